@@ -189,6 +189,6 @@ func (s *Server) identify(ctx context.Context, from origin) (Caller, error) {
 		review, err := s.Reviewer.ReviewToken(ctx, &issuerv1.ReviewTokenRequest{Token: presented.Token, Unchecked: true})
 		return Caller{Review: review}, err
 	default:
-		return Caller{Role: s.Identity.Outsider(presented.Certificates)}, nil
+		return Caller{Role: s.Identity.ExternalRole(presented.Certificates)}, nil
 	}
 }

@@ -13,7 +13,7 @@ import (
 func (s *Site) outsidePolicy(r *http.Request, tokenName string) bool {
 	presented := Presented(r)
 	digest, isToken := opaque.Digest(presented.Token)
-	return isToken && r.Method == http.MethodDelete && tokenName == opaque.Prefix+digest || s.Identity.Outsider(presented.Certificates) != ""
+	return isToken && r.Method == http.MethodDelete && tokenName == opaque.Prefix+digest || s.Identity.ExternalRole(presented.Certificates) != ""
 }
 
 // AgentRefusal returns nil when the policy lets the request's User-Agent use this method.

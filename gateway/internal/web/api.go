@@ -48,7 +48,7 @@ func (s *Site) Trusts(r *http.Request) (bool, error) {
 		review, err := s.Issuer.ReviewToken(r.Context(), &issuerv1.ReviewTokenRequest{Token: presented.Token, Unchecked: true})
 		return review.GetAdministrator(), err
 	}
-	if s.Identity.Outsider(presented.Certificates) == "" {
+	if s.Identity.ExternalRole(presented.Certificates) == "" {
 		return false, fault.New(fault.CallerUnknown, "this needs a token, or a certificate that names a role")
 	}
 	return true, nil

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/archive"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/backupfile"
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/server"
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/textfile"
@@ -60,15 +60,15 @@ func backUp(ctx context.Context, conn grpc.ClientConnInterface, to io.Writer, wi
 			return mapperv1.NewIdentityMapperServiceClient(conn).BackUpDirectory(ctx, &mapperv1.BackUpDirectoryRequest{PageToken: token})
 		}},
 	}
-	var file *archive.Writer
+	var file *backupfile.Writer
 	for _, service := range services {
 		for token, more := "", true; more; more = token != "" {
 			page, err := service.page(token)
 			if err == nil && file == nil {
-				file, err = archive.NewWriter(to, page.GetFormat())
+				file, err = backupfile.NewWriter(to, page.GetFormat())
 			}
 			for i := 0; i < len(page.GetRecords()) && err == nil; i++ {
-				err = file.Write(archive.Record{Service: service.name, Key: page.GetRecords()[i].GetKey(), Value: page.GetRecords()[i].GetValue()})
+				err = file.Write(backupfile.Record{Service: service.name, Key: page.GetRecords()[i].GetKey(), Value: page.GetRecords()[i].GetValue()})
 			}
 			if err != nil {
 				return 0, fmt.Errorf("backing up %s: %w", service.name, err)

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/fields"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/transfer"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
 	"github.com/sekisho/sekisho/internal/kube"
 	"github.com/sekisho/sekisho/internal/terminal"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
@@ -53,7 +53,7 @@ func (r *collection[M, O]) run(body func(apiCall, []string) error) func(*cobra.C
 
 // all yields what a query finds, and holds one page at a time.
 func (r *collection[M, O]) all(call apiCall, query listQuery) iter.Seq2[M, error] {
-	return transfer.Pages(func(token string) ([]M, string, error) {
+	return importexport.Pages(func(token string) ([]M, string, error) {
 		query.page = token
 		return r.page(call, query)
 	})
@@ -94,9 +94,9 @@ func (r *collection[M, O]) getCommand() *cobra.Command {
 			}
 		}
 		if len(found) == 1 && (*format == asJSON || *format == asYAML) {
-			return transfer.WriteObject(cmd.OutOrStdout(), transfer.Format(*format), r.kind.Encode(found[0]))
+			return importexport.WriteObject(cmd.OutOrStdout(), importexport.Format(*format), r.kind.Encode(found[0]))
 		}
-		return r.print(call, *format, transfer.Pages(func(string) ([]M, string, error) { return found, "", nil }))
+		return r.print(call, *format, importexport.Pages(func(string) ([]M, string, error) { return found, "", nil }))
 	})
 	return cmd
 }
@@ -114,7 +114,7 @@ func (r *collection[M, O]) verb(use, short, done string, act func(call apiCall, 
 func (r *collection[M, O]) print(call apiCall, format outputFormat, found iter.Seq2[M, error]) error {
 	out := call.cmd.OutOrStdout()
 	if format == asJSON || format == asYAML {
-		list := transfer.NewListWriter(out, transfer.Format(format))
+		list := importexport.NewListWriter(out, importexport.Format(format))
 		for m, err := range found {
 			if err != nil {
 				return err

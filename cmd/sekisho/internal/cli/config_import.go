@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/convert"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/configimport"
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/server"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/logging"
@@ -26,7 +26,7 @@ func configImportCommand() *cobra.Command {
 			if dir == "" {
 				return errors.New("--out must name a directory")
 			}
-			result, err := convert.Convert(args, dir, authenticator.Kinds())
+			result, err := configimport.Convert(args, dir, authenticator.Kinds())
 			if err == nil {
 				err = result.Write()
 			}

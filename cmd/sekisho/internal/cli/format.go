@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/transfer"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
 )
 
 // outputFormat is the value of --output.
@@ -16,8 +16,8 @@ type outputFormat string
 const (
 	asTable outputFormat = "table"
 	asName  outputFormat = "name"
-	asJSON               = outputFormat(transfer.JSON)
-	asYAML               = outputFormat(transfer.YAML)
+	asJSON               = outputFormat(importexport.JSON)
+	asYAML               = outputFormat(importexport.YAML)
 )
 
 var outputFormats = []string{string(asTable), string(asName), string(asJSON), string(asYAML)}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/transfer"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
 	"github.com/sekisho/sekisho/internal/kube"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
@@ -32,7 +32,7 @@ func whoamiCommand() *cobra.Command {
 		case *format == asName:
 			return printTable(out, [][]string{{user.Name}})
 		case *format != asTable:
-			return transfer.WriteObject(out, transfer.Format(*format), user)
+			return importexport.WriteObject(out, importexport.Format(*format), user)
 		}
 		return printTable(out, [][]string{
 			{"User:", user.Name},

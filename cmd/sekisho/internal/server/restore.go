@@ -8,7 +8,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/archive"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/backupfile"
 	"github.com/sekisho/sekisho/internal/logging"
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/store"
@@ -29,14 +29,14 @@ type Restoration struct {
 }
 
 // Restore writes a backup straight into etcd. No server may be running on it.
-func Restore(ctx context.Context, r Restoration) (header archive.Header, err error) {
+func Restore(ctx context.Context, r Restoration) (header backupfile.Header, err error) {
 	file, err := os.Open(r.File)
 	if err != nil {
 		return header, err
 	}
 	defer file.Close()
 	// The whole file is checked before anything is deleted.
-	if _, err := readBackup(file, func(record archive.Record) error {
+	if _, err := readBackup(file, func(record backupfile.Record) error {
 		if restorers[record.Service] == nil {
 			return fmt.Errorf("there is no service %q", record.Service)
 		}
@@ -62,12 +62,12 @@ func Restore(ctx context.Context, r Restoration) (header archive.Header, err err
 	return header, err
 }
 
-func readBackup(file *os.File, visit func(archive.Record) error) (archive.Header, error) {
+func readBackup(file *os.File, visit func(backupfile.Record) error) (backupfile.Header, error) {
 	// A pipe would pass the check, and then be empty once the records had been deleted.
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return archive.Header{}, fmt.Errorf("a backup is read twice, so it must be a file and not a pipe: %w", err)
+		return backupfile.Header{}, fmt.Errorf("a backup is read twice, so it must be a file and not a pipe: %w", err)
 	}
-	header, err := archive.Read(file, visit)
+	header, err := backupfile.Read(file, visit)
 	if err != nil {
 		err = fmt.Errorf("%s: %w", file.Name(), err)
 	}
@@ -119,7 +119,7 @@ type restoreBatch struct {
 	bytes   int
 }
 
-func (b *restoreBatch) add(record archive.Record) error {
+func (b *restoreBatch) add(record backupfile.Record) error {
 	const mostBytes, overhead = 400 << 10, 200
 	size := overhead + 3*len(record.Key) + len(record.Value)
 	if record.Service != b.service || b.bytes+size > mostBytes {

@@ -1,0 +1,107 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
+	"github.com/sekisho/sekisho/internal/terminal"
+)
+
+func importCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "import FILE...",
+		Short: "Import users, identities, groups and clients from OpenShift or an export",
+		Long: `Import users, identities, groups and clients, with their UIDs and mappings.
+
+A FILE is YAML or JSON from "oc get" (3.x or 4.x) or "sekisho export"; - is standard input.
+Nothing is overwritten, so it is safe to run again. A bad record is reported and the rest
+go on; the exit code is then 1.`,
+		Example: "  oc get users,identities,groups,oauthclients -o yaml | sekisho import --dry-run -",
+		Args:    cobra.MinimumNArgs(1),
+	}
+	server := connectionFlags(cmd)
+	dryRun := cmd.Flags().Bool("dry-run", false, "have the server check everything and store nothing")
+	cmd.RunE = server.run(func(call apiCall, files []string) error {
+		// The heap would grow to twice the input. That is mostly bytes, which cost the collector little.
+		debug.SetGCPercent(30)
+		var input importexport.Input
+		for _, file := range files {
+			if err := readImportFile(&input, file, cmd.InOrStdin()); err != nil {
+				return fmt.Errorf("nothing was imported: %w", err)
+			}
+		}
+		tally, err := importexport.Import(call.ctx, call.conn, &input, importexport.Options{
+			DryRun:   *dryRun,
+			Report:   func(line string) { say(cmd.OutOrStdout(), "%s", terminal.Printable(line, "")) },
+			Progress: importProgress(cmd.ErrOrStderr()),
+		})
+		if err != nil {
+			return fmt.Errorf("the import stopped, and is safe to run again: %w", err)
+		}
+		return printTally(cmd.OutOrStdout(), tally, *dryRun)
+	})
+	return cmd
+}
+
+func readImportFile(input *importexport.Input, path string, stdin io.Reader) error {
+	if path == "-" {
+		return input.Read("stdin", stdin)
+	}
+	return input.ReadFile(path)
+}
+
+// importProgress prints whole lines, and few, so that it suits a log as well as a terminal.
+func importProgress(w io.Writer) func(kind string, done, total int) {
+	last := time.Now()
+	return func(kind string, done, total int) {
+		if done == total || time.Since(last) > 2*time.Second {
+			say(w, "%s: %d of %d", kind, done, total)
+			last = time.Now()
+		}
+	}
+}
+
+func printTally(w io.Writer, tally importexport.Tally, dryRun bool) error {
+	rows := [][]string{{"KIND", "IMPORTED", "PRESENT", "SKIPPED", "REFUSED"}}
+	for _, kind := range tally.Kinds {
+		rows = append(rows, []string{kind.Name, strconv.Itoa(kind.Stored), strconv.Itoa(kind.Present), strconv.Itoa(kind.Skipped), strconv.Itoa(kind.Refused)})
+	}
+	if err := printTable(w, rows); err != nil {
+		return err
+	}
+	if dryRun {
+		say(w, "This was a dry run: nothing was stored.")
+	}
+	if tally.Problems > 0 {
+		return fmt.Errorf("%d refused; fix what the \"refused:\" lines name, and run it again", tally.Problems)
+	}
+	return nil
+}
+
+func exportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "export",
+		Short: "Print all users, identities, groups and clients, for \"sekisho import\"",
+		Long: `Print all users, identities, groups and clients as one List of OpenShift's objects.
+
+It holds no secrets, tokens or grants, and no clients that are built in or in the config.`,
+		Args: cobra.NoArgs,
+	}
+	server, format := connectionFlags(cmd), importexport.YAML
+	cmd.Flags().VarP(&format, "output", "o", "the format")
+	cmd.RunE = server.run(func(call apiCall, _ []string) error {
+		leftOut, err := importexport.Export(call.ctx, call.conn, cmd.OutOrStdout(), format)
+		if err == nil && len(leftOut) > 0 {
+			say(cmd.ErrOrStderr(), "Left out the clients that are built in or in the config: %s", strings.Join(leftOut, ", "))
+		}
+		return err
+	})
+	return cmd
+}

@@ -1,0 +1,176 @@
+package configimport
+
+import (
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/services/authenticator"
+)
+
+// files maps paths to content. Every secret in these tests starts with "hush".
+type files map[string]string
+
+func sample(tb testing.TB, name string) string {
+	tb.Helper()
+	text, err := os.ReadFile(filepath.Join("testdata", name))
+	require.NoError(tb, err)
+	return string(text)
+}
+
+func keyPair(t *testing.T) (certificate, key string) {
+	t.Helper()
+	pair, err := pki.NewAuthority("test")
+	require.NoError(t, err)
+	encoded, err := pair.EncodeKey()
+	require.NoError(t, err)
+	return string(pki.EncodeCertificates(pair.Certificate)), string(encoded)
+}
+
+// try converts the file "in", and any more that are named, in a new working directory.
+func try(t *testing.T, given files, more ...string) (*Result, error) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	for name, text := range given {
+		require.NoError(t, os.MkdirAll(filepath.Dir(name), 0o700))
+		require.NoError(t, os.WriteFile(name, []byte(text), 0o600))
+	}
+	return Convert(append([]string{"in"}, more...), "out", authenticator.Kinds())
+}
+
+// imported is try for input that must give a config whose providers open.
+func imported(t *testing.T, given files, more ...string) (*Result, *config.Config) {
+	t.Helper()
+	result, err := try(t, given, more...)
+	require.NoError(t, err)
+	require.NoError(t, result.Write())
+	cfg, err := config.Load(result.ConfigPath(), authenticator.Kinds())
+	require.NoError(t, err)
+	_, err = authenticator.New(slog.New(slog.DiscardHandler)).Prepare(cfg)
+	require.Equal(t, len(result.Missing) > 0, err != nil, "%v", err)
+	assert.NotContains(t, written(t, configName)+result.Notes.Error()+result.Warnings.Error()+result.Missing.Error(), "hush")
+	for _, file := range result.Files {
+		if strings.Contains(string(file.content), "hush") || strings.Contains(string(file.content), "PRIVATE KEY") {
+			assert.Equal(t, fs.FileMode(0o600), modeOf(t, file.Name), file.Name)
+		}
+	}
+	return result, cfg
+}
+
+func written(t *testing.T, name string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join("out", name))
+	require.NoError(t, err)
+	return string(text)
+}
+
+func modeOf(t *testing.T, name string) fs.FileMode {
+	t.Helper()
+	info, err := os.Stat(filepath.Join("out", name))
+	require.NoError(t, err)
+	return info.Mode().Perm()
+}
+
+func assertProviders(t *testing.T, want string) {
+	t.Helper()
+	var got struct {
+		OAuth struct {
+			Providers yaml.Node `yaml:"identityProviders"`
+		} `yaml:"oauthConfig"`
+	}
+	require.NoError(t, yaml.Unmarshal([]byte(written(t, configName)), &got))
+	text, err := yaml.Marshal(&got.OAuth.Providers)
+	require.NoError(t, err)
+	assert.YAMLEq(t, want, string(text))
+}
+
+func assertRefused(t *testing.T, cases [][2]string) {
+	t.Helper()
+	for _, c := range cases {
+		t.Run(c[1], func(t *testing.T) {
+			_, err := try(t, files{"in": c[0]})
+			require.ErrorContains(t, err, c[1])
+			assert.NotContains(t, err.Error(), "hush")
+		})
+	}
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	wide := func(text string) string {
+		encoded, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+		require.NoError(t, err)
+		return encoded
+	}
+	for _, clean := range []string{sample(t, "hosts.ini"), sample(t, "oauth.yaml")} {
+		want, err := try(t, files{"in": clean})
+		require.NoError(t, err)
+		crlf := strings.ReplaceAll(clean, "\n", "\r\n")
+		for name, text := range map[string]string{
+			"CRLF": crlf, "BOM": "\uFEFF" + clean, "UTF-16": wide(crlf), "no final newline": strings.TrimSpace(clean),
+			"trailing spaces": strings.ReplaceAll(clean, "\n", "  \n"),
+			"spaced equals":   strings.NewReplacer("_name=", "_name = ", "providers=", "providers =\t").Replace(clean),
+			"quoted booleans": strings.NewReplacer("True", "'TRUE'", ": false", `: "no"`, ": 7200", `: "7200"`).Replace(clean),
+		} {
+			got, err := try(t, files{"in": text})
+			require.NoError(t, err, name)
+			assert.Equal(t, want, got, name)
+		}
+	}
+}
+
+func TestWriteNeverOverwrites(t *testing.T) {
+	result, err := try(t, files{"in": sample(t, "hosts.ini"), "out/config.yaml": "mine"})
+	require.NoError(t, err)
+	require.NoError(t, os.Symlink("../elsewhere", "out/corp-bindPassword"))
+	err = result.Write()
+	require.ErrorContains(t, err, "config.yaml exists")
+	require.ErrorContains(t, err, "corp-bindPassword exists")
+	assert.Equal(t, "mine", written(t, configName))
+	assert.NoFileExists(t, "elsewhere")
+	assert.NoFileExists(t, "out/local.htpasswd")
+}
+
+func TestFailedWriteLeavesNothing(t *testing.T) {
+	result := &Result{dir: t.TempDir(), Files: []File{{Name: "a", Mode: privateMode}, {Name: "no/b", Mode: privateMode}}}
+	require.Error(t, result.Write())
+	assert.NoFileExists(t, filepath.Join(result.dir, "a"))
+}
+
+func TestFileNamesAreSafeAndDistinct(t *testing.T) {
+	c := newConverter("out")
+	for _, names := range [][2]string{
+		{"../a b", "__a_b"}, {"社員.crt", "_.crt"}, {"役員.crt", "2-_.crt"}, {"Config.yaml", "2-Config.yaml"},
+	} {
+		assert.Equal(t, names[1], c.reserve(names[0]))
+	}
+}
+
+func TestOtherInputIsRefused(t *testing.T) {
+	bomb := "a0: &a0 [x, x, x, x, x, x, x, x]\n"
+	for i := range byte(9) {
+		bomb += "a" + string('1'+i) + ": &a" + string('1'+i) + " [" + strings.Repeat("*a"+string('0'+i)+", ", 8) + "]\n"
+	}
+	assertRefused(t, [][2]string{
+		{"", "in: found no openshift_master_* variable"},
+		{"```yaml\nkind: OAuth\n```", "in:1: starts with a Markdown fence"},
+		{"oauthConfig: {}", "in:1: is a master-config.yaml"},
+		{"- hosts: all", "in:1: is not an inventory"},
+		{"$ANSIBLE_VAULT;1.1;AES256\n00", "in:1: is encrypted"},
+		{"a: 1\nb: *hush", `in:2: not valid YAML or JSON: a value starts with "*"`},
+		{"a: 1\nb: \xe9", "in:2: not valid YAML"},
+		{"kind: OAuth\nkind: Secret", "in:2: kind: is given twice"},
+		{"kind: OAuth\n---\nopenshift_master_api_port: 1", "import one or the other"},
+		{"a: &a [*a]", "refers to itself"},
+		{bomb, "without reasonable bound"},
+	})
+}

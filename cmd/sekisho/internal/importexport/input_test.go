@@ -1,0 +1,177 @@
+package importexport
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
+	"google.golang.org/protobuf/encoding/protojson"
+	"pgregory.net/rapid"
+
+	"github.com/sekisho/sekisho/internal/kube"
+	"github.com/sekisho/sekisho/internal/terminal"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+)
+
+const sample = `apiVersion: v1
+items:
+- accessTokenMaxAgeSeconds: 600
+  kind: OAuthClient
+  metadata:
+    name: "42"
+  respondWithChallenges: true
+  secret: 😀/x
+kind: List
+`
+
+var sameAsSample = map[string]string{
+	"CRLF":             strings.ReplaceAll(sample, "\n", "\r\n"),
+	"BOM":              "\uFEFF" + sample,
+	"no final newline": strings.TrimSpace(sample),
+	"quoting":          strings.NewReplacer("600", `"600"`, "true", `'True'`, `"42"`, "42").Replace(sample),
+	"indented":         strings.NewReplacer("\n- ", "\n# one\n  - ", "\n  ", "\n    ").Replace(sample),
+	"documents":        "---\n---\n" + sample + "---\nkind: UserList\nitems: []\n",
+	"typed list":       strings.NewReplacer("  kind: OAuthClient\n", "", "List", "OAuthClientList").Replace(sample),
+	"flow":             `{kind: OAuthClient, metadata: {name: 42}, secret: 😀/x, accessTokenMaxAgeSeconds: 600, respondWithChallenges: yes}`,
+	"JSON": `{"items": [{"apiVersion": "v1", "metadata": {"name": "42"}, "secret": "\ud83d\ude00\/x",
+	"accessTokenMaxAgeSeconds": "600", "respondWithChallenges": true}], "kind": "OAuthClientList"} {"kind": "List", "items": []}`,
+}
+
+func summarize(records []*record) (lines []string) {
+	for _, r := range records {
+		text, _ := protojson.Marshal(r.resource())
+		lines = append(lines, fmt.Sprint(r.kind, r.name, r.problem, string(text)))
+	}
+	return lines
+}
+
+func mustParse(t *testing.T, text string) []*record {
+	t.Helper()
+	var in Input
+	require.NoError(t, in.Read("f", strings.NewReader(text)))
+	return in.records
+}
+
+func TestFormsOfTheSameInput(t *testing.T) {
+	want := mustParse(t, sample)
+	require.NoError(t, want[0].problem)
+	for name, text := range sameAsSample {
+		assert.Equal(t, summarize(want), summarize(mustParse(t, text)), name)
+		wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.TrimPrefix(text, "\uFEFF"))
+		require.NoError(t, err)
+		assert.Equal(t, summarize(want), summarize(mustParse(t, wide)), name+" in UTF-16")
+	}
+}
+
+func TestDamagedFiles(t *testing.T) {
+	for text, says := range map[string]string{
+		"# nothing\n":                           "empty",
+		"NAME UID\nann 1\n":                     "not an object",
+		strings.Split(sample, "  secret")[0]:    "cut short",
+		`{"kind": "List", "items": [{}`:         "cut short",
+		sample + sample:                         "given twice",
+		"kind: List\nitems: 3":                  "must be a list",
+		"kind: User\nfullName: Ren\xe9\n":       "line 2 is not UTF-8",
+		"items:\n- a: b\n- c: d: e\nkind: List": "line 3",
+		"{\"kind\": 1,\n\"secret\": hunter2}":   "line 2",
+		"secret: *hunter2":                      "no anchor",
+
+		"{kind: UserList, items: [], metadata: {continue: x}}": "one page",
+	} {
+		_, err := parse("f", []byte(text))
+		require.ErrorContains(t, err, says)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}
+
+func TestBadRecords(t *testing.T) {
+	for text, says := range map[string]string{
+		"{kind: OAuthClient, secret: [hunter2]}":                "secret: must be a single value",
+		"{kind: OAuthClient, secret:hunter2}":                   "not a known field",
+		"kind: OAuthClient\nsecret: !hunter2\n":                 "YAML tag",
+		"{kind: OAuthClient, secret: hunter2, secret: ''}":      "given twice",
+		"{kind: OAuthClient, respondWithChallenges: hunter2}":   "true or false",
+		"{kind: OAuthClient, accessTokenMaxAgeSeconds: 3e9}":    "whole number",
+		"{kind: Group, apiVersion: iam.example/v1}":             "apiVersion",
+		"{kind: Secret, metadata: {name: hunter2}}":             "its kind",
+		"{metadata: {name: hunter2}}":                           "no kind",
+		"{kind: User, metadata: {creationTimestamp: tomorrow}}": "must be a time",
+	} {
+		records, err := parse("f", []byte(text))
+		if err == nil {
+			err = fmt.Errorf("%s: %w", records[0], records[0].problem)
+		}
+		require.ErrorContains(t, err, says)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}
+
+func TestFormsOfTheSameTime(t *testing.T) {
+	for _, text := range []string{"1970-01-01T00:00:01Z", "1970-01-01 00:00:01+00:00", "1970-01-01T01:00:01+0100"} {
+		r := mustParse(t, "kind: User\nmetadata:\n  creationTimestamp: "+text)[0]
+		require.NoError(t, r.problem)
+		user, _ := r.resource().(*mapperv1.User)
+		assert.EqualValues(t, 1, user.GetMetadata().GetCreateTime().GetSeconds())
+	}
+}
+
+func TestLongListsKeepTheirLines(t *testing.T) {
+	const count = 5000
+	items := strings.Repeat("- metadata:\n    name: ann\n", count)
+	split, err := collect("f", splitYAMLDocuments([]byte("items:\n"+items+"kind: UserList")))
+	require.NoError(t, err)
+	require.Len(t, split, count)
+	assert.Equal(t, 2*count, split[count-1].line)
+
+	aliased := mustParse(t, "kind: UserList\nitems:\n- metadata: &first {name: bob}\n"+items+"- metadata: *first\n")
+	assert.Equal(t, "bob", aliased[count+1].name)
+}
+
+func TestEncodedIDsAreSpeltAsAtLogin(t *testing.T) {
+	for _, id := range []string{"b64:Oj8/", "b64:Oj8_", ":??"} {
+		r := mustParse(t, fmt.Sprintf("{kind: Identity, metadata: {name: 'p:b64:Oj8/'}, providerName: p, providerUserName: %q}", id))[0]
+		identity, _ := r.resource().(*mapperv1.Identity)
+		assert.Equal(t, []string{"p:b64:Oj8_", "b64:Oj8_"}, []string{r.name, identity.GetProviderUserName()})
+	}
+}
+
+func TestAnyTextSurvivesAnExport(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		text := rapid.OneOf(rapid.String(), rapid.SampledFrom([]string{"no", "null", "~", "1e3", "a: b", "\n- x\n", "a #b", "\u2028", "\u202e\u009b\x7f\uffff"})).Draw(t, "text")
+		user := &mapperv1.User{Metadata: &commonv1.ObjectMeta{Name: "ann", Annotations: map[string]string{"a": text}}, FullName: text}
+		want := &record{kind: "User"}
+		want.pack(user)
+		for format := range layouts {
+			var out bytes.Buffer
+			list := NewListWriter(&out, format)
+			require.NoError(t, list.Add(kube.Users.Encode(user)))
+			require.NoError(t, list.Finish())
+			require.Equal(t, out.String(), terminal.Printable(out.String(), "\n"))
+			records, err := parse("f", out.Bytes())
+			require.NoError(t, err)
+			require.Equal(t, summarize([]*record{want}), summarize(records))
+		}
+	})
+}
+
+// FuzzRead also checks that splitting a list never changes what it says.
+func FuzzRead(f *testing.F) {
+	for _, text := range sameAsSample {
+		f.Add([]byte(text))
+	}
+	f.Add([]byte("kind: List\nitems:\n- kind: Group\n  users: &u [a]\n- kind: User\n  identities: *u\n  fullName: |\n    x\n"))
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		if err := new(Input).Read("f", bytes.NewReader(raw)); err != nil || bytes.ContainsAny(raw, "\r\x00") {
+			return
+		}
+		split, splitErr := collect("f", splitYAMLDocuments(raw))
+		if whole, err := collect("f", yamlDocuments(raw)); splitErr == nil && err == nil {
+			require.Equal(t, summarize(whole), summarize(split))
+		}
+	})
+}
