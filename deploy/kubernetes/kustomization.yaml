@@ -1,4 +1,4 @@
-# See docs/operations.md. Each part needs a Secret, sekisho-<part>, with its folder of the data directory.
+# See docs/how-to/deploy-on-kubernetes.md. Each part needs a Secret, sekisho-<part>, with its folder of the data directory.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: sekisho

@@ -1,4 +1,4 @@
-# The context is a folder that holds the static binary. docs/protecting-a-service.md has the commands.
+# The context is a folder that holds the static binary. docs/how-to/protect-a-service.md has the commands.
 FROM scratch
 COPY protected /protected
 USER 65532:65532

@@ -19,7 +19,7 @@ import (
 // Event says what happened.
 type Event string
 
-// The events. docs/audit.md explains each.
+// The events. docs/reference/audit.md explains each.
 const (
 	LoginSucceeded       Event = "login.succeeded"
 	LoginRefused         Event = "login.refused"

@@ -122,7 +122,7 @@ func TestEveryAuditEventAcrossProcesses(t *testing.T) {
 
 	events := auditNames(t, "internal/audit/audit.go", `Event = "(.+)"`)
 	assert.ElementsMatch(t, events, slices.Collect(maps.Keys(seen)))
-	assert.ElementsMatch(t, events, auditNames(t, "docs/audit.md", "(?m)^\\| `(\\w+\\.\\w+)` "))
+	assert.ElementsMatch(t, events, auditNames(t, "docs/reference/audit.md", "(?m)^\\| `(\\w+\\.\\w+)` "))
 }
 
 func TestStdoutIsOnlyTheAuditTrailAtAnyLogLevel(t *testing.T) {

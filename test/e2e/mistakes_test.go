@@ -14,7 +14,7 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// These are the mistakes of docs/security.md that no other test would catch.
+// These are the mistakes of docs/reference/security.md that no other test would catch.
 
 func TestEveryGrantMakesTheSameChecks(t *testing.T) {
 	t.Parallel()

@@ -39,7 +39,7 @@ func apacheStartProxy(t *testing.T, start func(testing.TB, h.Setup) *h.Server, e
 	page := strings.NewReplacer(append(edits,
 		"https://proxy.example.com", a.url, "proxy.example.com", "127.0.0.1", "*:443", "*:"+a.port, "sekisho.example.com:8443", address,
 		"/etc/apache2/sekisho/server.", a.path("pki/server."), "/etc/apache2/sekisho", a.dir, "/var/lib/sekisho/authenticator", a.dir,
-	)...).Replace(apacheRead(t, filepath.Join(h.Root(), "docs/providers/request-header.md")))
+	)...).Replace(apacheRead(t, filepath.Join(h.Root(), "docs/how-to/providers/request-header.md")))
 	block := func(language string) string {
 		_, rest, found := strings.Cut(page, "```"+language+"\n")
 		require.True(t, found, language)

@@ -42,7 +42,7 @@ func nginxEcho(w http.ResponseWriter, r *http.Request) {
 // nginxStart runs the config from the docs, with a query for /forward-auth, and returns nginx's URL.
 func nginxStart(t *testing.T, s *h.Server, query string) string {
 	t.Helper()
-	page, err := os.ReadFile(filepath.Join(h.Root(), "docs", "protecting-a-service.md"))
+	page, err := os.ReadFile(filepath.Join(h.Root(), "docs", "how-to", "protect-a-service.md"))
 	require.NoError(t, err)
 	block := regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(page)
 	require.NotNil(t, block)
