@@ -3,13 +3,13 @@ package cli
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/remote"
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/retry"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
@@ -64,18 +64,12 @@ func (call apiCall) each(names []string, act func(name string) error) error {
 
 // retryConflicts repeats a read and a write for as long as someone else writes in between, within reason.
 func (call apiCall) retryConflicts(attempt func() error) error {
-	const mostAttempts = 20
-	for n := 1; ; n++ {
-		err := attempt()
-		if !fault.Is(err, fault.Conflict) || n == mostAttempts {
-			return err
-		}
-		select {
-		case <-time.After(rand.N(time.Duration(n) * 25 * time.Millisecond)): //nolint:gosec // Only to spread rivals out.
-		case <-call.ctx.Done():
-			return err
-		}
+	policy := retry.Policy{
+		If:          func(err error) bool { return fault.Is(err, fault.Conflict) },
+		MaxAttempts: 20,
+		Backoff:     retry.Jitter(25*time.Millisecond, 500*time.Millisecond),
 	}
+	return policy.Do(call.ctx, attempt)
 }
 
 // errorOnly drops a reply that says nothing new.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
 	"github.com/sekisho/sekisho/internal/kube"
+	"github.com/sekisho/sekisho/internal/paging"
 	"github.com/sekisho/sekisho/internal/terminal"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
@@ -53,10 +54,12 @@ func (r *collection[M, O]) run(body func(apiCall, []string) error) func(*cobra.C
 
 // all yields what a query finds, and holds one page at a time.
 func (r *collection[M, O]) all(call apiCall, query listQuery) iter.Seq2[M, error] {
-	return importexport.Pages(func(token string) ([]M, string, error) {
-		query.page = token
-		return r.page(call, query)
-	})
+	fetch := func(pageToken string) (paging.Page[M], error) {
+		query.page = pageToken
+		items, next, err := r.page(call, query)
+		return paging.Page[M]{Items: items, NextPageToken: next}, err
+	}
+	return paging.Items(fetch, paging.Page[M].GetItems)
 }
 
 func (r *collection[M, O]) listCommand() *cobra.Command {
@@ -96,7 +99,8 @@ func (r *collection[M, O]) getCommand() *cobra.Command {
 		if len(found) == 1 && (*format == asJSON || *format == asYAML) {
 			return importexport.WriteObject(cmd.OutOrStdout(), importexport.Format(*format), r.kind.Encode(found[0]))
 		}
-		return r.print(call, *format, importexport.Pages(func(string) ([]M, string, error) { return found, "", nil }))
+		onePage := func(string) (paging.Page[M], error) { return paging.Page[M]{Items: found}, nil }
+		return r.print(call, *format, paging.Items(onePage, paging.Page[M].GetItems))
 	})
 	return cmd
 }
