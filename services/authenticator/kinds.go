@@ -2,18 +2,18 @@ package authenticator
 
 import (
 	"github.com/sekisho/sekisho/internal/config"
-	"github.com/sekisho/sekisho/services/authenticator/allowall"
-	"github.com/sekisho/sekisho/services/authenticator/basicauth"
-	"github.com/sekisho/sekisho/services/authenticator/denyall"
-	"github.com/sekisho/sekisho/services/authenticator/github"
-	"github.com/sekisho/sekisho/services/authenticator/gitlab"
-	"github.com/sekisho/sekisho/services/authenticator/google"
-	"github.com/sekisho/sekisho/services/authenticator/htpasswd"
-	"github.com/sekisho/sekisho/services/authenticator/keystone"
-	"github.com/sekisho/sekisho/services/authenticator/ldap"
-	"github.com/sekisho/sekisho/services/authenticator/openid"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/allowall"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/basicauth"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/denyall"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/github"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/gitlab"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/google"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/htpasswd"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/keystone"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/ldap"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/openid"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/requestheader"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
-	"github.com/sekisho/sekisho/services/authenticator/requestheader"
 )
 
 // Kinds lists the kinds of identity provider. A new one is a package and a line here.

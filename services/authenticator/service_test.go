@@ -20,7 +20,7 @@ import (
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	"github.com/sekisho/sekisho/services/authenticator"
-	"github.com/sekisho/sekisho/services/authenticator/htpasswd"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/htpasswd"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 

@@ -1,3 +1,4 @@
+// Package htpasswd edits files in Apache's htpasswd format.
 package htpasswd
 
 import (
@@ -9,7 +10,11 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/sekisho/sekisho/internal/names"
+	format "github.com/sekisho/sekisho/services/authenticator/internal/providers/htpasswd"
 )
+
+// MaxFileBytes is the size of the largest file that Sekisho reads.
+const MaxFileBytes = format.MaxFileBytes
 
 // Set returns the file's text with this user added, or their password changed. Comments, other users and a
 // third field stay as they are.
@@ -17,15 +22,15 @@ func Set(text, user string, password []byte) (string, error) {
 	if err := names.CheckProvider(user); err != nil {
 		return "", fmt.Errorf("the user name %w", err)
 	}
-	switch read, _, _ := splitLine(user + ":"); {
+	switch read, _, _ := format.SplitLine(user + ":"); {
 	case read != user:
 		return "", errors.New(`the user name may not start with "#", or start or end with a space`)
 	case len(password) == 0:
 		return "", errors.New("the password may not be empty")
 	case slices.Contains(password, 0):
 		return "", errors.New("the password holds NUL bytes; if it comes from a file, save that as UTF-8")
-	case len(password) > bcryptBytes:
-		return "", fmt.Errorf("the password may not be over %d bytes, since bcrypt would ignore the rest", bcryptBytes)
+	case len(password) > format.MaxBcryptBytes:
+		return "", fmt.Errorf("the password may not be over %d bytes, since bcrypt would ignore the rest", format.MaxBcryptBytes)
 	}
 	hash, err := bcrypt.GenerateFromPassword(password, bcrypt.DefaultCost)
 	if err != nil {
@@ -54,7 +59,7 @@ func rewrite(text, user string, replace func(line string) string) (edited string
 	var out strings.Builder
 	for line := range strings.Lines(text) {
 		line = strings.TrimSuffix(line, "\n")
-		if name, _, isEntry := splitLine(line); isEntry && name == user {
+		if name, _, isEntry := format.SplitLine(line); isEntry && name == user {
 			found = true
 			out.WriteString(replace(line))
 		} else {

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/sekisho/sekisho/internal/config"
-	"github.com/sekisho/sekisho/services/authenticator/openid"
+	"github.com/sekisho/sekisho/services/authenticator/internal/providers/openid"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 	"github.com/sekisho/sekisho/services/authenticator/provider/oauthclient"
 	"github.com/sekisho/sekisho/services/authenticator/provider/upstream"

@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -40,13 +39,13 @@ func TestHashes(t *testing.T) {
 		// Apache reads only the first 72 bytes.
 		"$2y$04$ODllqzQMt1NkWTIj9osDi.f8JF3Q8K5pa1kqyCL5PnuTko7ful.1C": strings.Repeat("a", 72) + "anything",
 	} {
-		users := parse("u:" + hash)
+		users := Parse("u:" + hash)
 		assert.Empty(t, users.problems, hash)
-		assert.True(t, users.verify("u", []byte(right)), hash)
+		assert.True(t, users.Verify("u", []byte(right)), hash)
 		for _, wrong := range []string{"", right[:3], "X" + right, hash} {
-			assert.False(t, users.verify("u", []byte(wrong)), hash)
+			assert.False(t, users.Verify("u", []byte(wrong)), hash)
 		}
-		assert.False(t, users.verify("stranger", []byte(right)), "a decoy that matches admits nobody")
+		assert.False(t, users.Verify("stranger", []byte(right)), "a decoy that matches admits nobody")
 	}
 }
 
@@ -56,11 +55,11 @@ func TestUnusableHashesAreFlagged(t *testing.T) {
 		cryptHash, password, "", bcryptHash[:59], "$2y$31" + bcryptHash[6:], "$2x" + bcryptHash[3:], "!" + shaHash,
 		"$5$rounds=5000" + digest, "$5$rounds=999$salt" + digest, "$5$rounds=999999999$salt" + digest,
 	} {
-		users := parse("u:" + hash)
+		users := Parse("u:" + hash)
 		require.Len(t, users.problems, 1, hash)
 		assert.Contains(t, users.problems[0], "line 1 has no bcrypt")
-		assert.False(t, users.verify("u", []byte(password)), hash)
-		assert.False(t, users.verify("u", []byte(hash)), hash)
+		assert.False(t, users.Verify("u", []byte(password)), hash)
+		assert.False(t, users.Verify("u", []byte(hash)), hash)
 	}
 }
 
@@ -148,10 +147,10 @@ func TestEveryFailureCostsTheSameWork(t *testing.T) {
 			return matches(hash, typed)
 		}
 	}
-	users := parse(fmt.Sprintf("a:%s\nb:%[1]s\nc:$2y$04%s\nd:%s\ne:%s\nf:%s", bcryptHash, bcryptHash[6:], apr1Hash, shaHash, cryptHash))
+	users := Parse(fmt.Sprintf("a:%s\nb:%[1]s\nc:$2y$04%s\nd:%s\ne:%s\nf:%s", bcryptHash, bcryptHash[6:], apr1Hash, shaHash, cryptHash))
 	for _, user := range []string{"a", "b", "c", "d", "e", "f", "unknown"} {
 		work = nil
-		assert.False(t, users.verify(user, []byte("wrong")))
+		assert.False(t, users.Verify(user, []byte("wrong")))
 		assert.ElementsMatch(t, []string{"bcrypt05", "bcrypt04", "apr1", "SHA-1"}, work, user)
 	}
 }
@@ -161,29 +160,7 @@ func TestManyCostsAreFlagged(t *testing.T) {
 	for cost := 4; cost < 13; cost++ {
 		fmt.Fprintf(&text, "u%d:$2y$%02[1]d%s\n", cost, bcryptHash[6:])
 	}
-	assert.Contains(t, strings.Join(parse(text.String()).problems, ""), "9 different costs")
-}
-
-func TestSetAndRemove(t *testing.T) {
-	const before = "# staff\nann:old:Ann Example\nbob:old"
-	hash := regexp.MustCompile(`\$2a\$10\$.{53}`)
-	for user, want := range map[string]string{"ann": "# staff\nann:H:Ann Example\nbob:old\n", "cy": before + "\ncy:H\n"} {
-		text, err := Set(before, user, []byte(password))
-		require.NoError(t, err)
-		assert.Equal(t, want, hash.ReplaceAllString(text, "H"))
-		assert.True(t, parse(text).verify(user, []byte(password)))
-	}
-	for _, user := range []string{"", "a:b", "#ann", " ann", "ann\nbob", "\uFEFFann"} {
-		_, err := Set(before, user, []byte(password))
-		require.ErrorContains(t, err, "the user name", "%q", user)
-	}
-	for _, typed := range []string{"", strings.Repeat("a", 73), "\xff\xfep\x00w\x00"} {
-		_, err := Set(before, "ann", []byte(typed))
-		require.ErrorContains(t, err, "the password")
-	}
-	text, found := Remove(before+"\nann:again", "ann")
-	assert.True(t, found)
-	assert.Equal(t, "# staff\nbob:old\n", text)
+	assert.Contains(t, strings.Join(Parse(text.String()).problems, ""), "9 different costs")
 }
 
 func FuzzParse(f *testing.F) {
@@ -192,17 +169,10 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Add("ann:" + bcryptHash + "\nbob:" + sha256Hash + "\ncy:" + sha512Hash)
 	f.Fuzz(func(t *testing.T, text string) {
-		before := parse(text)
+		before := Parse(text)
 		for cost, decoy := range before.decoys {
 			if cost.factor == "" { // The others may be slow.
 				require.False(t, cost.scheme.matches(decoy, []byte("wrong")))
-			}
-		}
-		edited, _ := Remove(text, "ann")
-		after := parse(edited)
-		for line := range strings.Lines(text + "\n" + edited) {
-			if user, _, _ := splitLine(line); user != "ann" {
-				require.Equal(t, before.users.hash(user), after.users.hash(user))
 			}
 		}
 	})

@@ -50,7 +50,7 @@ type watchedFile struct {
 	mu     sync.Mutex
 	stamp  textfile.Stamp
 	digest [sha256.Size]byte
-	parsed *table
+	parsed *Table
 }
 
 // watched has the files in use, so that a reload of the config does not hold a second copy of each.
@@ -82,7 +82,7 @@ func (f *watchedFile) CheckPassword(ctx context.Context, username string, passwo
 		return provider.Identity{}, err
 	}
 	switch {
-	case users.verify(username, password):
+	case users.Verify(username, password):
 		return provider.Identity{ID: username}, nil
 	case users.users.hash(username) == "":
 		return provider.Identity{}, provider.ErrNoAccount
@@ -103,7 +103,7 @@ func (f *watchedFile) Recheck(_ context.Context, id string) (provider.Identity, 
 }
 
 // table returns the file as it is now. A file that cannot be read admits nobody, not its last known users.
-func (f *watchedFile) table() (*table, error) {
+func (f *watchedFile) table() (*Table, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	stamp := textfile.StampOf(f.path)
@@ -121,7 +121,7 @@ func (f *watchedFile) table() (*table, error) {
 		return nil, err
 	}
 	if digest := sha256.Sum256(text); f.parsed == nil || digest != f.digest {
-		f.parsed, f.digest = parse(unsafe.String(unsafe.SliceData(text), len(text))), digest //nolint:gosec // Nothing else has the bytes, and a copy would double them.
+		f.parsed, f.digest = Parse(unsafe.String(unsafe.SliceData(text), len(text))), digest //nolint:gosec // Nothing else has the bytes, and a copy would double them.
 		for _, problem := range f.parsed.problems {
 			f.log.Warn("the htpasswd file has a problem", "file", f.path, "problem", problem)
 		}

@@ -6,8 +6,8 @@ import (
 	"unicode/utf8"
 )
 
-// table is a parsed file.
-type table struct {
+// Table is a parsed file.
+type Table struct {
 	users index
 	// decoys has one hash for each effort in the file.
 	decoys map[effort]string
@@ -15,8 +15,8 @@ type table struct {
 	problems []string
 }
 
-// splitLine returns the user and hash of a line. A third field is ignored, as Apache ignores it.
-func splitLine(line string) (user, hash string, isEntry bool) {
+// SplitLine returns the user and hash of a line. A third field is ignored, as Apache ignores it.
+func SplitLine(line string) (user, hash string, isEntry bool) {
 	line = strings.TrimSpace(strings.TrimPrefix(line, "\uFEFF"))
 	if line == "" || line[0] == '#' {
 		return "", "", false
@@ -26,12 +26,12 @@ func splitLine(line string) (user, hash string, isEntry bool) {
 	return strings.TrimSpace(user), strings.TrimSpace(hash), true
 }
 
-func parse(text string) *table {
-	t := &table{users: newIndex(text), decoys: map[effort]string{}}
+func Parse(text string) *Table {
+	t := &Table{users: newIndex(text), decoys: map[effort]string{}}
 	number, end := 0, 0
 	for line := range strings.Lines(text) {
 		number, end = number+1, end+len(line)
-		user, hash, isEntry := splitLine(line)
+		user, hash, isEntry := SplitLine(line)
 		if !isEntry {
 			continue
 		}
@@ -69,15 +69,15 @@ func parse(text string) *table {
 
 const mostProblems = 20
 
-func (t *table) complain(line int, problem string) {
+func (t *Table) complain(line int, problem string) {
 	if len(t.problems) < mostProblems {
 		t.problems = append(t.problems, fmt.Sprintf("line %d %s", line, problem))
 	}
 }
 
-// verify checks a password. A failure costs one hash of each effort in the file, whoever the user is and
+// Verify checks a password. A failure costs one hash of each effort in the file, whoever the user is and
 // whether or not they exist, so its time tells a guesser nothing.
-func (t *table) verify(user string, password []byte) bool {
+func (t *Table) Verify(user string, password []byte) bool {
 	// Nothing below keeps the file's text alive, so a slow hash cannot make a reload hold two copies.
 	hash, decoys := t.users.hash(user), t.decoys
 	own, usable := effortOf(hash)
@@ -91,3 +91,6 @@ func (t *table) verify(user string, password []byte) bool {
 	}
 	return false
 }
+
+// Hash returns a copy of the user's hash, or "" if the file has no such user.
+func (t *Table) Hash(user string) string { return t.users.hash(user) }

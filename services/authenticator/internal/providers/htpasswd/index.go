@@ -33,7 +33,7 @@ func (x index) find(user string) (slot *place, hash string) {
 			return slot, ""
 		}
 		line, _, _ := strings.Cut(x.text[*slot-1:], "\n")
-		if name, hash, _ := splitLine(line); name == user {
+		if name, hash, _ := SplitLine(line); name == user {
 			return slot, hash
 		}
 	}

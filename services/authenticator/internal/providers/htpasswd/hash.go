@@ -51,11 +51,11 @@ func effortOf(hash string) (effort, bool) {
 	return effort{}, false
 }
 
-// bcryptBytes is as much of a password as bcrypt reads. Apache cuts off the rest, so its files need the same.
-const bcryptBytes = 72
+// MaxBcryptBytes is as much of a password as bcrypt reads. Apache cuts off the rest, so its files need the same.
+const MaxBcryptBytes = 72
 
 func matchesBcrypt(hash string, password []byte) bool {
-	return bcrypt.CompareHashAndPassword([]byte(hash), password[:min(len(password), bcryptBytes)]) == nil
+	return bcrypt.CompareHashAndPassword([]byte(hash), password[:min(len(password), MaxBcryptBytes)]) == nil
 }
 
 func matchesSHA1(hash string, password []byte) bool {
