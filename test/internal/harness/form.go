@@ -87,3 +87,12 @@ func (r Response) Cookie(name string) *http.Cookie {
 	}
 	return nil
 }
+
+// RequestPersonalToken logs in to the account page and sends its form for a personal token. It does not follow the
+// redirect to the page that shows the token.
+func RequestPersonalToken(tb testing.TB, v Visitor, user string) Response {
+	tb.Helper()
+	_, form := v.Follow(tb, v.LogIn(tb, "/account", user)).Form(tb)
+	values := Values("csrf", form.Get("csrf"), "name", "script", "lifetime", "1h", "scope", "user:info")
+	return v.Post(tb, "/account", values)
+}

@@ -3,6 +3,7 @@ package harness
 import (
 	"crypto/tls"
 	"encoding/json"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
@@ -194,3 +195,23 @@ func (s *Server) Accepts(tb testing.TB, token string) bool {
 	require.Contains(tb, []int{http.StatusOK, http.StatusBadRequest}, resp.Status, resp.Body)
 	return resp.Status == http.StatusOK
 }
+
+// TokenReviewPath is where a service or an administrator has a token reviewed.
+const TokenReviewPath = "/apis/oauth.openshift.io/v1/tokenreviews"
+
+// TokenReviewBody returns the smallest TokenReview of a token.
+func TokenReviewBody(token string) string { return fmt.Sprintf(`{"spec": {"token": %q}}`, token) }
+
+// WithHeader returns the request with more headers, given as pairs of name and value.
+func (r Request) WithHeader(pairs ...string) Request {
+	header := map[string]string{}
+	maps.Copy(header, r.Header)
+	for i := 0; i < len(pairs); i += 2 {
+		header[pairs[i]] = pairs[i+1]
+	}
+	r.Header = header
+	return r
+}
+
+// ForwardedFor returns the request as a proxy would pass it on from this address.
+func ForwardedFor(source string, r Request) Request { return r.WithHeader("X-Forwarded-For", source) }

@@ -24,6 +24,19 @@ import (
 //go:embed config.yaml
 var baseConfig string
 
+// WithProxyProvider is config that adds the provider "proxy", which believes the headers X-User and X-Groups. It
+// needs sekisho.trustedProxies too.
+const WithProxyProvider = `
+oauthConfig:
+  identityProviders:
+  - name: htpasswd
+    challenge: true
+    login: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
+  - name: proxy
+    provider: {kind: RequestHeaderIdentityProvider, headers: [X-User], groupsHeaders: [X-Groups]}
+`
+
 // Server is a Sekisho under test, however it is run.
 type Server struct {
 	// URL is where the test reaches the gateway.
@@ -242,4 +255,12 @@ func mergeInto(base, overlay map[string]any) {
 			base[key] = value
 		}
 	}
+}
+
+// ReadFile returns the text of a file that must exist.
+func ReadFile(tb testing.TB, path string) string {
+	tb.Helper()
+	text, err := os.ReadFile(path)
+	require.NoError(tb, err)
+	return string(text)
 }

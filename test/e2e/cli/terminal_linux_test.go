@@ -1,0 +1,73 @@
+package cli
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/exec"
+	"strconv"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+
+	h "github.com/sekisho/sekisho/test/internal/harness"
+)
+
+// runOnTerminal runs a command on a pty, and types the secret once the echo is off. It returns all that was shown.
+func runOnTerminal(p shell, open, secret string, args ...string) (screen string, code int) {
+	t := p.t
+	t.Helper()
+	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)
+	require.NoError(t, err)
+	defer master.Close()
+	require.NoError(t, unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0))
+	number, err := unix.IoctlGetInt(int(master.Fd()), unix.TIOCGPTN)
+	require.NoError(t, err)
+	terminal, err := os.OpenFile("/dev/pts/"+strconv.Itoa(number), os.O_RDWR|unix.O_NOCTTY, 0)
+	require.NoError(t, err)
+	echoes := func() bool {
+		state, err := unix.IoctlGetTermios(int(terminal.Fd()), unix.TCGETS)
+		require.NoError(t, err)
+		return state.Lflag&unix.ECHO != 0
+	}
+
+	ctx, cancel := context.WithTimeout(t.Context(), h.Patience)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, p.Path, args...)
+	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = append(os.Environ(), p.Env...), terminal, terminal, terminal
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
+	require.NoError(t, cmd.Start())
+	_, err = master.WriteString(open)
+	require.NoError(t, err)
+	h.Await(t, "the echo to go off", func() bool { return !echoes() })
+	_, err = master.WriteString(secret)
+	require.NoError(t, err)
+	_ = cmd.Wait() // The exit code is returned.
+	assert.True(t, echoes(), "the echo is left off")
+	require.NoError(t, terminal.Close())
+	shown, _ := io.ReadAll(master) // A pty ends with EIO.
+	return string(shown), cmd.ProcessState.ExitCode()
+}
+
+func TestCLIOnATerminal(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{})
+	user, p := s.NewUser(t), newShell(t)
+	screen, code := runOnTerminal(p, user+"\n", h.Password(user)+"\n", "login", s.URL, "--certificate-authority", s.Dir.Serving().CA)
+	require.Zero(t, code, screen)
+	assert.Contains(t, screen, "Password: ")
+	assert.NotContains(t, screen, h.Password(user))
+
+	p.ok("logout")
+	screen, code = runOnTerminal(p, "", h.Password(user)+"\n", "credential", "--server", s.URL)
+	require.Zero(t, code, screen)
+	assert.Contains(t, screen, p.token())
+	assert.NotContains(t, screen, h.Password(user))
+
+	screen, code = runOnTerminal(p, "", "\x03", "login", "-u", user)
+	assert.Equal(t, 1, code)
+	assert.Contains(t, screen, "interrupted")
+}

@@ -1,0 +1,50 @@
+package identityproviders
+
+import (
+	"encoding/pem"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/zitadel/oidc/v3/example/server/exampleop"
+	"github.com/zitadel/oidc/v3/example/server/storage"
+
+	o "github.com/sekisho/sekisho/services/authenticator/provider/oauthclient/oauthtest"
+	h "github.com/sekisho/sekisho/test/internal/harness"
+)
+
+// The provider here is ZITADEL's, so it does not share our reading of the standard.
+func TestOpenIDAgainstZitadel(t *testing.T) {
+	t.Parallel()
+	address, idp := h.Address(t), httptest.NewUnstartedServer(nil)
+	issuer, callback := "https://"+idp.Listener.Addr().String()+"/", "https://"+address+"/oauth2callback/"
+	clients := map[string]*storage.Client{o.ClientID: storage.WebClient(o.ClientID, o.ClientSecret, callback+"discovered", callback+"listed")}
+	idp.Config.Handler = exampleop.SetupServer(issuer, storage.NewStorageWithClients(storage.NewUserStore(issuer), clients), nil, false)
+	idp.StartTLS()
+	t.Cleanup(idp.Close)
+
+	const keys = "ca: idp.crt, extraScopes: [profile, email], claims: {id: [sub], preferredUsername: [preferred_username], name: [name]}, "
+	s := h.Start(t, h.Setup{
+		Address: address,
+		Files:   map[string]string{"idp.crt": string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw}))},
+		Config: providersConfig(
+			providerEntry("discovered", "OpenID", "mappingMethod: add", keys+fmt.Sprintf("issuer: %q", issuer)),
+			providerEntry("listed", "OpenID", "mappingMethod: add",
+				keys+fmt.Sprintf("urls: {authorize: '%sauth', token: '%[1]soauth/token', userInfo: '%[1]suserinfo'}", issuer))),
+	})
+	there := h.Visitor{Server: &h.Server{URL: idp.URL}, Client: idp.Client()}
+	there.Client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	for _, name := range []string{"discovered", "listed"} {
+		v := s.NewVisitor(t)
+		form := there.Follow(t, v.Follow(t, v.Get(t, loginPath+name)))
+		back := there.Follow(t, there.Submit(t, form, "username", "test-user2", "password", "verysecure")).Location(t).String()
+		user := loggedInUser(t, s, v.Follow(t, v.Get(t, back)))
+		assert.Equal(t, "test-user2", user.Metadata.Name)
+		assert.Equal(t, "Test User2", user.FullName)
+		assert.Contains(t, user.Identities, name+":id2")
+		assert.Equal(t, http.StatusBadRequest, v.Get(t, back).Status, "the code is spent")
+	}
+	assertNoSecretLogged(t, s)
+}

@@ -1,0 +1,67 @@
+package limits
+
+import (
+	"bufio"
+	"crypto/tls"
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	h "github.com/sekisho/sekisho/test/internal/harness"
+)
+
+// holdRequest starts a request and never sends its body. "100 Continue" shows that a handler is waiting for it.
+func holdRequest(t *testing.T, s *h.Server, path, token string, length int) *tls.Conn {
+	t.Helper()
+	conn, err := tls.Dial("tcp", s.Address(), s.HTTP(t).Transport.(*http.Transport).TLSClientConfig)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	require.NoError(t, conn.SetDeadline(time.Now().Add(h.Patience)))
+	_, err = fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\n"+
+		"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n", path, s.Address(), token, length)
+	require.NoError(t, err)
+	status, err := bufio.NewReader(conn).ReadString('\n')
+	require.NoError(t, err)
+	require.Contains(t, status, "100 Continue")
+	return conn
+}
+
+// A refusal that arrives while every place is still held cannot have waited in a queue.
+func TestOverloadIsRefused(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{Config: "servingInfo: {maxRequestsInFlight: 10}"})
+	token := s.Token(t, "admin")
+	refused := func(r h.Request, limit string) {
+		resp := s.Do(t, r)
+		assert.Equal(t, http.StatusTooManyRequests, resp.Status, r.Path)
+		assert.Equal(t, "1", resp.Header.Get("Retry-After"), r.Path)
+		assert.Contains(t, resp.Body, limit)
+	}
+	large := h.Request{Path: "/v1/directory:import", Token: token, Body: fmt.Sprintf("{%100000s}", "")}
+	var held []*tls.Conn
+	for range 8 {
+		held = append(held, holdRequest(t, s, large.Path, token, len(large.Body)))
+	}
+	for _, path := range []string{large.Path, "/oapi/v1/users", "/apis/authentication.k8s.io/v1/tokenreviews"} {
+		refused(h.Request{Path: path, Token: token, Body: large.Body}, "limit of 8 large requests")
+	}
+	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: large.Path, Token: token, Body: "{}"}).Status, "a small body still passes")
+
+	for range 2 {
+		held = append(held, holdRequest(t, s, large.Path, token, 10))
+	}
+	refused(h.Request{Path: h.SelfPath, Token: token}, "limit of 10 requests")
+	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: "/readyz"}).Status, "probes are not counted")
+
+	for _, conn := range held {
+		require.NoError(t, conn.Close())
+	}
+	// More than there are places, so each must have been given back.
+	for range 12 {
+		h.Await(t, "a free place", func() bool { return s.Do(t, large).Status == http.StatusOK })
+	}
+}

@@ -1,0 +1,171 @@
+package resourceserver
+
+import (
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/apiserver/pkg/authentication/authenticator"
+	"k8s.io/apiserver/pkg/authentication/user"
+	webhookutil "k8s.io/apiserver/pkg/util/webhook"
+	"k8s.io/apiserver/plugin/pkg/authenticator/token/webhook"
+
+	"github.com/sekisho/sekisho/internal/datadir"
+	"github.com/sekisho/sekisho/internal/pki"
+	h "github.com/sekisho/sekisho/test/internal/harness"
+)
+
+type reviewResponse struct {
+	APIVersion, Kind string
+	Status           struct {
+		Authenticated *bool
+		Error         string
+	}
+}
+
+func (f fixture) kubeconfig(t *testing.T) h.Command {
+	t.Helper()
+	return h.CLI(t, "webhook-kubeconfig", "--server", f.URL, "--certificate-authority", f.Dir.Serving().CA, "--cert", f.folder)
+}
+
+// apiServer is the authenticator as kube-apiserver builds it, without the cache.
+func (f fixture) apiServer(t *testing.T, version string, flags ...string) authenticator.Token {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "kubeconfig")
+	require.NoError(t, os.WriteFile(path, []byte(f.kubeconfig(t).With(flags...).Output(t)), 0o600))
+	config, err := webhookutil.LoadKubeconfig(path, nil)
+	require.NoError(t, err)
+	hook, err := webhook.New(config, version, authenticator.Audiences{"cluster"}, wait.Backoff{Steps: 1})
+	require.NoError(t, err)
+	return hook
+}
+
+func (f fixture) webhook(t *testing.T) {
+	t.Helper()
+	for _, version := range []string{"v1", "v1beta1"} {
+		hook := f.apiServer(t, version)
+		resp, ok, err := hook.AuthenticateToken(t.Context(), f.full)
+		require.NoError(t, err, version)
+		require.True(t, ok, version)
+		assert.Equal(t, &user.DefaultInfo{
+			Name: f.user, UID: f.uid, Groups: f.groups, Extra: map[string][]string{"scopes.authorization.openshift.io": {"user:full"}},
+		}, resp.User)
+
+		for token, reason := range map[string]string{
+			f.revoked: "revoked", f.narrow: "user:full", f.forBilling: "audience", "a.service.account": "unknown", strings.Repeat("x", 70000): "64 KiB",
+		} {
+			_, ok, err := hook.AuthenticateToken(t.Context(), token)
+			assert.False(t, ok, reason)
+			require.ErrorContains(t, err, reason)
+		}
+
+		for _, c := range []struct {
+			token        string
+			asked, given authenticator.Audiences
+		}{
+			{f.full, []string{"cluster", "vault"}, []string{"cluster"}},
+			{f.full, []string{"vault"}, nil},
+			{f.forBilling, []string{"cluster", "billing"}, []string{"billing"}},
+			{f.forBilling, []string{"cluster"}, nil},
+		} {
+			resp, ok, _ := hook.AuthenticateToken(authenticator.WithAudiences(t.Context(), c.asked), c.token)
+			if assert.Equal(t, c.given != nil, ok, c.asked) && ok {
+				assert.Equal(t, c.given, resp.Audiences)
+			}
+		}
+
+		lenient := f.apiServer(t, version, "--embed", "--scope", "role:view:team", "--scope", "user:info")
+		resp, _, err = lenient.AuthenticateToken(t.Context(), f.narrow)
+		require.NoError(t, err)
+		assert.Equal(t, []string{"user:info"}, resp.User.GetExtra()["scopes.authorization.openshift.io"])
+	}
+}
+
+func (f fixture) webhookRefusals(t *testing.T) {
+	t.Helper()
+	assert.NotContains(t, f.kubeconfig(t).Output(t), "-data", "no key is printed unasked")
+	for _, c := range []struct {
+		flag, value, reason string
+		code                int
+	}{
+		{"--server", "http://" + f.Address(), "only over TLS", 2},
+		{"--scope", "user:inf", "is not a scope", 2},
+		{"--cert", f.Dir.Path("admin"), `the role "admin"`, 1},
+		{"--cert", t.TempDir(), "certs issue service", 1},
+		{"--certificate-authority", datadir.BundleIn(f.folder).CA, "is the CA for gRPC", 1},
+	} {
+		result := f.kubeconfig(t).With(c.flag, c.value).Run(t)
+		assert.Equal(t, c.code, result.Code, c.reason)
+		assert.Contains(t, result.Stderr, c.reason)
+		assert.Empty(t, result.Stdout)
+	}
+}
+
+func (f fixture) tokenReview(t *testing.T) {
+	t.Helper()
+	service := f.HTTP(t, datadir.BundleIn(f.folder))
+	post := func(path, body string) h.Response { return f.Do(t, h.Request{Path: path, Body: body, Client: service}) }
+	for path, version := range map[string]string{
+		h.TokenReviewPath: "v1", "/apis/authentication.k8s.io/v1/tokenreviews": "v1", "/apis/authentication.k8s.io/v1beta1/tokenreviews": "v1beta1",
+	} {
+		resp := post(path+"?scope=user:info", h.TokenReviewBody(f.narrow))
+		review := h.Decode[reviewResponse](t, resp, http.StatusCreated)
+		assert.Equal(t, "authentication.k8s.io/"+version, review.APIVersion)
+		assert.Equal(t, new(true), review.Status.Authenticated)
+		assert.NotContains(t, resp.Body, f.narrow)
+	}
+	beta := post(h.TokenReviewPath, `{"apiVersion": "authentication.k8s.io/v1beta1", "kind": "TokenReview", "spec": {"token": "x"}}`)
+	assert.Equal(t, "authentication.k8s.io/v1beta1", h.Decode[reviewResponse](t, beta, http.StatusCreated).APIVersion)
+
+	for _, c := range []struct{ suffix, body, reason string }{
+		{"", h.TokenReviewBody(""), "spec.token"},
+		{"", `{"spec": ` + f.full, "not a TokenReview in JSON"},
+		{"", `{"kind": "Pod", "spec": {"token": "x"}}`, "kind"},
+		{"", `{"apiVersion": "v2", "spec": {"token": "x"}}`, "apiVersion"},
+		{"", `{"spec": {"token": "x", "audiences": [` + strings.Repeat(`"a",`, 64) + `"a"]}}`, "audiences"},
+		{"?scope=", h.TokenReviewBody(f.full), "may not be empty"},
+		{"?scope=user:inf", h.TokenReviewBody(f.full), "is not a scope"},
+		{"/scope/user:full?scope=user:info", h.TokenReviewBody(f.narrow), "both"},
+	} {
+		resp := post(h.TokenReviewPath+c.suffix, c.body)
+		assert.Contains(t, h.Decode[struct{ Message string }](t, resp, http.StatusBadRequest).Message, c.reason)
+		assert.NotContains(t, resp.Body, f.full)
+	}
+	assert.Equal(t, http.StatusRequestEntityTooLarge, post(h.TokenReviewPath, h.TokenReviewBody(strings.Repeat("x", 1<<20))).Status)
+}
+
+func (f fixture) tokenReviewCallers(t *testing.T) {
+	t.Helper()
+	admin := f.Token(t, "admin")
+	for name, c := range map[string]struct {
+		caller h.Request
+		status int
+	}{
+		"service certificate":          {h.Request{Client: f.HTTP(t, datadir.BundleIn(f.folder))}, http.StatusCreated},
+		"admin certificate":            {h.Request{Client: f.HTTP(t, f.Dir.Role(pki.Admin))}, http.StatusCreated},
+		"administrator":                {h.Request{Token: admin}, http.StatusCreated},
+		"anonymous":                    {h.Request{}, http.StatusUnauthorized},
+		"revoked token":                {h.Request{Token: f.revoked}, http.StatusUnauthorized},
+		"a part's certificate":         {h.Request{Client: f.HTTP(t, f.Dir.Role(pki.Gateway))}, http.StatusUnauthorized},
+		"user":                         {h.Request{Token: f.full}, http.StatusForbidden},
+		"administrator's narrow token": {h.Request{Token: f.Token(t, "admin", "scope", "user:info")}, http.StatusForbidden},
+		"refused agent":                {h.Request{Token: admin, Header: map[string]string{"User-Agent": "reader/1"}}, http.StatusForbidden},
+	} {
+		for _, token := range []string{f.full, f.revoked, f.narrow, strings.Repeat("x", 70000), ""} {
+			c.caller.Path, c.caller.Body = h.TokenReviewPath, h.TokenReviewBody(token)
+			switch resp := f.Do(t, c.caller); {
+			case c.status != http.StatusCreated:
+				assert.Equal(t, c.status, h.Decode[struct{ Code int }](t, resp, c.status).Code, name)
+			case token == "":
+				assert.Equal(t, http.StatusBadRequest, resp.Status, name)
+			default:
+				assert.Equal(t, new(token == f.full), h.Decode[reviewResponse](t, resp, c.status).Status.Authenticated, name)
+			}
+		}
+	}
+}

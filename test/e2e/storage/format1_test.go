@@ -1,0 +1,127 @@
+package storage
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"flag"
+	"maps"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	h "github.com/sekisho/sekisho/test/internal/harness"
+)
+
+var fixtureDir = flag.String("write-fixture", "", "write this version's records to a new `DIR`, as the fixture of a new format")
+
+// TestFormat1 opens what the first release stored. If it fails, the change needs a migration: never edit the fixture.
+func TestFormat1(t *testing.T) {
+	t.Parallel()
+	if *fixtureDir != "" {
+		writeFixture(t, *fixtureDir)
+	}
+	const dir = "testdata/format1/"
+	var world dataset
+	require.NoError(t, json.Unmarshal([]byte(h.ReadFile(t, dir+"held.json")), &world))
+	masterKey := h.ReadFile(t, dir+"master.key")
+
+	t.Run("etcd", func(t *testing.T) {
+		t.Parallel()
+		s := prepareEmpty(t, true, masterKey)
+		client := s.Etcd.Client(t)
+		for line := range strings.Lines(h.ReadFile(t, dir+"etcd.txt")) {
+			key, encoded, _ := strings.Cut(strings.TrimSpace(line), "\t")
+			value, err := base64.StdEncoding.DecodeString(encoded)
+			require.NoError(t, err)
+			_, err = client.Put(t.Context(), key, string(value))
+			require.NoError(t, err)
+		}
+		serve(t, s)
+		world.checkRecords(t, s)
+		world.checkTokens(t, s, true)
+		checkCodes(t, s, world)
+	})
+	t.Run("backup", func(t *testing.T) {
+		t.Parallel()
+		s := prepareEmpty(t, false, masterKey)
+		restoreCommand(t, s, dir+"backup.jsonl", "--keep-tokens").Output(t)
+		serve(t, s)
+		world.checkRecords(t, s)
+		world.checkTokens(t, s, true)
+	})
+	t.Run("under a new master key", func(t *testing.T) {
+		t.Parallel()
+		s := prepareEmpty(t, false, masterKey)
+		restoreCommand(t, s, dir+"backup.jsonl", "--keep-tokens").Output(t)
+		serve(t, s)
+		next := base64.StdEncoding.EncodeToString([]byte(strings.Repeat("n", 32))) + "\n"
+		for _, keys := range []string{masterKey + next, next + masterKey} {
+			s.AwaitReload(t, func() { s.WriteFile(t, "../token-issuer/master.key", keys) })
+		}
+		s.Gateway().AwaitLog(t, "sealing keys under the new master key")
+		sealed := func(text string) []string {
+			return slices.DeleteFunc(recordLines(text), func(line string) bool { return !strings.Contains(line, `"keys/`) })
+		}
+		h.Await(t, "the keys to be stored", func() bool {
+			return !slices.Equal(sealed(h.ReadFile(t, dir+"backup.jsonl")), sealed(h.ReadFile(t, takeBackup(t, s))))
+		})
+		s.Gateway().Stop()
+		s.WriteFile(t, "../token-issuer/master.key", next)
+		serve(t, s)
+		world.checkRecords(t, s)
+		world.checkTokens(t, s, true)
+	})
+}
+
+// checkCodes uses the records that a backup leaves out.
+func checkCodes(t *testing.T, s *h.Server, w dataset) {
+	t.Helper()
+	assert.True(t, s.Accepts(t, h.Decode[grantResponse](t, requestTokenAsWiki(t, s, "authorization_code", "code", w.Code), http.StatusOK).AccessToken))
+	assert.Equal(t, "invalid_grant", requestTokenAsWiki(t, s, "authorization_code", "code", w.SpentCode).OAuthError(t, http.StatusBadRequest))
+
+	browser := s.NewVisitor(t)
+	page := browser.Follow(t, browser.LogIn(t, "/device?user_code="+w.UserCode, "ann"))
+	browser.Submit(t, page, "user_code", w.UserCode, "approve", "true")
+	polled := s.Do(t, h.Request{Path: "/oauth/token", Form: h.Values(
+		"grant_type", "urn:ietf:params:oauth:grant-type:device_code", "client_id", "tv", "device_code", w.DeviceCode)})
+	assert.True(t, s.Accepts(t, h.Decode[grantResponse](t, polled, http.StatusOK).AccessToken))
+}
+
+func writeFixture(t *testing.T, dir string) {
+	t.Helper()
+	s := prepareEmpty(t, true, "")
+	serve(t, s)
+	held, err := json.MarshalIndent(populate(t, s), "", "  ")
+	require.NoError(t, err)
+	var dump strings.Builder
+	stored := s.Etcd.Dump(t)
+	for _, key := range slices.Sorted(maps.Keys(stored)) {
+		value := []byte(stored[key])
+		if strings.Contains(key, "/devices/") {
+			// No setting lengthens a device's life. Of two copies of a field, protobuf keeps the later.
+			const expireTime = 2
+			later, err := proto.Marshal(timestamppb.New(time.Now().AddDate(63, 0, 0)))
+			require.NoError(t, err)
+			value = protowire.AppendBytes(protowire.AppendTag(value, expireTime, protowire.BytesType), later)
+		}
+		dump.WriteString(strings.TrimSpace(key+"\t"+base64.StdEncoding.EncodeToString(value)) + "\n")
+	}
+	require.NoError(t, os.MkdirAll(dir, 0o755))
+	for name, text := range map[string]string{
+		"held.json": string(held) + "\n", "etcd.txt": dump.String(),
+		"master.key": h.ReadFile(t, s.Dir.MasterKey()), "backup.jsonl": h.ReadFile(t, takeBackup(t, s)),
+	} {
+		require.NoFileExists(t, filepath.Join(dir, name))
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
+	}
+}
