@@ -1,11 +1,13 @@
-# Static binaries everywhere, so that the images can start FROM scratch and one build cache serves all.
+# Every binary is static, so that the images can start FROM scratch and all targets share one build cache.
 export CGO_ENABLED := 0
 
 TOOLS := bin/tools
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
+# TESTFLAGS passes more flags to go test, as in: make test TESTFLAGS='-run TestName -v'
 TESTFLAGS ?=
 
-.PHONY: build run test test-all test-peers faults bench bench-scale images up down verify lint generate breaking baseline tools clean
+.PHONY: build run test test-all test-peers faults bench bench-scale images up down
+.PHONY: verify lint generate breaking apidiff baseline tools clean
 
 build:
 	go build -o bin/sekisho ./cmd/sekisho
@@ -13,27 +15,30 @@ build:
 run: build
 	bin/sekisho serve
 
-# "work" is every package of both modules; "./..." would skip test/. Nothing is cached, since the
-# end-to-end tests depend on a binary that the cache does not know of.
+# Runs the unit and end-to-end tests, which need only Go and a git clone with its history.
+# The pattern "work" matches every package of both modules, whereas "./..." would skip test/. -count=1 turns off the
+# test cache, which cannot tell when the binary that the end-to-end tests run has changed.
 test:
 	go test -count=1 $(TESTFLAGS) work
 
 test-all: test test-peers
 
-# What needs more than Go: real servers, Chromium and Docker. test/peers/install.sh installs them.
-# Docker goes last and alone: Chromium abandons a page when a network interface comes or goes.
+# Runs the tests that need other software: real servers, Chromium and Docker. test/peers/install.sh installs it.
+# The Docker tests run last and by themselves, because they add and remove network interfaces, and Chromium stops
+# loading a page when that happens.
 test-peers:
 	go test -count=1 -tags peers -timeout 20m $(TESTFLAGS) ./test/peers/... ./test/browser/...
 	go test -count=1 -tags peers -timeout 20m $(TESTFLAGS) ./test/compose/...
 
-# Every fault, at length. test-peers runs a few, briefly.
+# Injects every kind of fault into the Compose stack, each for a long time. test-peers injects only a few, briefly.
 faults:
 	FAULTS=all go test -count=1 -tags peers -timeout 30m -run TestFaults -v ./test/compose
 
-# DEX names a Dex binary to compare with.
+# Runs the benchmarks. To compare with Dex, set DEX to the path of its binary.
 bench:
 	BENCH_SECONDS=$${BENCH_SECONDS:-4} go test -count=1 -tags bench -timeout 30m -run 'TestSpeed|TestEmbedded|TestReplicas' -v $(TESTFLAGS) ./test/bench
 
+# Runs the benchmarks that fill the store with many records first.
 bench-scale:
 	BENCH_SECONDS=$${BENCH_SECONDS:-4} go test -count=1 -tags bench -timeout 60m -run 'TestScale|TestExpiry' -v $(TESTFLAGS) ./test/bench
 
@@ -41,6 +46,7 @@ images: build
 	go build -o bin/etcd ./deploy/etcd
 	$(COMPOSE) build
 
+# Starts the Compose stack, and waits until it is ready.
 up: images
 	deploy/compose-init.sh
 	$(COMPOSE) up -d
@@ -49,7 +55,9 @@ up: images
 down:
 	$(COMPOSE) down
 
-verify: lint breaking
+# Runs every static check: the linters, compatibility with the latest release, and that the generated code is current.
+# The last two lines check that the root module works without the workspace, which is how "go install" builds it.
+verify: lint breaking apidiff
 	$(TOOLS)/buf lint
 	for module in proto services; do $(TOOLS)/buf format --diff --exit-code $$module || exit; done
 	rm -rf bin/generated && $(TOOLS)/buf generate --output bin/generated
@@ -62,25 +70,32 @@ lint: $(TOOLS)/golangci-lint
 	$(TOOLS)/golangci-lint run ./... ./test/...
 	cd tools && GOWORK=off ../$(TOOLS)/golangci-lint run ./...
 
+# Rewrites the generated files. Commit the result.
 generate: bin/protodeps
 	for module in proto services; do $(TOOLS)/buf format --write $$module || exit; done
 	$(TOOLS)/buf generate
 
-# The API and the stored records must stay compatible with the last release.
+# Checks that the protobuf API and the stored records are compatible with those of the latest release.
 breaking: bin/protodeps
 	$(TOOLS)/buf build --output bin/current.binpb
 	$(TOOLS)/buf breaking bin/current.binpb --exclude-imports --against proto/baseline.json
 
-# Run this at a release, and at no other time.
+# Checks that the exported Go of every package outside internal/ is compatible with that of the latest release.
+apidiff: $(TOOLS)/apicheck
+	release=$$(tools/release-source.sh) && $(TOOLS)/apicheck "$$release" . tools/apicheck/exceptions.txt
+
+# Records the present protobuf API as the one that "breaking" compares against. Run it only when making a release.
 baseline: bin/protodeps
 	$(TOOLS)/buf build --exclude-source-info --as-file-descriptor-set --output bin/baseline.json
 	cd tools && GOWORK=off go run ./baseline ../bin/baseline.json ../proto/baseline.json
 
-tools: $(TOOLS)/golangci-lint $(TOOLS)/buf
+# Builds the tools at the versions that tools/go.mod pins. Other targets build the ones they need.
+tools: $(TOOLS)/golangci-lint $(TOOLS)/buf $(TOOLS)/apicheck
 
 clean:
 	rm -rf bin
 
+# The rules below touch their targets so that make sees them as current even when go had nothing to rebuild.
 $(TOOLS)/golangci-lint: tools/go.mod
 	cd tools && GOWORK=off GOBIN=$(abspath $(TOOLS)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 	touch $@
@@ -94,5 +109,12 @@ $(TOOLS)/buf: tools/go.mod
 		github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2
 	touch $@
 
+# "make test" does not reach the tools module, so apicheck's tests run when it is built.
+$(TOOLS)/apicheck: tools/go.mod $(wildcard tools/apicheck/*.go)
+	cd tools && GOWORK=off go test ./apicheck
+	cd tools && GOWORK=off GOBIN=$(abspath $(TOOLS)) go install ./apicheck
+	touch $@
+
+# Holds the third-party .proto files that the API imports. buf.yaml lists this folder as a module.
 bin/protodeps: $(TOOLS)/buf tools/protodeps/main.go
 	rm -rf $@ && cd tools && GOWORK=off go run ./protodeps ../$@

@@ -1,10 +1,17 @@
-// Command baseline cuts a descriptor set in JSON down to what "buf breaking" compares, one file to a line.
-// It leaves out the custom options, and the large imports that define them.
+// Baseline writes the record of a release's protobuf API that "buf breaking" compares against.
+//
+// Usage:
+//
+//	baseline FROM TO
+//
+// FROM is a FileDescriptorSet in JSON, as "buf build" writes it. TO is the same set made small enough to commit, with
+// one .proto file on each line. It leaves out the custom options, which "buf breaking" does not compare, and the
+// large imports that define them.
 package main
 
 import (
 	"encoding/json"
-	"log"
+	"fmt"
 	"maps"
 	"os"
 	"slices"
@@ -13,10 +20,12 @@ import (
 
 func main() {
 	if len(os.Args) != 3 {
-		log.Fatal("usage: baseline FROM TO")
+		fmt.Fprintln(os.Stderr, "usage: baseline FROM TO")
+		os.Exit(2)
 	}
 	if err := run(os.Args[1], os.Args[2]); err != nil {
-		log.Fatal(err)
+		fmt.Fprintln(os.Stderr, "baseline:", err)
+		os.Exit(1)
 	}
 }
 
@@ -25,43 +34,52 @@ func run(from, to string) error {
 	if err != nil {
 		return err
 	}
+	// The descriptors stay as plain JSON, so that fields which this program does not know pass through.
 	var set struct {
-		File []map[string]any `json:"file"`
+		Files []map[string]any `json:"file"`
 	}
 	if err := json.Unmarshal(text, &set); err != nil {
 		return err
 	}
+
 	var lines []string
-	for _, file := range set.File {
-		if !definesOptions(file["name"]) {
-			imports, _ := file["dependency"].([]any)
-			file["dependency"] = slices.DeleteFunc(imports, definesOptions)
-			dropExtensions(file)
-			line, err := json.Marshal(file)
-			if err != nil {
-				return err
-			}
-			lines = append(lines, string(line))
+	for _, file := range set.Files {
+		if definesOptions(file["name"]) {
+			continue
 		}
+		imports, _ := file["dependency"].([]any) // A file with no imports has no such field.
+		file["dependency"] = slices.DeleteFunc(imports, definesOptions)
+		dropCustomOptions(file)
+		line, err := json.Marshal(file)
+		if err != nil {
+			return err
+		}
+		lines = append(lines, string(line))
 	}
-	return os.WriteFile(to, []byte(`{"file":[`+"\n"+strings.Join(lines, ",\n")+"\n]}\n"), 0o600)
+	baseline := `{"file":[` + "\n" + strings.Join(lines, ",\n") + "\n]}\n"
+	return os.WriteFile(to, []byte(baseline), 0o600)
 }
 
-func definesOptions(file any) bool {
-	name, _ := file.(string)
-	return name == "google/protobuf/descriptor.proto" || strings.HasPrefix(name, "google/api/") || strings.HasPrefix(name, "buf/")
+// definesOptions reports whether a JSON value is the name of a .proto file that is imported only for custom options.
+func definesOptions(fileName any) bool {
+	name, _ := fileName.(string)
+	return name == "google/protobuf/descriptor.proto" ||
+		strings.HasPrefix(name, "google/api/") ||
+		strings.HasPrefix(name, "buf/")
 }
 
-func dropExtensions(value any) {
+// dropCustomOptions removes the custom options at every depth of a JSON value. They are extensions, whose keys
+// protobuf's JSON puts in brackets, as in "[google.api.http]".
+func dropCustomOptions(value any) {
 	switch value := value.(type) {
 	case map[string]any:
-		maps.DeleteFunc(value, func(key string, inner any) bool {
-			dropExtensions(inner)
-			return strings.HasPrefix(key, "[")
-		})
+		maps.DeleteFunc(value, func(key string, _ any) bool { return strings.HasPrefix(key, "[") })
+		for _, member := range value {
+			dropCustomOptions(member)
+		}
 	case []any:
-		for _, inner := range value {
-			dropExtensions(inner)
+		for _, element := range value {
+			dropCustomOptions(element)
 		}
 	}
 }

@@ -1,5 +1,11 @@
-// Protodeps prints the third-party .proto files that the API imports, from the descriptors in their
-// Go modules. So buf needs no remote registry, and the repository carries no copies.
+// Protodeps writes the third-party .proto files that the API imports into a folder.
+//
+// Usage:
+//
+//	protodeps DIR
+//
+// It prints them from the descriptors that are compiled into their Go modules, so buf needs no remote registry and
+// the repository carries no copies.
 package main
 
 import (
