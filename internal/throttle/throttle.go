@@ -1,8 +1,3 @@
-// Package throttle slows down guessing.
-//
-// It counts failures for an account at one source, for a source, and for an account everywhere. Each count allows
-// a few for free and then imposes a wait, which doubles with each further failure. Counts leak away with time.
-// A success clears none, or a guesser could hide among someone's real logins.
 package throttle
 
 import (
@@ -22,220 +17,295 @@ import (
 )
 
 const (
-	// maxEntries bounds each of the two tables, and so the memory.
+	// maxEntries bounds each of the two LRU caches, and so the memory.
 	maxEntries = 1 << 15
-	// maxQueued bounds the attempts that wait for a turn. Each holds one of the gateway's places for requests,
-	// which token validation needs too.
+	// maxQueued bounds the attempts that are waiting to start. Each takes one of the gateway's slots for requests in
+	// flight, which token validation needs too.
 	maxQueued = 500
+
+	accountLeakTime = 15 * time.Minute
+	sourceLeakTime  = time.Minute
+	// allSourcesFactor is how many times more free failures an account has at all sources than at one.
+	allSourcesFactor = 4
 )
 
-// rule is how one count behaves.
-type rule struct {
-	free float64
-	// leak is how long one failure takes to be forgotten. It is also the longest wait, so in the long run it
-	// is the time that each guess costs.
-	leak time.Duration
-}
-
-type count struct {
-	level float64
-	last  time.Time
-}
-
-func (c count) at(now time.Time, r rule) float64 {
-	return max(c.level-float64(now.Sub(c.last))/float64(r.leak), 0)
-}
-
-// plusOne stops where the wait stops growing, so that a count is gone within hours of the longest attack.
-func (c count) plusOne(now time.Time, r rule) count {
-	return count{min(c.at(now, r)+1, r.free+math.Ceil(math.Log2(r.leak.Seconds()))), now}
-}
-
-// wait is how long until the next attempt is allowed.
-func (c count) wait(now time.Time, r rule) time.Duration {
-	over := math.Ceil(c.level) - r.free
-	if over < 0 {
-		return 0
-	}
-	return max(c.last.Add(min(time.Second<<int(min(over, 30)), r.leak)).Sub(now), 0)
-}
-
-// Throttle counts for one kind of secret. Its counts are this process's own.
+// Throttle limits the guesses at one kind of secret. It is safe for concurrent use.
 type Throttle struct {
 	now    func() time.Time
 	seed   maphash.Seed
 	queued atomic.Int32
 
-	mu     sync.Mutex
-	counts *simplelru.LRU[uint64, count]
-	// known has the accounts that have logged in from a source, which only their own failures there hold up.
-	known   *simplelru.LRU[uint64, struct{}]
-	running map[uint64]*running
+	mu      sync.Mutex
+	buckets *simplelru.LRU[key, bucket]
+	// succeeded has the key of each account and source from which there has been a successful attempt.
+	succeeded *simplelru.LRU[key, struct{}]
+	// inFlight has an entry for each source, and each account at a source, that has attempts running.
+	inFlight map[key]*inFlight
 }
 
-// running is the attempts under way for one count.
-type running struct {
+// inFlight is the running attempts that would add to one bucket if they failed.
+type inFlight struct {
 	attempts int
-	// turn, if anyone waits for it, is closed when one of them ends.
-	turn chan struct{}
+	// oneEnded is closed when any of the attempts ends. It is nil unless another attempt is waiting for that.
+	oneEnded chan struct{}
 }
 
-// New returns a throttle that has seen nothing.
+// New returns a throttle with no failures.
 func New(now func() time.Time) *Throttle {
-	t := &Throttle{now: now, seed: maphash.MakeSeed(), running: map[uint64]*running{}}
-	// These fail only on a size that is not positive.
-	t.counts, _ = simplelru.NewLRU[uint64, count](maxEntries, nil)
-	t.known, _ = simplelru.NewLRU[uint64, struct{}](maxEntries, nil)
-	return t
+	// NewLRU fails only on a size that is not positive.
+	buckets, _ := simplelru.NewLRU[key, bucket](maxEntries, nil)
+	succeeded, _ := simplelru.NewLRU[key, struct{}](maxEntries, nil)
+	return &Throttle{
+		now:       now,
+		seed:      maphash.MakeSeed(),
+		buckets:   buckets,
+		succeeded: succeeded,
+		inFlight:  map[key]*inFlight{},
+	}
 }
 
-// Verdict is how an attempt ended.
+// Verdict is the outcome of an attempt.
 type Verdict int
 
-// The verdicts.
 const (
-	// Undecided means that nobody could say, which does not count.
+	// Undecided means that the guess could not be checked, as when a provider is down. It is not a failure.
 	Undecided Verdict = iota
+	// Right means that the guess was correct.
 	Right
+	// Wrong means that the guess was incorrect. It counts as a failure.
 	Wrong
 )
 
-type counter struct {
-	key uint64
-	rule
-}
-
-// counters are the three that an attempt falls under.
-type counters struct {
-	pair, source, account counter
-}
-
-// Try runs attempt, unless the account or the request's source must wait; it is then THROTTLED, whether or not
-// the guess was right. Attempts that could overshoot an allowance if all failed take turns.
+// Try runs attempt, which checks one guess at the account's secret, and records the outcome.
+//
+// If there have been too many failures for the account or for the request's source, Try returns THROTTLED and does not
+// run attempt, so the response does not reveal whether the guess was right. Try may first wait for concurrent attempts
+// to end. It returns UNAVAILABLE if too many are waiting, and the context's error if that ends first.
 func (t *Throttle) Try(ctx context.Context, settings config.Throttling, account string, attempt func() Verdict) error {
 	if settings.Disabled {
 		attempt()
 		return nil
 	}
-	source := networkOf(request.From(ctx).Source)
-	const accountLeak, sourceLeak, everywhere = 15 * time.Minute, time.Minute, 4
-	c := &counters{
-		pair:    counter{t.key('p', source, account), rule{float64(settings.AccountFailures), accountLeak}},
-		source:  counter{t.key('s', source, ""), rule{float64(settings.SourceFailures), sourceLeak}},
-		account: counter{t.key('a', netip.Prefix{}, account), rule{everywhere * float64(settings.AccountFailures), accountLeak}},
-	}
-	if err := t.enter(ctx, c); err != nil {
+	refs := t.bucketsFor(settings, networkOf(request.From(ctx).Source), account)
+	if err := t.start(ctx, refs); err != nil {
 		return err
 	}
+	// This is deferred so that an attempt that panics does not stay in flight.
 	verdict := Undecided
-	defer func() { t.leave(c, verdict) }()
+	defer func() { t.finish(refs, verdict) }()
 	verdict = attempt()
 	return nil
 }
 
-// key is of one size however long the name is. kind keeps a chosen name from standing for another count.
-func (t *Throttle) key(kind byte, source netip.Prefix, account string) uint64 {
-	return maphash.Comparable(t.seed, struct {
-		kind    byte
-		source  netip.Prefix
-		account string
-	}{kind, source, account})
+// key identifies a bucket. It is a hash, so it has the same size however long the account's name is.
+type key uint64
+
+// bucketKind is part of a key, so that no choice of account name gives the key of a bucket of another kind.
+type bucketKind byte
+
+const (
+	kindAccountAtSource bucketKind = iota
+	kindSource
+	kindAccount
+)
+
+// bucketID is what a key is a hash of.
+type bucketID struct {
+	kind    bucketKind
+	source  netip.Prefix
+	account string
 }
 
-// networkOf takes an IPv6 /64 for one source, since one host has it all.
+// bucketRef is a bucket's key, with the limit that applies to it.
+type bucketRef struct {
+	key   key
+	limit limit
+}
+
+// attemptBuckets are the three buckets that an attempt adds to if it fails.
+type attemptBuckets struct {
+	accountAtSource bucketRef
+	source          bucketRef
+	account         bucketRef
+}
+
+// inFlightKeys are the keys under which the attempt is counted while it runs. The account's own key is not among
+// them, so that no attempt waits for one from another source.
+func (refs *attemptBuckets) inFlightKeys() [2]key {
+	return [2]key{refs.accountAtSource.key, refs.source.key}
+}
+
+func (t *Throttle) bucketsFor(settings config.Throttling, source netip.Prefix, account string) *attemptBuckets {
+	return &attemptBuckets{
+		accountAtSource: bucketRef{
+			key:   t.keyOf(bucketID{kind: kindAccountAtSource, source: source, account: account}),
+			limit: limit{free: float64(settings.AccountFailures), leakTime: accountLeakTime},
+		},
+		source: bucketRef{
+			key:   t.keyOf(bucketID{kind: kindSource, source: source}),
+			limit: limit{free: float64(settings.SourceFailures), leakTime: sourceLeakTime},
+		},
+		account: bucketRef{
+			key:   t.keyOf(bucketID{kind: kindAccount, account: account}),
+			limit: limit{free: allSourcesFactor * float64(settings.AccountFailures), leakTime: accountLeakTime},
+		},
+	}
+}
+
+func (t *Throttle) keyOf(id bucketID) key {
+	return key(maphash.Comparable(t.seed, id))
+}
+
+// networkOf returns the source that an address counts as. That is the whole /64 for IPv6, since one host can use all
+// of it.
 func networkOf(addr netip.Addr) netip.Prefix {
 	addr = addr.Unmap()
-	network, _ := addr.Prefix(min(addr.BitLen(), 64)) // Both lengths are valid.
+	network, _ := addr.Prefix(min(addr.BitLen(), 64)) // Both 32 and 64 are valid lengths.
 	return network
 }
 
-func (t *Throttle) enter(ctx context.Context, c *counters) error {
-	turn, wait := t.admit(c)
-	if turn != nil {
+// start waits until the attempt may run, or returns the reason that it may not. After nil, finish must be called.
+func (t *Throttle) start(ctx context.Context, refs *attemptBuckets) error {
+	decision := t.admit(refs)
+	if decision.waitFor != nil {
+		queued := t.queued.Add(1)
 		defer t.queued.Add(-1)
-		if t.queued.Add(1) > maxQueued {
-			refusal := fault.New(fault.Unavailable, "%d attempts are waiting for their turn; try again", maxQueued)
-			refusal.RetryAfter = time.Second
-			return refusal
+		if queued > maxQueued {
+			return errQueueFull()
 		}
 	}
-	for ; turn != nil; turn, wait = t.admit(c) {
+	for decision.waitFor != nil {
 		select {
-		case <-turn:
+		case <-decision.waitFor:
+			decision = t.admit(refs)
 		case <-ctx.Done():
 			return ctx.Err()
 		}
 	}
-	if wait > 0 {
-		refusal := fault.New(fault.Throttled, "too many failed attempts; try again in %s", (wait + time.Second - 1).Truncate(time.Second))
-		refusal.RetryAfter = wait
-		return refusal
+	if decision.retryAfter > 0 {
+		return errThrottled(decision.retryAfter)
 	}
 	return nil
 }
 
-// admit starts the attempt, or says how long it must wait, or gives it a turn to wait for.
-func (t *Throttle) admit(c *counters) (turn chan struct{}, wait time.Duration) {
+// admission is admit's decision. At most one field is set. If neither is, the attempt has been counted as in flight.
+type admission struct {
+	// retryAfter is set if the attempt is refused.
+	retryAfter time.Duration
+	// waitFor is set if the attempt must wait until the channel is closed, and then ask again.
+	waitFor <-chan struct{}
+}
+
+// admit decides whether the attempt starts, waits or is refused. The package comment gives the reasons for the rules.
+func (t *Throttle) admit(refs *attemptBuckets) admission {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := t.now()
-	var crowded *running
-	consider := func(one counter, mayRefuse bool, others *running) (level float64) {
-		failures, _ := t.counts.Get(one.key)
-		if mayRefuse {
-			wait = max(wait, failures.wait(now, one.rule))
-		}
-		if level = failures.at(now, one.rule); others != nil && math.Ceil(level)+float64(others.attempts) >= one.free {
-			crowded = others
-		}
-		return level
-	}
-	hasFailed := consider(c.pair, true, t.running[c.pair.key]) > 0
-	if !t.known.Contains(c.pair.key) {
-		// The account's count holds up only a source that has itself failed on it, and nobody queues behind another
-		// source. So a guesser cannot lock the owner out, and one with many addresses gets one try at each.
-		consider(c.account, hasFailed, t.running[c.pair.key])
-		consider(c.source, true, t.running[c.source.key])
+
+	// blockers, if it is set, is the attempts in flight that this one must wait for.
+	var blockers *inFlight
+
+	own := t.stateOf(refs.accountAtSource, now)
+	ownInFlight := t.inFlight[refs.accountAtSource.key]
+	retryAfter := own.retryAfter
+	if own.couldBeExhaustedBy(ownInFlight) {
+		blockers = ownInFlight
 	}
 
-	switch {
-	case wait > 0:
-		return nil, wait
-	case crowded != nil:
-		if crowded.turn == nil {
-			crowded.turn = make(chan struct{})
+	if !t.succeeded.Contains(refs.accountAtSource.key) {
+		// The account's bucket is applied only to this source's own failures and attempts.
+		account := t.stateOf(refs.account, now)
+		if own.level > 0 {
+			retryAfter = max(retryAfter, account.retryAfter)
 		}
-		return crowded.turn, 0
-	}
-	for _, key := range []uint64{c.pair.key, c.source.key} {
-		if t.running[key] == nil {
-			t.running[key] = &running{}
+		if account.couldBeExhaustedBy(ownInFlight) {
+			blockers = ownInFlight
 		}
-		t.running[key].attempts++
+
+		source := t.stateOf(refs.source, now)
+		sourceInFlight := t.inFlight[refs.source.key]
+		retryAfter = max(retryAfter, source.retryAfter)
+		if source.couldBeExhaustedBy(sourceInFlight) {
+			blockers = sourceInFlight
+		}
 	}
-	return nil, 0
+
+	if retryAfter > 0 {
+		return admission{retryAfter: retryAfter}
+	}
+	if blockers != nil {
+		if blockers.oneEnded == nil {
+			blockers.oneEnded = make(chan struct{})
+		}
+		return admission{waitFor: blockers.oneEnded}
+	}
+	for _, k := range refs.inFlightKeys() {
+		if t.inFlight[k] == nil {
+			t.inFlight[k] = &inFlight{}
+		}
+		t.inFlight[k].attempts++
+	}
+	return admission{}
 }
 
-func (t *Throttle) leave(c *counters, verdict Verdict) {
+// bucketState is a bucket at one moment.
+type bucketState struct {
+	level      float64
+	free       float64
+	retryAfter time.Duration
+}
+
+// stateOf looks a bucket up. t.mu must be held.
+func (t *Throttle) stateOf(ref bucketRef, now time.Time) bucketState {
+	failures, _ := t.buckets.Get(ref.key) // A bucket that is not stored is empty.
+	return bucketState{
+		level:      failures.levelAt(now, ref.limit),
+		free:       ref.limit.free,
+		retryAfter: failures.retryAfter(now, ref.limit),
+	}
+}
+
+// couldBeExhaustedBy reports whether there are running attempts that would leave no free failures if they all failed.
+func (s bucketState) couldBeExhaustedBy(running *inFlight) bool {
+	return running != nil && math.Ceil(s.level)+float64(running.attempts) >= s.free
+}
+
+// finish records the outcome of an attempt, and wakes the attempts that were waiting for it.
+func (t *Throttle) finish(refs *attemptBuckets, verdict Verdict) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	switch verdict {
 	case Right:
-		t.known.Add(c.pair.key, struct{}{})
+		t.succeeded.Add(refs.accountAtSource.key, struct{}{})
 	case Wrong:
 		now := t.now()
-		for _, one := range []counter{c.pair, c.source, c.account} {
-			failures, _ := t.counts.Peek(one.key)
-			t.counts.Add(one.key, failures.plusOne(now, one.rule))
+		for _, ref := range []bucketRef{refs.accountAtSource, refs.source, refs.account} {
+			failures, _ := t.buckets.Peek(ref.key)
+			t.buckets.Add(ref.key, failures.withFailure(now, ref.limit))
 		}
 	}
-	for _, key := range []uint64{c.pair.key, c.source.key} {
-		others := t.running[key]
-		if others.turn != nil {
-			close(others.turn)
+	for _, k := range refs.inFlightKeys() {
+		running := t.inFlight[k]
+		if running.oneEnded != nil {
+			close(running.oneEnded)
+			running.oneEnded = nil
 		}
-		if others.attempts, others.turn = others.attempts-1, nil; others.attempts == 0 {
-			delete(t.running, key)
+		running.attempts--
+		if running.attempts == 0 {
+			delete(t.inFlight, k)
 		}
 	}
+}
+
+func errThrottled(retryAfter time.Duration) error {
+	roundedUp := (retryAfter + time.Second - 1).Truncate(time.Second)
+	refusal := fault.New(fault.Throttled, "too many failed attempts; try again in %s", roundedUp)
+	refusal.RetryAfter = retryAfter
+	return refusal
+}
+
+func errQueueFull() error {
+	refusal := fault.New(fault.Unavailable, "%d attempts are waiting for their turn; try again", maxQueued)
+	refusal.RetryAfter = time.Second
+	return refusal
 }

@@ -20,59 +20,72 @@ import (
 	"github.com/sekisho/sekisho/internal/request"
 )
 
-const home, away = "192.0.2.1", "198.51.100.1"
+// The address of the account's owner, and that of a guesser.
+const (
+	home = "192.0.2.1"
+	away = "198.51.100.1"
+)
 
-// rig is a throttle with the default settings, on synctest's clock.
-type rig struct {
+// fixture is a throttle with the default settings, on synctest's clock.
+type fixture struct {
 	*Throttle
 	*testing.T
 	settings config.Throttling
 }
 
-func inBubble(t *testing.T, test func(r *rig)) {
+// withFixture runs a test on a fake clock, and then checks that no attempt is left in flight or in the queue.
+func withFixture(t *testing.T, test func(f *fixture)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{Throttle: New(time.Now), T: t}
-		r.settings.SetDefaults()
-		test(r)
-		assert.Empty(t, r.running)
-		assert.Zero(t, r.queued.Load())
+		f := &fixture{Throttle: New(time.Now), T: t}
+		f.settings.SetDefaults()
+		test(f)
+		assert.Empty(t, f.inFlight)
+		assert.Zero(t, f.queued.Load())
 	})
 }
 
-func from(ctx context.Context, source string) context.Context {
+func fromSource(ctx context.Context, source string) context.Context {
 	return request.With(ctx, request.Info{Source: netip.MustParseAddr(source)})
 }
 
-func nth(i int) string { return fmt.Sprintf("10.%d.%d.%d", i>>16, i>>8&255, i&255) }
+func nthAddress(i int) string {
+	return fmt.Sprintf("10.%d.%d.%d", i>>16, i>>8&255, i&255)
+}
 
-// try returns how long it was told to wait, or zero if the attempt ran.
-func (r *rig) try(source, account string, verdict Verdict) time.Duration {
+// try makes one attempt. It returns the delay that the attempt was refused with, or zero if it ran.
+func (f *fixture) try(source, account string, verdict Verdict) time.Duration {
 	ran := false
-	err := r.Try(from(r.Context(), source), r.settings, account, func() Verdict { ran = true; return verdict })
-	require.Equal(r, ran, err == nil)
+	err := f.Try(fromSource(f.Context(), source), f.settings, account, func() Verdict {
+		ran = true
+		return verdict
+	})
+	require.Equal(f, ran, err == nil)
 	if ran {
 		return 0
 	}
-	require.True(r, fault.Is(err, fault.Throttled), err)
+	require.True(f, fault.Is(err, fault.Throttled), err)
 	return fault.From(err).RetryAfter
 }
 
-// fail guesses wrong at ann, and must not be held up.
-func (r *rig) fail(times int, source string) {
+// fail makes wrong guesses at the account "ann", none of which may be refused.
+func (f *fixture) fail(times int, source string) {
 	for range times {
-		require.Zero(r, r.try(source, "ann", Wrong))
+		require.Zero(f, f.try(source, "ann", Wrong))
 	}
 }
 
+// attempter gives the source and the account of the i-th attempt.
+type attempter func(i int) (source, account string)
+
 // race starts n slow attempts at once, and returns how many ran.
-func (r *rig) race(n int, verdict Verdict, who func(i int) (source, account string)) int {
+func (f *fixture) race(n int, verdict Verdict, who attempter) int {
 	var ran atomic.Int32
 	var all sync.WaitGroup
 	for i := range n {
 		source, account := who(i)
 		all.Go(func() {
-			_ = r.Try(from(r.Context(), source), r.settings, account, func() Verdict {
+			_ = f.Try(fromSource(f.Context(), source), f.settings, account, func() Verdict {
 				ran.Add(1)
 				time.Sleep(10 * time.Millisecond)
 				return verdict
@@ -87,163 +100,180 @@ func oneAccount(int) (source, account string)     { return away, "ann" }
 func manyAccounts(i int) (source, account string) { return away, fmt.Sprint(i) }
 
 func TestDelaysGrowToALimitAndAreForgotten(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		r.fail(5, away)
+	withFixture(t, func(f *fixture) {
+		f.fail(5, away)
 		var waits []int
 		for range 14 {
-			wait := r.try(away, "ann", Wrong)
-			assert.Equal(r, wait, r.try(away, "ann", Right), "a right guess gets the same answer")
+			wait := f.try(away, "ann", Wrong)
+			assert.Equal(f, wait, f.try(away, "ann", Right), "a right guess gets the same answer")
 			waits = append(waits, int(wait.Seconds()))
 			time.Sleep(wait)
-			r.fail(1, away)
+			f.fail(1, away)
 		}
-		assert.Equal(r, []int{1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 512, 900, 900, 900}, waits)
+		assert.Equal(f, []int{1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 512, 900, 900, 900}, waits)
 		time.Sleep(15 * 15 * time.Minute)
-		r.fail(5, away)
+		f.fail(5, away)
 	})
 }
 
 func TestGuessesInADay(t *testing.T) {
-	for want, who := range map[int]func(int) (string, string){110: oneAccount, 1495: manyAccounts} {
-		inBubble(t, func(r *rig) {
+	for want, who := range map[int]attempter{110: oneAccount, 1495: manyAccounts} {
+		withFixture(t, func(f *fixture) {
 			guesses := 0
-			for end := time.Now().Add(24 * time.Hour); time.Now().Before(end); {
+			end := time.Now().Add(24 * time.Hour)
+			for time.Now().Before(end) {
 				source, account := who(guesses)
-				if wait := r.try(source, account, Wrong); wait > 0 {
+				if wait := f.try(source, account, Wrong); wait > 0 {
 					time.Sleep(wait)
 				} else {
 					guesses++
 				}
 			}
-			assert.Equal(r, want, guesses)
+			assert.Equal(f, want, guesses)
 		})
 	}
 }
 
 func TestOnlyFailuresCountAndSuccessClearsNone(t *testing.T) {
-	inBubble(t, func(r *rig) {
+	withFixture(t, func(f *fixture) {
 		for range 5 {
 			for range 20 {
-				require.Zero(r, r.try(home, "ann", Right)+r.try(home, "ann", Undecided))
+				require.Zero(f, f.try(home, "ann", Right))
+				require.Zero(f, f.try(home, "ann", Undecided))
 			}
-			r.fail(1, home)
+			f.fail(1, home)
 		}
-		assert.Equal(r, time.Second, r.try(home, "ann", Right))
-		r.settings.Disabled = true
-		r.fail(100, home)
+		assert.Equal(f, time.Second, f.try(home, "ann", Right))
+		f.settings.Disabled = true
+		f.fail(100, home)
 	})
 }
 
 func TestParallelGuessesGetOnlyTheAllowance(t *testing.T) {
-	for want, who := range map[int]func(int) (string, string){5: oneAccount, 50: manyAccounts} {
-		inBubble(t, func(r *rig) {
-			assert.Equal(r, want, r.race(300, Wrong, who))
+	for want, who := range map[int]attempter{5: oneAccount, 50: manyAccounts} {
+		withFixture(t, func(f *fixture) {
+			assert.Equal(f, want, f.race(300, Wrong, who))
 			time.Sleep(time.Second)
-			assert.Equal(r, 1, r.race(300, Wrong, who), "one for each wait")
+			assert.Equal(f, 1, f.race(300, Wrong, who), "one attempt runs after each delay")
 		})
 	}
 }
 
 func TestParallelRightLoginsAllPass(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		assert.Equal(r, 300, r.race(300, Right, oneAccount))
-		assert.Equal(r, 300, r.race(300, Right, manyAccounts))
-		r.fail(4, away)
-		assert.Equal(r, 300, r.race(300, Right, oneAccount), "with one free failure left")
+	withFixture(t, func(f *fixture) {
+		assert.Equal(f, 300, f.race(300, Right, oneAccount))
+		assert.Equal(f, 300, f.race(300, Right, manyAccounts))
+		f.fail(4, away)
+		assert.Equal(f, 300, f.race(300, Right, oneAccount), "with one free failure left")
 	})
 }
 
 func TestAGuesserCannotLockTheOwnerOut(t *testing.T) {
-	inBubble(t, func(r *rig) {
+	withFixture(t, func(f *fixture) {
 		for range 200 {
-			time.Sleep(r.try(away, "ann", Wrong))
+			time.Sleep(f.try(away, "ann", Wrong))
 		}
-		r.fail(1, away)
-		r.fail(1, home)
-		assert.Zero(r, r.try(home, "ann", Right), "even after a slip of her own")
-		assert.Positive(r, r.try(away, "ann", Right))
+		f.fail(1, away)
+		f.fail(1, home)
+		assert.Zero(f, f.try(home, "ann", Right), "even after a mistake of her own")
+		assert.Positive(f, f.try(away, "ann", Right))
 	})
 }
 
 func TestManyAddressesGetOneTryEach(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		require.Zero(r, r.try(home, "ann", Right))
+	withFixture(t, func(f *fixture) {
+		require.Zero(f, f.try(home, "ann", Right))
 		for i := range 1000 {
-			r.fail(1, nth(i))
+			f.fail(1, nthAddress(i))
 		}
-		assert.Equal(r, 15*time.Minute, r.try(nth(0), "ann", Wrong))
-		assert.Equal(r, 1, r.race(50, Wrong, oneAccount))
-		assert.Zero(r, r.try("192.0.2.2", "ann", Right), "the owner, somewhere new")
-		r.fail(1, home)
-		assert.Zero(r, r.try(home, "ann", Right), "the owner, after a slip where she has logged in before")
+		assert.Equal(f, 15*time.Minute, f.try(nthAddress(0), "ann", Wrong))
+		assert.Equal(f, 1, f.race(50, Wrong, oneAccount))
+		assert.Zero(f, f.try("192.0.2.2", "ann", Right), "the owner, somewhere new")
+		f.fail(1, home)
+		assert.Zero(f, f.try(home, "ann", Right), "the owner, after a mistake where she has logged in before")
 
 		time.Sleep(30 * 15 * time.Minute)
-		r.fail(5, "192.0.2.3")
+		f.fail(5, "192.0.2.3")
 	})
 }
 
-func TestASharedAddressStillServesItsRegulars(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		require.Zero(r, r.try(away, "ann", Right))
-		require.Equal(r, 50, r.race(60, Wrong, manyAccounts))
-		assert.Zero(r, r.try(away, "ann", Right))
-		assert.Positive(r, r.try(away, "bob", Right))
+func TestAThrottledSourceStillServesAccountsThatLoggedInFromIt(t *testing.T) {
+	withFixture(t, func(f *fixture) {
+		require.Zero(f, f.try(away, "ann", Right))
+		require.Equal(f, 50, f.race(60, Wrong, manyAccounts))
+		assert.Zero(f, f.try(away, "ann", Right))
+		assert.Positive(f, f.try(away, "bob", Right))
 	})
 }
 
 func TestWhatCountsAsOneSource(t *testing.T) {
-	for pair, same := range map[[2]string]bool{
-		{"2001:db8:0:1::1", "2001:db8:0:1:ffff::2"}: true,
-		{"2001:db8:0:1::1", "2001:db8:0:2::1"}:      false,
-		{"fe80::1%eth0", "fe80::2%eth1"}:            true,
-		{"192.0.2.1", "192.0.2.2"}:                  false,
-		{"192.0.2.1", "::ffff:192.0.2.1"}:           true,
-		{"::ffff:192.0.2.1", "::ffff:192.0.2.2"}:    false,
-	} {
-		inBubble(t, func(r *rig) {
-			r.fail(5, pair[0])
-			assert.Equal(r, same, r.try(pair[1], "ann", Right) > 0, pair)
+	tests := []struct {
+		first, second string
+		same          bool
+	}{
+		{first: "2001:db8:0:1::1", second: "2001:db8:0:1:ffff::2", same: true},
+		{first: "2001:db8:0:1::1", second: "2001:db8:0:2::1", same: false},
+		{first: "fe80::1%eth0", second: "fe80::2%eth1", same: true},
+		{first: "192.0.2.1", second: "192.0.2.2", same: false},
+		{first: "192.0.2.1", second: "::ffff:192.0.2.1", same: true},
+		{first: "::ffff:192.0.2.1", second: "::ffff:192.0.2.2", same: false},
+	}
+	for _, test := range tests {
+		withFixture(t, func(f *fixture) {
+			f.fail(5, test.first)
+			throttled := f.try(test.second, "ann", Right) > 0
+			assert.Equal(f, test.same, throttled, "%s and %s", test.first, test.second)
 		})
 	}
 }
 
 func TestTheQueueIsBounded(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		ctx, hangUp := context.WithCancel(from(r.Context(), away))
-		stuck := func() Verdict { <-ctx.Done(); return Undecided }
+	withFixture(t, func(f *fixture) {
+		ctx, cancel := context.WithCancel(fromSource(f.Context(), away))
+		stuck := func() Verdict {
+			<-ctx.Done()
+			return Undecided
+		}
 		var all sync.WaitGroup
 		for range 5 + maxQueued {
-			all.Go(func() { _ = r.Try(ctx, r.settings, "ann", stuck) })
+			all.Go(func() { _ = f.Try(ctx, f.settings, "ann", stuck) })
 		}
 		synctest.Wait()
-		assert.True(r, fault.Is(r.Try(ctx, r.settings, "ann", stuck), fault.Unavailable))
-		assert.Zero(r, r.try(home, "ann", Right), "who need not queue is not refused")
-		hangUp()
+		assert.True(f, fault.Is(f.Try(ctx, f.settings, "ann", stuck), fault.Unavailable))
+		assert.Zero(f, f.try(home, "ann", Right), "an attempt that need not queue is not refused")
+		cancel()
 		all.Wait()
 	})
 }
 
-func TestAPanicGivesUpItsTurn(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		assert.Panics(r, func() { _ = r.Try(r.Context(), r.settings, "ann", func() Verdict { panic("oops") }) })
+func TestAnAttemptThatPanicsDoesNotStayInFlight(t *testing.T) {
+	withFixture(t, func(f *fixture) {
+		attempt := func() Verdict { panic("oops") }
+		assert.Panics(f, func() { _ = f.Try(f.Context(), f.settings, "ann", attempt) })
 	})
 }
 
 func TestMemoryIsBounded(t *testing.T) {
-	heap := func() float64 {
+	heapMiB := func() float64 {
 		var stats runtime.MemStats
 		runtime.GC()
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc) / (1 << 20)
 	}
-	inBubble(t, func(r *rig) {
-		before, long := heap(), strings.Repeat("x", 1000)
+	withFixture(t, func(f *fixture) {
+		longName := strings.Repeat("x", 1000)
+		before := heapMiB()
 		for i := range 8 * maxEntries {
-			r.try(nth(i), long+nth(i), []Verdict{Right, Wrong}[i%2])
+			verdict := Right
+			if i%2 == 1 {
+				verdict = Wrong
+			}
+			f.try(nthAddress(i), longName+nthAddress(i), verdict)
 		}
-		used := heap() - before
-		r.Logf("%.1f MiB after %d accounts and sources", used, 8*maxEntries)
-		assert.Less(r, used, 12.0)
-		assert.Equal(r, []int{maxEntries, maxEntries}, []int{r.counts.Len(), r.known.Len()})
+		used := heapMiB() - before
+		f.Logf("%.1f MiB after %d accounts and sources", used, 8*maxEntries)
+		assert.Less(f, used, 12.0)
+		assert.Equal(f, maxEntries, f.buckets.Len())
+		assert.Equal(f, maxEntries, f.succeeded.Len())
 	})
 }
