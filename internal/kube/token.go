@@ -1,7 +1,6 @@
 package kube
 
 import (
-	"slices"
 	"strings"
 	"time"
 
@@ -12,7 +11,7 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// Token is OpenShift's OAuthAccessToken, and its UserOAuthAccessToken.
+// Token is OpenShift's OAuthAccessToken, and also its UserOAuthAccessToken, which has the same fields.
 type Token struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata"`
@@ -21,81 +20,83 @@ type Token struct {
 	UserUID           string   `json:"userUID"`
 	Scopes            []string `json:"scopes"`
 	RedirectURI       string   `json:"redirectURI,omitempty"`
-	// Both count from the token's creation.
+	// Both of these are in seconds from the token's creation.
 	ExpiresIn                int64 `json:"expiresIn,omitempty"`
 	InactivityTimeoutSeconds int64 `json:"inactivityTimeoutSeconds,omitempty"`
 }
 
-// Tokens converts anyone's tokens.
+// Tokens converts the tokens of any user.
 var Tokens = Kind[*issuerv1.Token, *Token]{
 	Type: Type{
-		OAuthGroup, "OAuthAccessToken", "oauthaccesstokens",
-		[]string{"Name", "User Name", "Client Name", "Created", "Expires", "Redirect URI", "Scopes"},
+		Group:   OAuthGroup,
+		Kind:    "OAuthAccessToken",
+		Plural:  "oauthaccesstokens",
+		Columns: []string{"Name", "User Name", "Client Name", "Created", "Expires", "Redirect URI", "Scopes"},
 	},
-	New: func() *Token { return &Token{} }, encode: encodeToken, Cells: tokenCells,
+	New:    func() *Token { return &Token{} },
+	Cells:  tokenCells,
+	encode: encodeToken,
 }
 
-// OwnTokens converts the caller's tokens.
+// OwnTokens converts the caller's own tokens. Its table has no column for the user.
 var OwnTokens = Kind[*issuerv1.Token, *Token]{
-	Type: Type{OAuthGroup, "UserOAuthAccessToken", "useroauthaccesstokens", slices.Delete(slices.Clone(Tokens.Columns), 1, 2)},
-	New:  Tokens.New, encode: encodeToken,
-	Cells: func(m *issuerv1.Token) []string { return slices.Delete(tokenCells(m), 1, 2) },
+	Type: Type{
+		Group:   OAuthGroup,
+		Kind:    "UserOAuthAccessToken",
+		Plural:  "useroauthaccesstokens",
+		Columns: []string{"Name", "Client Name", "Created", "Expires", "Redirect URI", "Scopes"},
+	},
+	New:    func() *Token { return &Token{} },
+	Cells:  ownTokenCells,
+	encode: encodeToken,
 }
 
-func encodeToken(m *issuerv1.Token) *Token {
-	since := func(end *timestamppb.Timestamp) int64 {
-		if end == nil {
-			return 0
-		}
-		return end.GetSeconds() - m.GetMetadata().GetCreateTime().GetSeconds()
-	}
+func encodeToken(token *issuerv1.Token) *Token {
 	return &Token{
-		ObjectMeta: encodeMeta(m.GetMetadata(), map[string]string{
-			"displayName": m.GetDisplayName(), "identity": m.GetIdentity(), "audiences": joinList(m.GetAudiences()),
-			"refresh": flag(m.GetRefresh()),
+		ObjectMeta: encodeMeta(token.GetMetadata(), extensions{
+			"displayName": token.GetDisplayName(),
+			"identity":    token.GetIdentity(),
+			"audiences":   encodeList(token.GetAudiences()),
+			"refresh":     encodeBool(token.GetRefresh()),
 		}),
-		ClientName: m.GetClient().GetName(), UserName: m.GetPrincipal().GetName(), UserUID: m.GetPrincipal().GetUid(),
-		Scopes: m.GetScopes(), RedirectURI: m.GetRedirectUri(),
-		ExpiresIn: since(m.GetExpireTime()), InactivityTimeoutSeconds: since(m.GetIdleTime()),
+		ClientName:               token.GetClient().GetName(),
+		UserName:                 token.GetPrincipal().GetName(),
+		UserUID:                  token.GetPrincipal().GetUid(),
+		Scopes:                   token.GetScopes(),
+		RedirectURI:              token.GetRedirectUri(),
+		ExpiresIn:                secondsAfterCreation(token, token.GetExpireTime()),
+		InactivityTimeoutSeconds: secondsAfterCreation(token, token.GetIdleTime()),
 	}
 }
 
-func tokenCells(m *issuerv1.Token) []string {
+// secondsAfterCreation returns zero for no deadline.
+func secondsAfterCreation(token *issuerv1.Token, deadline *timestamppb.Timestamp) int64 {
+	if deadline == nil {
+		return 0
+	}
+	return deadline.GetSeconds() - token.GetMetadata().GetCreateTime().GetSeconds()
+}
+
+func tokenCells(token *issuerv1.Token) []string {
+	return append([]string{token.GetMetadata().GetName(), token.GetPrincipal().GetName()}, tokenDetailCells(token)...)
+}
+
+func ownTokenCells(token *issuerv1.Token) []string {
+	return append([]string{token.GetMetadata().GetName()}, tokenDetailCells(token)...)
+}
+
+// tokenDetailCells returns the cells from "Client Name" on, which both tables have.
+func tokenDetailCells(token *issuerv1.Token) []string {
+	age := time.Since(token.GetMetadata().GetCreateTime().AsTime())
 	expires := "never"
-	if m.GetExpireTime() != nil {
-		expires = m.GetExpireTime().AsTime().Truncate(time.Second).String()
+	if token.GetExpireTime() != nil {
+		expires = token.GetExpireTime().AsTime().Truncate(time.Second).String()
 	}
 	return []string{
-		m.GetMetadata().GetName(), m.GetPrincipal().GetName(), m.GetClient().GetName(),
-		duration.HumanDuration(time.Since(m.GetMetadata().GetCreateTime().AsTime())), expires, m.GetRedirectUri(), strings.Join(m.GetScopes(), ","),
+		token.GetClient().GetName(),
+		duration.HumanDuration(age),
+		expires,
+		token.GetRedirectUri(),
+		strings.Join(token.GetScopes(), ","),
 	}
-}
-
-// Grant is OpenShift's OAuthClientAuthorization.
-type Grant struct {
-	metav1.TypeMeta   `json:",inline"`
-	metav1.ObjectMeta `json:"metadata"`
-	ClientName        string   `json:"clientName"`
-	UserName          string   `json:"userName"`
-	UserUID           string   `json:"userUID"`
-	Scopes            []string `json:"scopes"`
-}
-
-// Grants converts grants.
-var Grants = Kind[*issuerv1.Grant, *Grant]{
-	Type: Type{OAuthGroup, "OAuthClientAuthorization", "oauthclientauthorizations", []string{"Name", "User Name", "Client Name", "Scopes"}},
-	New:  func() *Grant { return &Grant{} },
-	encode: func(m *issuerv1.Grant) *Grant {
-		return &Grant{
-			ObjectMeta: encodeMeta(m.GetMetadata(), nil),
-			ClientName: m.GetClient(), UserName: m.GetUser().GetName(), UserUID: m.GetUser().GetUid(), Scopes: m.GetScopes(),
-		}
-	},
-	Decode: func(o *Grant) (*issuerv1.Grant, error) {
-		meta, _, err := decodeMeta(o.ObjectMeta)
-		return &issuerv1.Grant{Metadata: meta, Client: o.ClientName, User: Reference{o.UserName, o.UserUID}.decode(), Scopes: o.Scopes}, err
-	},
-	Cells: func(m *issuerv1.Grant) []string {
-		return []string{m.GetMetadata().GetName(), m.GetUser().GetName(), m.GetClient(), strings.Join(m.GetScopes(), ",")}
-	},
 }
