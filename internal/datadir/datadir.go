@@ -1,15 +1,11 @@
-// Package datadir knows where certificates, keys and the embedded database live.
+// Package datadir defines the layout of the data directory, which holds the certificates, the keys and the embedded
+// etcd. It also creates and renews the certificates.
 //
 // Each role has a folder of its own, so that a container can be given its own keys and no others.
 package datadir
 
 import (
-	"errors"
-	"fmt"
-	"os"
 	"path/filepath"
-
-	"github.com/gofrs/flock"
 
 	"github.com/sekisho/sekisho/internal/pki"
 )
@@ -38,10 +34,12 @@ const (
 // Authorities lists the CAs.
 func Authorities() []Authority { return []Authority{ServingCA, ServicesCA, EtcdCA, ProxyCA} }
 
-// Bundle is the files for one end of a TLS connection: Stem.crt, Stem.key, and the CA to trust.
+// Bundle is the files for one end of a TLS connection.
 type Bundle struct {
+	// Stem is the path of the certificate and of its key, without ".crt" or ".key".
 	Stem string
-	CA   string
+	// CA is the path of the CA certificates that this end trusts.
+	CA string
 }
 
 // BundleIn returns the tls.crt, tls.key and ca.crt of a folder.
@@ -60,7 +58,7 @@ func (d Dir) Path(parts ...string) string {
 	return filepath.Join(append([]string{string(d)}, parts...)...)
 }
 
-// Authority returns the stem of a CA's files.
+// Authority returns the path of a CA's certificate and key, without the extension.
 func (d Dir) Authority(name Authority) string { return d.Path("authority", string(name)) }
 
 // Role returns the files with which a role calls, or serves, gRPC.
@@ -82,28 +80,12 @@ func (d Dir) EtcdServer() Bundle { return BundleIn(d.Path("etcd")) }
 // ProxyCA is the file for a RequestHeader provider's clientCA.
 func (d Dir) ProxyCA() string { return d.Path(string(pki.Authenticator), "proxy-ca.crt") }
 
-// MasterKey is the file whose keys seal the other keys in etcd.
+// MasterKey is the file of the keys that encrypt the signing and cookie keys in etcd.
 func (d Dir) MasterKey() string { return d.Path(string(pki.TokenIssuer), "master.key") }
 
 // Database is the embedded etcd's folder.
 func (d Dir) Database() string { return d.Path("db") }
 
-// TrialDatabase is Database for a server with no config. Anyone can be anyone there, so its users and tokens
-// must never be taken for real ones.
+// TrialDatabase is the embedded etcd's folder for a server that runs with no config. Such a server lets anyone log in
+// under any name, so its users and tokens are kept apart from real ones.
 func (d Dir) TrialDatabase() string { return d.Path("trial-db") }
-
-// LockDatabase claims an embedded database. Without it a second server would wait for ever, in silence.
-func LockDatabase(folder string) (unlock func() error, err error) {
-	if err := os.MkdirAll(folder, 0o700); err != nil {
-		return nil, err
-	}
-	lock := flock.New(folder + ".lock")
-	locked, err := lock.TryLock()
-	if err == nil && !locked {
-		err = errors.New("another server is using it; give this one its own --data-dir, or share an etcd with --etcd")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", folder, err)
-	}
-	return lock.Unlock, nil
-}

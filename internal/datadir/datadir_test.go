@@ -37,7 +37,9 @@ func certificate(bundle datadir.Bundle) *x509.Certificate {
 
 func verify(leaf *x509.Certificate, caFile, host string) error {
 	_, err := leaf.Verify(x509.VerifyOptions{
-		Roots: pki.Pool(must(pki.LoadCertificates(pki.Disk{}, caFile))...), DNSName: host, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny},
+		Roots:     pki.Pool(must(pki.LoadCertificates(pki.Disk{}, caFile))...),
+		DNSName:   host,
+		KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny},
 	})
 	return err
 }
@@ -50,7 +52,8 @@ func TestProvisionIsCompleteAndIdempotent(t *testing.T) {
 		assert.Equal(t, leaf.Spec.Role, pki.RoleOf(made))
 		require.NoError(t, verify(made, leaf.Bundle.CA, ""))
 		for _, ca := range datadir.Authorities() {
-			assert.Equal(t, ca == leaf.Authority, verify(made, dir.Authority(ca)+".crt", "") == nil, "%s under %s", leaf.Bundle.Stem, ca)
+			trusted := verify(made, dir.Authority(ca)+".crt", "") == nil
+			assert.Equal(t, ca == leaf.Authority, trusted, "%s under %s", leaf.Bundle.Stem, ca)
 		}
 	}
 	assert.Equal(t, "Login.example", certificate(dir.Serving()).Subject.CommonName)
@@ -73,7 +76,7 @@ func TestNewHostKeepsTheKeyAndTheOldHosts(t *testing.T) {
 	}
 }
 
-func TestLeavesAreRenewedWhenTheirEndIsNear(t *testing.T) {
+func TestLeavesAreRenewedShortlyBeforeTheyExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir := provisioned(t)
 		time.Sleep(pki.LeafLifetime - pki.RenewWithin - time.Hour)
@@ -86,8 +89,10 @@ func TestLeavesAreRenewedWhenTheirEndIsNear(t *testing.T) {
 
 func TestRenewedAuthorityKeepsAllTrust(t *testing.T) {
 	dir := provisioned(t)
-	bundle, added := dir.Role(pki.TokenIssuer), must(pki.NewAuthority("the operator's")).Certificate
-	before, oldCA := certificate(bundle), must(os.ReadFile(bundle.CA))
+	bundle := dir.Role(pki.TokenIssuer)
+	before := certificate(bundle)
+	oldCA := must(os.ReadFile(bundle.CA))
+	added := must(pki.NewAuthority("the operator's")).Certificate
 	require.NoError(t, os.WriteFile(dir.Path("old.crt"), oldCA, 0o600))
 	require.NoError(t, os.WriteFile(bundle.CA, append(oldCA, pki.EncodeCertificates(added)...), 0o600))
 
@@ -109,7 +114,8 @@ func TestReplacedAuthorityIsNoLongerTrusted(t *testing.T) {
 	must(dir.Provision(nil, pki.RenewWithin))
 	require.NoError(t, verify(certificate(bundle), bundle.CA, ""))
 	require.Error(t, verify(before, bundle.CA, ""))
-	assert.NotEqual(t, before.RawSubjectPublicKeyInfo, certificate(bundle).RawSubjectPublicKeyInfo, "a leaked key does not outlive its CA")
+	assert.NotEqual(t, before.RawSubjectPublicKeyInfo, certificate(bundle).RawSubjectPublicKeyInfo,
+		"a key is replaced together with its CA")
 }
 
 func TestDamagedKeyIsReported(t *testing.T) {
@@ -126,7 +132,10 @@ func TestConcurrentStartsProvisionOnce(t *testing.T) {
 	var starts sync.WaitGroup
 	var written atomic.Int64
 	for range 4 {
-		starts.Go(func() { written.Add(int64(len(must(dir.Provision(nil, pki.RenewWithin))))) })
+		starts.Go(func() {
+			paths := must(dir.Provision(nil, pki.RenewWithin))
+			written.Add(int64(len(paths)))
+		})
 	}
 	starts.Wait()
 	assert.EqualValues(t, len(datadir.Authorities())+len(dir.Leaves(nil)), written.Load())
@@ -138,5 +147,6 @@ func TestLockDatabase(t *testing.T) {
 	_, err := datadir.LockDatabase(dir.Database())
 	require.ErrorContains(t, err, "another server is using it")
 	require.NoError(t, unlock())
-	require.NoError(t, must(datadir.LockDatabase(dir.Database()))())
+	unlock = must(datadir.LockDatabase(dir.Database()))
+	require.NoError(t, unlock())
 }

@@ -22,80 +22,43 @@ import (
 // MasterKeyBytes is the length of a master key.
 const MasterKeyBytes = 32
 
-// Leaf is a certificate that the directory keeps for itself.
-type Leaf struct {
-	Bundle    Bundle
-	Authority Authority
-	Spec      pki.Spec
-}
-
-// Leaves lists those certificates. hosts are the gateway's public names.
-func (d Dir) Leaves(hosts []string) []Leaf {
-	loopback := []string{"127.0.0.1", "localhost", "::1"}
-	public := slices.Concat(hosts, loopback, []string{string(pki.Gateway)})
-	// An address such as ":8443" has no host.
-	public = slices.DeleteFunc(public, func(host string) bool { return host == "" })
-	leaves := []Leaf{
-		// Apache's mod_ssl, as a client, finds an IP address only in the common name.
-		{d.Serving(), ServingCA, pki.Spec{CommonName: public[0], Hosts: public}},
-		{d.Role(pki.Gateway), ServicesCA, pki.Spec{CommonName: string(pki.Gateway), Role: pki.Gateway, Client: true}},
-		{d.Role(pki.Admin), ServicesCA, pki.Spec{CommonName: "system:admin", Role: pki.Admin, Client: true}},
-		{d.EtcdServer(), EtcdCA, pki.Spec{
-			CommonName: "etcd", Hosts: append([]string{"etcd", "etcd-1", "etcd-2", "etcd-3"}, loopback...), Client: true,
-		}},
-	}
-	for _, role := range []pki.Role{pki.Authenticator, pki.IdentityMapper, pki.TokenIssuer, pki.UserAgentPolicy} {
-		spec := pki.Spec{CommonName: string(role), Role: role, Hosts: append([]string{string(role)}, loopback...), Client: true}
-		leaves = append(leaves, Leaf{d.Role(role), ServicesCA, spec})
-	}
-	for _, role := range []pki.Role{pki.IdentityMapper, pki.TokenIssuer} {
-		leaves = append(leaves, Leaf{d.EtcdClient(role), EtcdCA, pki.Spec{CommonName: string(role), Client: true}})
-	}
-	return leaves
-}
-
-// Stems lists the CAs and the leaves.
-func (d Dir) Stems() (stems []string) {
-	for _, name := range Authorities() {
-		stems = append(stems, d.Authority(name))
-	}
-	for _, leaf := range d.Leaves(nil) {
-		stems = append(stems, leaf.Bundle.Stem)
-	}
-	return stems
-}
-
-// Provision makes whatever is missing, renews each certificate that ends within the given time, and returns
-// the certificates it wrote. It replaces a key only when the CA above it has been replaced.
+// Provision creates every certificate and key that is missing, and renews each certificate that expires within the
+// given time. It returns the paths of the certificates that it wrote. It replaces a key only if the CA that signed its
+// certificate has been replaced. hosts are the gateway's public names.
 func (d Dir) Provision(hosts []string, within time.Duration) (written []string, err error) {
 	if err := os.MkdirAll(d.Path("authority"), 0o700); err != nil {
 		return nil, err
 	}
+	// Several processes may start on one directory at the same time.
 	lock := flock.New(d.Path("authority", "lock"))
 	if err := lock.Lock(); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, lock.Unlock()) }()
 
-	p := provisioner{deadline: time.Now().Add(within)}
+	p := provisioner{renewBefore: time.Now().Add(within)}
 	authorities := map[Authority]pki.Pair{}
 	for _, name := range Authorities() {
-		if authorities[name], err = p.authority(d.Authority(name), "Sekisho "+string(name)+" CA"); err != nil {
+		ca, err := p.ensureAuthority(d.Authority(name), "Sekisho "+string(name)+" CA")
+		if err != nil {
 			return nil, err
 		}
+		authorities[name] = ca
 	}
 	for _, leaf := range d.Leaves(hosts) {
-		if err := p.leaf(leaf, authorities[leaf.Authority]); err != nil {
+		if err := p.ensureLeaf(leaf, authorities[leaf.Authority]); err != nil {
 			return nil, err
 		}
 	}
-	if err := trust(d.ProxyCA(), authorities[ProxyCA].Certificate); err != nil {
+	if err := ensureTrusted(d.ProxyCA(), authorities[ProxyCA].Certificate); err != nil {
 		return nil, err
 	}
-	if missing(d.MasterKey()) {
-		err = textfile.Write(d.MasterKey(), NewMasterKey(), 0o600)
+	if isMissing(d.MasterKey()) {
+		if err := textfile.Write(d.MasterKey(), NewMasterKey(), 0o600); err != nil {
+			return p.written, err
+		}
 	}
-	return p.written, err
+	return p.written, nil
 }
 
 // NewMasterKey returns a line for the master key file.
@@ -105,64 +68,85 @@ func NewMasterKey() []byte {
 	return append(base64.StdEncoding.AppendEncode(nil, key), '\n')
 }
 
+// provisioner is the state of one call to Provision.
 type provisioner struct {
-	deadline time.Time
-	written  []string
+	// A certificate that expires before renewBefore is renewed.
+	renewBefore time.Time
+	// written has the paths of the certificates that have been saved.
+	written []string
 }
 
-func (p *provisioner) authority(stem, name string) (pki.Pair, error) {
-	if missing(stem + ".crt") {
-		ca, err := pki.NewAuthority(name)
+// ensureAuthority returns the CA at stem, after creating or renewing it if that is needed.
+func (p *provisioner) ensureAuthority(stem, name string) (pki.Pair, error) {
+	if isMissing(stem + ".crt") {
+		created, err := pki.NewAuthority(name)
 		if err != nil {
-			return ca, err
+			return pki.Pair{}, err
 		}
-		return ca, p.save(ca, stem)
+		if err := p.save(created, stem); err != nil {
+			return pki.Pair{}, err
+		}
+		return created, nil
 	}
-	ca, err := pki.LoadPair(stem)
-	if err != nil || ca.Certificate.NotAfter.After(p.deadline) {
-		return ca, err
+
+	existing, err := pki.LoadPair(stem)
+	if err != nil {
+		return pki.Pair{}, err
 	}
-	if ca, err = ca.Renewed(ca); err != nil {
-		return ca, err
+	if existing.Certificate.NotAfter.After(p.renewBefore) {
+		return existing, nil
 	}
-	return ca, p.save(ca, stem)
+	renewed, err := existing.Renewed(existing)
+	if err != nil {
+		return pki.Pair{}, err
+	}
+	if err := p.save(renewed, stem); err != nil {
+		return pki.Pair{}, err
+	}
+	return renewed, nil
 }
 
-func (p *provisioner) leaf(leaf Leaf, ca pki.Pair) error {
+// ensureLeaf leaves a certificate on disk that is signed by ca, covers the leaf's hosts and does not expire soon.
+func (p *provisioner) ensureLeaf(leaf Leaf, ca pki.Pair) error {
 	if err := os.MkdirAll(filepath.Dir(leaf.Bundle.Stem), 0o700); err != nil {
 		return err
 	}
-	if err := trust(leaf.Bundle.CA, ca.Certificate); err != nil {
+	if err := ensureTrusted(leaf.Bundle.CA, ca.Certificate); err != nil {
 		return err
 	}
-	var pair pki.Pair
-	var err error
-	if !missing(leaf.Bundle.Cert()) {
-		if pair, err = pki.LoadPair(leaf.Bundle.Stem); err != nil {
-			return fmt.Errorf("%w; delete the certificate to have a new one made", err)
+	if isMissing(leaf.Bundle.Cert()) {
+		issued, err := ca.Issue(leaf.Spec)
+		if err != nil {
+			return err
 		}
+		return p.save(issued, leaf.Bundle.Stem)
 	}
-	switch old := pair.Certificate; {
-	case old == nil:
-		pair, err = ca.Issue(leaf.Spec)
-	case old.CheckSignatureFrom(ca.Certificate) != nil:
-		// A CA is replaced after a leak, so the keys under it are too.
-		leaf.Spec.Hosts = slices.Concat(leaf.Spec.Hosts, hostsOf(old))
-		pair, err = ca.Issue(leaf.Spec)
-	case !covers(old, leaf.Spec.Hosts):
-		// A name that was good stays good: another server may share this directory. The key stays too, so
-		// that neither a reader nor a crash finds a key and a certificate that do not match.
-		leaf.Spec.Hosts = slices.Concat(leaf.Spec.Hosts, hostsOf(old))
-		pair, err = ca.IssueFor(pair.Key, leaf.Spec)
-	case old.NotAfter.Before(p.deadline):
-		pair, err = pair.Renewed(ca)
+
+	existing, err := pki.LoadPair(leaf.Bundle.Stem)
+	if err != nil {
+		return fmt.Errorf("%w; delete the certificate to have a new one made", err)
+	}
+	// A new certificate keeps the old one's hosts, because another server may share this directory.
+	spec := leaf.Spec
+	spec.Hosts = slices.Concat(leaf.Spec.Hosts, hostsOf(existing.Certificate))
+
+	var replacement pki.Pair
+	switch {
+	case existing.Certificate.CheckSignatureFrom(ca.Certificate) != nil:
+		// The CA has been replaced. That is done after a leak, so the keys under it are replaced too.
+		replacement, err = ca.Issue(spec)
+	case !coversHosts(existing.Certificate, leaf.Spec.Hosts):
+		// The key is kept, so that the two files match at every moment, even for a concurrent reader or after a crash.
+		replacement, err = ca.IssueFor(existing.Key, spec)
+	case existing.Certificate.NotAfter.Before(p.renewBefore):
+		replacement, err = existing.Renewed(ca)
 	default:
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	return p.save(pair, leaf.Bundle.Stem)
+	return p.save(replacement, leaf.Bundle.Stem)
 }
 
 func (p *provisioner) save(pair pki.Pair, stem string) error {
@@ -170,17 +154,19 @@ func (p *provisioner) save(pair pki.Pair, stem string) error {
 	return pair.Save(stem)
 }
 
-// trust makes sure that the file has the CA. Those that an operator added beside it outlast a renewal. A new CA
-// starts the file afresh, so that the one it replaces is no longer trusted.
-func trust(path string, ca *x509.Certificate) error {
-	trusted, _ := pki.LoadCertificates(pki.Disk{}, path) // One that cannot be read is written again.
+// ensureTrusted makes sure that the CA bundle at path holds ca.
+//
+// A renewed CA, which has the same key, takes the place of its earlier certificate, and any that an operator added stay.
+// A CA with a new key replaces the whole file, so that the CA that it succeeds is not trusted any more.
+func ensureTrusted(path string, ca *x509.Certificate) error {
+	trusted, _ := pki.LoadCertificates(pki.Disk{}, path) // A file that cannot be read is written again.
 	if slices.ContainsFunc(trusted, ca.Equal) {
 		return nil
 	}
-	sameKey := func(c *x509.Certificate) bool {
-		return bytes.Equal(c.RawSubjectPublicKeyInfo, ca.RawSubjectPublicKeyInfo)
+	hasSameKey := func(certificate *x509.Certificate) bool {
+		return bytes.Equal(certificate.RawSubjectPublicKeyInfo, ca.RawSubjectPublicKeyInfo)
 	}
-	if earlier := slices.IndexFunc(trusted, sameKey); earlier >= 0 {
+	if earlier := slices.IndexFunc(trusted, hasSameKey); earlier >= 0 {
 		trusted[earlier] = ca
 	} else {
 		trusted = []*x509.Certificate{ca}
@@ -188,11 +174,15 @@ func trust(path string, ca *x509.Certificate) error {
 	return textfile.Write(path, pki.EncodeCertificates(trusted...), 0o644)
 }
 
-func covers(certificate *x509.Certificate, hosts []string) bool {
-	have := hostsOf(certificate)
-	return !slices.ContainsFunc(hosts, func(host string) bool {
-		return !slices.Contains(have, host) && certificate.VerifyHostname(host) != nil
-	})
+// coversHosts reports whether the certificate lists every host, or is valid for it under another spelling.
+func coversHosts(certificate *x509.Certificate, hosts []string) bool {
+	listed := hostsOf(certificate)
+	for _, host := range hosts {
+		if !slices.Contains(listed, host) && certificate.VerifyHostname(host) != nil {
+			return false
+		}
+	}
+	return true
 }
 
 func hostsOf(certificate *x509.Certificate) []string {
@@ -203,7 +193,7 @@ func hostsOf(certificate *x509.Certificate) []string {
 	return hosts
 }
 
-func missing(path string) bool {
+func isMissing(path string) bool {
 	_, err := os.Stat(path)
 	return errors.Is(err, fs.ErrNotExist)
 }

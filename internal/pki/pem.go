@@ -13,31 +13,38 @@ import (
 	"github.com/sekisho/sekisho/internal/textfile"
 )
 
-// Reader reads a text file. A config's Files is one.
+// Reader reads a text file. A config's Files implements it, and reloads the config when the file changes.
 type Reader interface {
 	Read(path string) ([]byte, error)
 }
 
-// Disk is a Reader for a file that nobody watches.
+// Disk is a Reader that reads a file once, and does not watch it for changes.
 type Disk struct{}
 
 // Read implements Reader.
 func (Disk) Read(path string) ([]byte, error) { return textfile.Read(path, 4*textfile.MiB) }
 
-// Blocks returns the PEM blocks in text, even when they were indented or joined without a newline.
+// Blocks returns the PEM blocks in text, even if they were indented, or joined without a newline.
 func Blocks(text []byte) []*pem.Block {
-	var tidy []byte
-	for line := range bytes.Lines(bytes.ReplaceAll(text, []byte("-----BEGIN "), []byte("\n-----BEGIN "))) {
-		tidy = append(append(tidy, bytes.TrimSpace(line)...), '\n')
+	separated := bytes.ReplaceAll(text, []byte("-----BEGIN "), []byte("\n-----BEGIN "))
+	var remaining []byte
+	for line := range bytes.Lines(separated) {
+		remaining = append(remaining, bytes.TrimSpace(line)...)
+		remaining = append(remaining, '\n')
 	}
 	var blocks []*pem.Block
-	for block, rest := pem.Decode(tidy); block != nil; block, rest = pem.Decode(rest) {
+	for {
+		block, rest := pem.Decode(remaining)
+		if block == nil {
+			return blocks
+		}
 		blocks = append(blocks, block)
+		remaining = rest
 	}
-	return blocks
 }
 
-// ParseCertificates reads a bundle. A damaged certificate is an error, not one fewer to trust.
+// ParseCertificates parses a PEM bundle. A damaged certificate is an error. Skipping it would silently leave a CA
+// untrusted.
 func ParseCertificates(text []byte) ([]*x509.Certificate, error) {
 	var certificates []*x509.Certificate
 	for _, block := range Blocks(text) {
@@ -50,8 +57,10 @@ func ParseCertificates(text []byte) ([]*x509.Certificate, error) {
 		}
 		certificates = append(certificates, certificate)
 	}
-	if begun := bytes.Count(text, []byte("BEGIN CERTIFICATE-")); begun != len(certificates) {
-		return nil, fmt.Errorf("only %d of its %d certificates can be read; one is cut short or damaged", len(certificates), begun)
+	// pem.Decode skips a block that it cannot decode, so the blocks are counted separately.
+	if expected := bytes.Count(text, []byte("BEGIN CERTIFICATE-")); expected != len(certificates) {
+		return nil, fmt.Errorf("only %d of its %d certificates can be read; one is cut short or damaged",
+			len(certificates), expected)
 	}
 	if len(certificates) == 0 {
 		return nil, errors.New(`it has no "-----BEGIN CERTIFICATE-----" block`)
@@ -59,7 +68,7 @@ func ParseCertificates(text []byte) ([]*x509.Certificate, error) {
 	return certificates, nil
 }
 
-// LoadCertificates reads a bundle from a file.
+// LoadCertificates reads a PEM bundle from a file.
 func LoadCertificates(from Reader, path string) ([]*x509.Certificate, error) {
 	text, err := from.Read(path)
 	if err != nil {
@@ -96,38 +105,11 @@ func LoadKeyPair(from Reader, certPath, keyPath string) (*tls.Certificate, error
 	return &pair, nil
 }
 
-// EncodeCertificates writes a bundle.
+// EncodeCertificates returns the certificates as a PEM bundle.
 func EncodeCertificates(certificates ...*x509.Certificate) []byte {
 	var text []byte
 	for _, certificate := range certificates {
 		text = append(text, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Raw})...)
 	}
 	return text
-}
-
-// Pool makes a pool of roots.
-func Pool(certificates ...*x509.Certificate) *x509.CertPool {
-	pool := x509.NewCertPool()
-	for _, certificate := range certificates {
-		pool.AddCert(certificate)
-	}
-	return pool
-}
-
-// VerifyClient checks that a chain, leaf first, is good for client authentication under roots.
-// It is for a chain whose key a TLS handshake has already proved.
-func VerifyClient(chain [][]byte, roots *x509.CertPool) (*x509.Certificate, error) {
-	certificates, err := x509.ParseCertificates(bytes.Join(chain, nil))
-	if err != nil {
-		return nil, err
-	}
-	if len(certificates) == 0 || roots == nil {
-		return nil, errors.New("there is no certificate, or no CA to check it against")
-	}
-	_, err = certificates[0].Verify(x509.VerifyOptions{
-		Roots:         roots,
-		Intermediates: Pool(certificates[1:]...),
-		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
-	})
-	return certificates[0], err
 }

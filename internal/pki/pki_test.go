@@ -23,18 +23,22 @@ func must[T any](value T, err error) T {
 }
 
 func TestVerifyClient(t *testing.T) {
-	ca, other := must(pki.NewAuthority("ours")), must(pki.NewAuthority("other"))
-	roots, client := pki.Pool(ca.Certificate), pki.Spec{Role: pki.Admin, Client: true}
+	ca := must(pki.NewAuthority("ours"))
+	other := must(pki.NewAuthority("other"))
+	roots := pki.Pool(ca.Certificate)
+	client := pki.Spec{Role: pki.Admin, Client: true}
 	good := must(ca.Issue(client))
 	assert.Equal(t, pki.Admin, pki.RoleOf(must(pki.VerifyClient([][]byte{good.Certificate.Raw}, roots))))
-	for name, chain := range map[string][][]byte{
+
+	badChains := map[string][][]byte{
 		"none":             nil,
 		"noise":            {[]byte("noise")},
 		"another CA":       {must(other.Issue(client)).Certificate.Raw, other.Certificate.Raw},
 		"server only":      {must(ca.Issue(pki.Spec{Hosts: []string{"a"}})).Certificate.Raw},
 		"expired":          {must(ca.Issue(pki.Spec{Client: true, Lifetime: -time.Minute})).Certificate.Raw},
 		"signed by a leaf": {must(good.Issue(client)).Certificate.Raw, good.Certificate.Raw},
-	} {
+	}
+	for name, chain := range badChains {
 		_, err := pki.VerifyClient(chain, roots)
 		require.Error(t, err, name)
 	}
@@ -42,8 +46,14 @@ func TestVerifyClient(t *testing.T) {
 	require.ErrorContains(t, err, "no CA")
 }
 
-func TestRoleIsTheOneKnownUnit(t *testing.T) {
-	for units, want := range map[string]pki.Role{"gateway": pki.Gateway, "": "", "Admin": "", "service admin": ""} {
+func TestRoleNeedsExactlyOneKnownOU(t *testing.T) {
+	rolesByUnits := map[string]pki.Role{
+		"gateway":       pki.Gateway,
+		"":              "",
+		"Admin":         "",
+		"service admin": "",
+	}
+	for units, want := range rolesByUnits {
 		var certificate x509.Certificate
 		certificate.Subject.OrganizationalUnit = strings.Fields(units)
 		assert.Equal(t, want, pki.RoleOf(&certificate), units)
@@ -52,26 +62,39 @@ func TestRoleIsTheOneKnownUnit(t *testing.T) {
 
 func TestParseCertificates(t *testing.T) {
 	one := string(pki.EncodeCertificates(must(pki.NewAuthority("a")).Certificate))
-	for _, text := range []string{
-		one + "# comment\n" + one, strings.TrimSpace(one) + one, strings.ReplaceAll(one+one, "\n", "\r\n   "),
-	} {
+	bundlesOfTwo := []string{
+		one + "# comment\n" + one,
+		strings.TrimSpace(one) + one,
+		strings.ReplaceAll(one+one, "\n", "\r\n   "),
+	}
+	for _, text := range bundlesOfTwo {
 		assert.Len(t, must(pki.ParseCertificates([]byte(text))), 2)
 	}
-	for text, want := range map[string]string{"": "has no", one + one[:200]: "only 1 of its 2", one[:200] + one: "only 1 of its 2"} {
+
+	truncated := one[:200]
+	messagesByBundle := map[string]string{
+		"":              "has no",
+		one + truncated: "only 1 of its 2",
+		truncated + one: "only 1 of its 2",
+	}
+	for text, want := range messagesByBundle {
 		_, err := pki.ParseCertificates([]byte(text))
 		require.ErrorContains(t, err, want)
 	}
 }
 
 func TestSaveAndLoad(t *testing.T) {
-	ca, stem := must(pki.NewAuthority("a")), filepath.Join(t.TempDir(), "ca")
+	ca := must(pki.NewAuthority("a"))
+	stem := filepath.Join(t.TempDir(), "ca")
 	require.NoError(t, ca.Save(stem))
 	assert.True(t, must(pki.LoadPair(stem)).Certificate.Equal(ca.Certificate))
 	assert.EqualValues(t, 0o600, must(os.Stat(stem+".key")).Mode())
-	for want, key := range map[string][]byte{
+
+	badKeysByMessage := map[string][]byte{
 		"does not match": must(must(pki.NewAuthority("b")).EncodeKey()),
 		"passphrase":     pem.EncodeToMemory(&pem.Block{Type: "ENCRYPTED PRIVATE KEY", Bytes: []byte("x")}),
-	} {
+	}
+	for want, key := range badKeysByMessage {
 		require.NoError(t, os.WriteFile(stem+".key", key, 0o600))
 		_, err := pki.LoadPair(stem)
 		require.ErrorContains(t, err, want)

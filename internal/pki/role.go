@@ -5,23 +5,24 @@ import (
 	"slices"
 )
 
-// Role is what a certificate from the services CA entitles its holder to. It is the subject's one OU.
+// Role says which RPCs the holder of a certificate from the services CA may call. It is the organizational unit (OU)
+// of the certificate's subject, which must have exactly one.
 type Role string
 
-// The roles. The first five are also the names of the parts.
+// The roles. The first five are also the names of Sekisho's parts.
 const (
 	Gateway         Role = "gateway"
 	Authenticator   Role = "authenticator"
 	IdentityMapper  Role = "identity-mapper"
 	TokenIssuer     Role = "token-issuer"
 	UserAgentPolicy Role = "user-agent-policy"
-	// Admin administers.
+	// Admin may administer Sekisho.
 	Admin Role = "admin"
-	// Service is another program, which may review tokens and check user agents.
+	// Service is a program outside Sekisho, which may review tokens and check user agents.
 	Service Role = "service"
 )
 
-// Parts lists the five parts.
+// Parts lists the roles of the gateway and the four services.
 func Parts() []Role {
 	return []Role{Gateway, Authenticator, IdentityMapper, TokenIssuer, UserAgentPolicy}
 }
@@ -33,8 +34,13 @@ func Roles() []Role {
 
 // RoleOf returns the role of a certificate that has been verified, or "" when it names none.
 func RoleOf(certificate *x509.Certificate) Role {
-	if units := certificate.Subject.OrganizationalUnit; len(units) == 1 && slices.Contains(Roles(), Role(units[0])) {
-		return Role(units[0])
+	units := certificate.Subject.OrganizationalUnit
+	if len(units) != 1 {
+		return ""
 	}
-	return ""
+	role := Role(units[0])
+	if !slices.Contains(Roles(), role) {
+		return ""
+	}
+	return role
 }

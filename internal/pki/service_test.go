@@ -10,7 +10,7 @@ import (
 	"github.com/sekisho/sekisho/internal/pki"
 )
 
-func TestLoadServiceNamesAnEndedCertificate(t *testing.T) {
+func TestLoadServiceSaysHowToRenewAnExpiredCertificate(t *testing.T) {
 	ca, err := pki.NewAuthority("services")
 	require.NoError(t, err)
 	pair, err := ca.Issue(pki.Spec{CommonName: "billing", Role: pki.Service, Client: true, Lifetime: -time.Minute})
