@@ -9,7 +9,10 @@ import (
 	"github.com/sekisho/sekisho/internal/heap"
 )
 
+// gcHeadroomBytes is how much garbage may gather between collections.
+const gcHeadroomBytes = 32 << 20
+
 func main() {
-	heap.Spare(32 << 20)
+	heap.Spare(gcHeadroomBytes)
 	etcdmain.Main(os.Args)
 }

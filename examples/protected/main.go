@@ -1,5 +1,5 @@
 // Protected is a service that only the holders of a Sekisho token can call. It greets them over HTTP, and serves
-// gRPC's health service. Neither port has TLS, which a real service needs, since tokens cross it.
+// gRPC's health service. Neither port has TLS, which a real service needs because requests carry tokens.
 package main
 
 import (
@@ -38,26 +38,31 @@ func run() error {
 	}
 	defer guard.Close()
 
-	web := &http.Server{Addr: *httpAddress, Handler: guard.Middleware(http.HandlerFunc(greet)), ReadHeaderTimeout: 10 * time.Second}
-	server := grpc.NewServer(
+	httpServer := &http.Server{
+		Addr:              *httpAddress,
+		Handler:           guard.Middleware(http.HandlerFunc(greet)),
+		ReadHeaderTimeout: 10 * time.Second,
+	}
+	grpcServer := grpc.NewServer(
 		grpc.ChainUnaryInterceptor(guard.UnaryServerInterceptor()),
 		grpc.ChainStreamInterceptor(guard.StreamServerInterceptor()),
 	)
-	grpc_health_v1.RegisterHealthServer(server, health.NewServer())
-	reflection.Register(server)
+	grpc_health_v1.RegisterHealthServer(grpcServer, health.NewServer())
+	reflection.Register(grpcServer)
 
 	listener, err := net.Listen("tcp", *grpcAddress)
 	if err != nil {
 		return err
 	}
-	ended := make(chan error, 2)
-	go func() { ended <- server.Serve(listener) }()
-	go func() { ended <- web.ListenAndServe() }()
-	return <-ended
+	// The program exits as soon as either server fails.
+	serveErrors := make(chan error, 2)
+	go func() { serveErrors <- grpcServer.Serve(listener) }()
+	go func() { serveErrors <- httpServer.ListenAndServe() }()
+	return <-serveErrors
 }
 
 func greet(w http.ResponseWriter, r *http.Request) {
-	caller, _ := client.CallerFrom(r.Context())
+	caller, _ := client.CallerFrom(r.Context()) // Behind the middleware there is always a caller.
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	fmt.Fprintf(w, "Hello, %s. Your groups are %q.\n", caller.Name, caller.Groups)
 }

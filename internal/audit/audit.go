@@ -1,14 +1,11 @@
 // Package audit writes the audit trail: one JSON line for each decision, whatever the log level.
-// The events and the field names are public, and may only be added to.
+// The event names and the field names are a public API: more may be added, but none may change.
 package audit
 
 import (
 	"context"
 	"encoding/json"
-	"io"
-	"log/slog"
 	"regexp"
-	"sync"
 	"time"
 
 	"github.com/sekisho/sekisho/internal/fault"
@@ -39,7 +36,8 @@ const (
 	ResourceChanged      Event = "resource.changed"
 )
 
-// Record is what a line says. It has no field for a request's parameters, so no secret can stray into one.
+// Record is the content of one line. It has no field for a request's parameters, so that none of them can leak
+// a secret into the trail.
 type Record struct {
 	Event Event `json:"event"`
 	// Actor is who called an API. The other fields say what the event is about.
@@ -57,15 +55,16 @@ type Record struct {
 	Client    string   `json:"client,omitempty"`
 	GrantType string   `json:"grant_type,omitempty"`
 	Scopes    []string `json:"scopes,omitempty"`
-	// Token is a token's name, never its text.
+	// Token is a token's name, which is its digest. It is never the token itself.
 	Token  string `json:"token,omitempty"`
 	Reason string `json:"reason,omitempty"`
 	Detail string `json:"detail,omitempty"`
 }
 
-// keyShape is 256 bits in base64url, as in every token, code and generated secret.
-var keyShape = regexp.MustCompile(`[\w-]{43}`)
+// secretPattern matches 256 bits in base64url, which every token, code and generated secret contains.
+var secretPattern = regexp.MustCompile(`[\w-]{43}`)
 
+// line is a Record with the fields that every line has.
 type line struct {
 	Time      time.Time `json:"time"`
 	RequestID string    `json:"request_id"`
@@ -73,29 +72,8 @@ type line struct {
 	Record
 }
 
-// Trail is where the lines go.
-type Trail struct {
-	mu     sync.Mutex
-	out    io.Writer
-	log    *slog.Logger
-	failed bool
-	// torn is whether the output ends in part of a line.
-	torn bool
-}
-
-// New returns a trail that writes to out, and complains to log when it cannot.
-func New(out io.Writer, log *slog.Logger) *Trail {
-	return &Trail{out: out, log: log}
-}
-
-type trailKey struct{}
-
-// With returns a context whose events go to the trail.
-func With(ctx context.Context, trail *Trail) context.Context {
-	return context.WithValue(ctx, trailKey{}, trail)
-}
-
-// Write adds a line to the context's trail, if it has one. The line is written before the caller gets its answer.
+// Write adds a line to the context's trail, if it has one. It returns once the line is written, so the line comes
+// before the caller's response.
 func Write(ctx context.Context, record Record) {
 	trail, _ := ctx.Value(trailKey{}).(*Trail)
 	if trail == nil {
@@ -103,7 +81,7 @@ func Write(ctx context.Context, record Record) {
 	}
 	telemetry.Audit(string(record.Event))
 	// Some programs send a token as the user name.
-	if keyShape.MatchString(record.Typed) {
+	if secretPattern.MatchString(record.Typed) {
 		record.Typed = ""
 	}
 	info := request.From(ctx)
@@ -112,30 +90,21 @@ func Write(ctx context.Context, record Record) {
 		entry.Source = info.Source.String()
 	}
 	text, _ := json.Marshal(&entry) // Strings always encode.
-
-	trail.mu.Lock()
-	defer trail.mu.Unlock()
-	if text = append(text, '\n'); trail.torn {
-		text = append([]byte{'\n'}, text...)
-	}
-	written, err := trail.out.Write(text)
-	if written > 0 {
-		trail.torn = text[written-1] != '\n'
-	}
-	if err != nil && !trail.failed {
-		trail.log.ErrorContext(ctx, "the audit trail cannot be written, so events are being lost", "error", err)
-	}
-	trail.failed = err != nil
+	trail.writeLine(ctx, text)
 }
 
-// Refusal writes the record with err's reason. It writes nothing for nil, or for an error that decides nothing.
+// Refusal writes the record with the reason and the text of err. It writes nothing if err is nil, or is an internal
+// error or an outage, since no decision was made then.
 func Refusal(ctx context.Context, record Record, err error) {
+	const maxDetailBytes = 1000
 	if err == nil {
 		return
 	}
-	const longestDetail = 1000
-	if failure := fault.From(err); failure.Reason != fault.Internal && failure.Reason != fault.Unavailable {
-		record.Reason, record.Detail = failure.Reason.Code(), fault.Shorten(failure.Error(), longestDetail)
-		Write(ctx, record)
+	failure := fault.From(err)
+	if failure.Reason == fault.Internal || failure.Reason == fault.Unavailable {
+		return
 	}
+	record.Reason = failure.Reason.Code()
+	record.Detail = fault.Shorten(failure.Error(), maxDetailBytes)
+	Write(ctx, record)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/sekisho/sekisho/internal/fault"
 )
 
-// disk takes bytes until it has no room.
+// disk is a writer that fails once it has no room left.
 type disk struct {
 	text []byte
 	room int
@@ -22,7 +22,9 @@ type disk struct {
 
 func (d *disk) Write(p []byte) (int, error) {
 	n := min(len(p), d.room)
-	if d.text, d.room = append(d.text, p[:n]...), d.room-n; n < len(p) {
+	d.text = append(d.text, p[:n]...)
+	d.room -= n
+	if n < len(p) {
 		return n, io.ErrShortWrite
 	}
 	return n, nil
@@ -30,14 +32,15 @@ func (d *disk) Write(p []byte) (int, error) {
 
 func TestTypedTextCannotForgeALine(t *testing.T) {
 	var out strings.Builder
-	Write(With(t.Context(), New(&out, nil)), Record{Event: LoginRefused, Typed: "\"}\n{\"event\":\"login.succeeded\xff\x1b"})
+	ctx := With(t.Context(), New(&out, nil))
+	Write(ctx, Record{Event: LoginRefused, Typed: "\"}\n{\"event\":\"login.succeeded\xff\x1b"})
 	assert.Equal(t, 1, strings.Count(out.String(), "\n"))
 	var got Record
 	require.NoError(t, json.Unmarshal([]byte(out.String()), &got))
 	assert.Equal(t, LoginRefused, got.Event)
 }
 
-func TestOnlyADecisionIsARefusal(t *testing.T) {
+func TestRefusalSkipsInternalErrorsAndOutages(t *testing.T) {
 	var out strings.Builder
 	ctx := With(t.Context(), New(&out, nil))
 	for _, err := range []error{nil, errors.New("a bug"), fault.New(fault.Unavailable, "no etcd")} {
@@ -48,7 +51,7 @@ func TestOnlyADecisionIsARefusal(t *testing.T) {
 	assert.Regexp(t, `"reason":"GRANT_INVALID","detail":"x{1000}…"`, out.String())
 }
 
-func TestAFullDiskIsReportedOnceAndSpoilsNoLaterLine(t *testing.T) {
+func TestAFullDiskIsReportedOnceAndCorruptsNoLaterLine(t *testing.T) {
 	var log strings.Builder
 	out := &disk{room: 10}
 	ctx := With(t.Context(), New(out, slog.New(slog.NewTextHandler(&log, nil))))

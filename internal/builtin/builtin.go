@@ -1,4 +1,4 @@
-// Package builtin names the built-in OAuth clients, and the gateway's pages that they return to.
+// Package builtin names the built-in OAuth clients, and the gateway's pages that are their redirect URIs.
 package builtin
 
 // The built-in clients.
@@ -7,17 +7,17 @@ const (
 	ChallengingClient = "openshift-challenging-client"
 	// CLIClient is for "oc login --web".
 	CLIClient = "openshift-cli-client"
-	// BrowserClient is the page that shows a token.
+	// BrowserClient is for the page that displays a token.
 	BrowserClient = "openshift-browser-client"
 	// ConsoleClient is OpenShift's web console, at assetPublicURL.
 	ConsoleClient = "openshift-web-console"
-	// AccountClient is the account page.
+	// AccountClient is for the account page.
 	AccountClient = "sekisho-account"
-	// PersonalClient holds the tokens that people make on the account page.
+	// PersonalClient is the client of the personal tokens that people create on the account page.
 	PersonalClient = "sekisho-personal-token"
 )
 
-// Paths below masterPublicURL.
+// The paths, below masterPublicURL, that the built-in clients redirect to.
 const (
 	ImplicitPath = "/oauth/token/implicit"
 	DisplayPath  = "/oauth/token/display"

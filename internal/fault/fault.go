@@ -1,9 +1,8 @@
-// Package fault is the one kind of error that crosses an RPC: a stable reason, a message fit for the caller,
-// and a cause that only the log sees.
+// Package fault defines the error that every RPC returns. It has a stable reason for programs to match on, a message
+// that is safe to show the caller, and a cause that goes only to the log.
 package fault
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -20,12 +19,14 @@ import (
 
 // Error is a failure that the caller may be told about.
 type Error struct {
-	Reason     Reason
-	Message    string
+	Reason  Reason
+	Message string
+	// Metadata, Violations and RetryAfter are sent as the ErrorInfo, BadRequest and RetryInfo details.
 	Metadata   map[string]string
 	Violations Violations
 	RetryAfter time.Duration
-	Cause      error
+	// Cause is never sent to the caller.
+	Cause error
 }
 
 // New makes an error. Quote users' text with %q.
@@ -57,12 +58,25 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() error { return e.Cause }
 
-// GRPCStatus is the error as the caller sees it, without the cause.
+// GRPCStatus returns the error as the caller sees it, without the cause. gRPC calls it on a handler's error.
 func (e *Error) GRPCStatus() *status.Status {
-	// Details that are not UTF-8 cannot be encoded, and the reason would be lost with them.
+	code, ok := grpcCodes[e.Reason]
+	if !ok {
+		code = codes.Internal
+	}
+	withoutDetails := status.New(code, validUTF8(e.Message))
+	withDetails, err := withoutDetails.WithDetails(e.details()...)
+	if err != nil {
+		return withoutDetails
+	}
+	return withDetails
+}
+
+func (e *Error) details() []protoadapt.MessageV1 {
+	// A detail that is not valid UTF-8 cannot be encoded, and the reason would be lost with it.
 	metadata := make(map[string]string, len(e.Metadata))
 	for key, value := range e.Metadata {
-		metadata[key] = strings.ToValidUTF8(value, "\uFFFD")
+		metadata[key] = validUTF8(value)
 	}
 	details := []protoadapt.MessageV1{
 		&errdetails.ErrorInfo{Domain: commonv1.ErrorDomain, Reason: e.Reason.Code(), Metadata: metadata},
@@ -73,33 +87,38 @@ func (e *Error) GRPCStatus() *status.Status {
 	if e.RetryAfter > 0 {
 		details = append(details, &errdetails.RetryInfo{RetryDelay: durationpb.New(e.RetryAfter)})
 	}
-	// The zero code is OK, which a reason without a code must not become.
-	bare := status.New(cmp.Or(grpcCodes[e.Reason], codes.Internal), strings.ToValidUTF8(e.Message, "\uFFFD"))
-	if detailed, err := bare.WithDetails(details...); err == nil {
-		return detailed
-	}
-	return bare
+	return details
 }
 
-// From returns any non-nil error as an Error, whether it was made here or came back from an RPC.
-// One that was never meant for a caller gets a message that gives nothing away.
+// From returns any non-nil error as an Error, whether it was made in this process or came back from an RPC.
+// Any other error was not written for a caller to read. It becomes the cause of an Error with a generic message.
 func From(err error) *Error {
-	if known, ok := errors.AsType[*Error](err); ok {
-		return known
+	if local, ok := errors.AsType[*Error](err); ok {
+		return local
 	}
-	reason, info := commonv1.ReasonOf(err), commonv1.InfoOf(err)
-	switch {
-	case info == nil && reason == Unavailable:
+	if info := commonv1.InfoOf(err); info != nil {
+		return fromStatus(err, info)
+	}
+	if commonv1.ReasonOf(err) == Unavailable {
 		return New(Unavailable, "a service did not answer; try again").Because(err)
-	case info == nil:
-		return New(Internal, "internal error").Because(err)
 	}
-	received := status.Convert(err)
-	// Convert takes the message from the outermost wrapper, whose words are for the log.
-	for inner := errors.Unwrap(err); commonv1.InfoOf(inner) != nil; inner = errors.Unwrap(inner) {
-		received = status.Convert(inner)
+	return New(Internal, "internal error").Because(err)
+}
+
+// fromStatus reverses GRPCStatus. info is the ErrorInfo that Sekisho put in err.
+func fromStatus(err error, info *errdetails.ErrorInfo) *Error {
+	// status.Convert takes its message from the outermost wrapper, whose text is meant for the log. So the error is
+	// unwrapped down to the status itself.
+	innermost := err
+	for commonv1.InfoOf(errors.Unwrap(innermost)) != nil {
+		innermost = errors.Unwrap(innermost)
 	}
-	e := &Error{Reason: reason, Message: received.Message(), Metadata: info.GetMetadata()}
+	received := status.Convert(innermost)
+	e := &Error{
+		Reason:   commonv1.ReasonOf(err),
+		Message:  received.Message(),
+		Metadata: info.GetMetadata(),
+	}
 	for _, detail := range received.Details() {
 		switch detail := detail.(type) {
 		case *errdetails.BadRequest:
@@ -116,52 +135,15 @@ func Is(err error, reason Reason) bool {
 	return err != nil && From(err).Reason == reason
 }
 
-// Violations collects what is wrong with a request, so that the caller hears all of it at once.
-type Violations []*errdetails.BadRequest_FieldViolation
-
-// Addf notes a problem with a field.
-func (v *Violations) Addf(field, format string, args ...any) {
-	*v = append(*v, &errdetails.BadRequest_FieldViolation{Field: field, Description: fmt.Sprintf(format, args...)})
-}
-
-// Check notes err, unless it is nil.
-func (v *Violations) Check(field string, err error) {
-	if err != nil {
-		v.Addf(field, "%v", err)
-	}
-}
-
-// Err returns nil when there is no violation, and INVALID_ARGUMENT otherwise.
-func (v *Violations) Err() error {
-	// Error details travel in a header, which is small.
-	const mostShown, longestDescription = 8, 300
-	if len(*v) == 0 {
-		return nil
-	}
-	shown := (*v)[:min(len(*v), mostShown)]
-	lines := make([]string, len(shown))
-	for i, violation := range shown {
-		violation.Field = Shorten(violation.GetField(), longestDescription)
-		violation.Description = Shorten(violation.GetDescription(), longestDescription)
-		lines[i] = violation.GetField() + ": " + violation.GetDescription()
-	}
-	if hidden := len(*v) - len(shown); hidden > 0 {
-		lines = append(lines, fmt.Sprintf("and %d more", hidden))
-	}
-	return &Error{Reason: InvalidArgument, Message: strings.Join(lines, "; "), Violations: shown}
-}
-
-// Invalid is INVALID_ARGUMENT for one field.
-func Invalid(field, format string, args ...any) error {
-	var v Violations
-	v.Addf(field, format, args...)
-	return v.Err()
-}
-
-// Shorten cuts text of unknown length down to about limit bytes of valid UTF-8.
+// Shorten truncates text to about limit bytes of valid UTF-8, so that it is safe to put in a message.
 func Shorten(text string, limit int) string {
 	if len(text) > limit {
-		text = strings.ToValidUTF8(text[:limit], "") + "…"
+		// The cut may fall inside a character, whose remaining bytes are dropped.
+		return strings.ToValidUTF8(text[:limit], "") + "…"
 	}
+	return validUTF8(text)
+}
+
+func validUTF8(text string) string {
 	return strings.ToValidUTF8(text, "\uFFFD")
 }

@@ -17,7 +17,10 @@ import (
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
 
-func overTheWire(err *fault.Error) error { return status.ErrorProto(err.GRPCStatus().Proto()) }
+// overTheWire returns the error as a gRPC client would receive it.
+func overTheWire(err *fault.Error) error {
+	return status.ErrorProto(err.GRPCStatus().Proto())
+}
 
 func TestEveryReasonCrossesTheWire(t *testing.T) {
 	for number := range commonv1.ErrorReason_name {
@@ -31,19 +34,25 @@ func TestEveryReasonCrossesTheWire(t *testing.T) {
 			continue
 		}
 		assert.NotEqual(t, codes.Internal, status.Code(received), "%v has no code", reason)
-		want := &fault.Error{Reason: reason, Message: "no \uFFFD", Metadata: map[string]string{"name": "a\uFFFD"}, RetryAfter: time.Minute}
+		want := &fault.Error{
+			Reason:     reason,
+			Message:    "no \uFFFD",
+			Metadata:   map[string]string{"name": "a\uFFFD"},
+			RetryAfter: time.Minute,
+		}
 		assert.Equal(t, want, fault.From(received))
 		assert.Equal(t, want, fault.From(fmt.Errorf("private: %w", received)))
 	}
 }
 
-func TestForeignErrorsGiveNothingAway(t *testing.T) {
-	for err, want := range map[error]fault.Reason{
+func TestOtherErrorsAreHiddenFromTheCaller(t *testing.T) {
+	reasons := map[error]fault.Reason{
 		errors.New("private"):                               fault.Internal,
 		status.Error(codes.NotFound, "private"):             fault.Internal,
 		status.Error(codes.Unavailable, "private"):          fault.Unavailable,
 		fmt.Errorf("private: %w", context.DeadlineExceeded): fault.Unavailable,
-	} {
+	}
+	for err, want := range reasons {
 		assert.True(t, fault.Is(err, want), err)
 		assert.NotContains(t, overTheWire(fault.From(err)).Error(), "private")
 		require.ErrorIs(t, fault.From(err), err)

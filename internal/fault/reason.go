@@ -52,6 +52,7 @@ const (
 	DeviceExpired           = commonv1.ErrorReason_ERROR_REASON_DEVICE_EXPIRED
 )
 
+// grpcCodes has the gRPC status code for each reason.
 var grpcCodes = map[Reason]codes.Code{
 	Internal:        codes.Internal,
 	Unavailable:     codes.Unavailable,

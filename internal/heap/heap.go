@@ -8,20 +8,36 @@ import (
 	"runtime/metrics"
 )
 
+const (
+	// defaultGCPercent is Go's default for GOGC, which is never lowered.
+	defaultGCPercent = 100
+	// minHeapBytes is the smallest heap that Go's collector bases its target on.
+	minHeapBytes = 4 << 20
+)
+
 // Spare lets at least this many bytes of garbage gather between collections. By default Go collects when the
-// heap has doubled, which for a busy server with 5 MB live is hundreds of times a second. $GOGC overrides it.
-func Spare(bytes uint64) {
+// heap has doubled, which for a busy server with 5 MB live is hundreds of times a second. It does nothing if $GOGC
+// is set.
+func Spare(headroomBytes uint64) {
 	if os.Getenv("GOGC") == "" {
-		retune(bytes)
+		adjustGCPercent(headroomBytes)
 	}
 }
 
-// retune runs after every collection, since the setting is a share of what was live then.
-func retune(bytes uint64) {
-	const smallest = 4 << 20 // Go reckons with at least this.
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetGCPercent(int(max(100, 100*bytes/max(live[0].Value.Uint64(), smallest)))) //nolint:gosec // It is a few hundred.
-	// It has a pointer, so that it is not packed with other tiny objects that outlive it.
-	runtime.AddCleanup(new(*byte), retune, bytes)
+// adjustGCPercent sets the GC percentage that gives this much headroom. The percentage is relative to the live heap,
+// so the function arranges to run again after the next collection.
+func adjustGCPercent(headroomBytes uint64) {
+	percent := 100 * headroomBytes / max(liveHeapBytes(), minHeapBytes)
+	debug.SetGCPercent(max(int(percent), defaultGCPercent)) //nolint:gosec // The percentage is a few hundred.
+
+	// Nothing refers to the sentinel, so the next collection frees it and runs the cleanup. It holds a pointer
+	// because Go packs tiny pointer-free objects together, and frees none of them until all are dead.
+	sentinel := new(*byte)
+	runtime.AddCleanup(sentinel, adjustGCPercent, headroomBytes)
+}
+
+func liveHeapBytes() uint64 {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(samples)
+	return samples[0].Value.Uint64()
 }

@@ -17,6 +17,6 @@ func TestLineHasRequestIDAndQuotesText(t *testing.T) {
 	ctx := request.With(t.Context(), request.Info{ID: "abc"})
 	log.DebugContext(ctx, "hidden")
 	log.InfoContext(ctx, "login", "user", "ann\nlevel=ERROR")
-	_, line, _ := strings.Cut(out.String(), " ")
-	assert.Equal(t, `level=INFO msg=login part=gateway user="ann\nlevel=ERROR" request_id=abc`+"\n", line)
+	_, afterTime, _ := strings.Cut(out.String(), " ")
+	assert.Equal(t, `level=INFO msg=login part=gateway user="ann\nlevel=ERROR" request_id=abc`+"\n", afterTime)
 }

@@ -1,4 +1,6 @@
 // Package names holds the rules for the names of users, groups, providers and identities.
+//
+// The Check functions return a predicate such as "may not be empty", for the caller to put after a subject.
 package names
 
 import (
@@ -18,18 +20,23 @@ const (
 
 	// SystemPrefix starts the names that only Sekisho and Kubernetes give out.
 	SystemPrefix = "system:"
-	// OAuthGroup holds everyone who presents a token.
+	// OAuthGroup is the group of everyone who authenticates with a token.
 	OAuthGroup = "system:authenticated:oauth"
 
+	// encodedPrefix starts an ID that EncodeID had to encode.
 	encodedPrefix = "b64:"
+
+	// The characters that names may not contain. A group's name may have a colon, as in "<provider>:<group>".
+	forbiddenInName  = "/%:"
+	forbiddenInGroup = "/%"
 )
 
 // CheckUser says what is wrong with a user name, or with an identity's id, which follows the same rules.
 func CheckUser(name string) error {
 	if encoded, ok := strings.CutPrefix(name, encodedPrefix); ok && encoded != "" {
-		return check(encoded, "/%:", base64.RawStdEncoding.EncodedLen(MaxBytes))
+		return check(encoded, forbiddenInName, base64.RawStdEncoding.EncodedLen(MaxBytes))
 	}
-	return check(name, "/%:", MaxBytes)
+	return check(name, forbiddenInName, MaxBytes)
 }
 
 // CheckGroup says what is wrong with a group name.
@@ -37,12 +44,12 @@ func CheckGroup(name string) error {
 	if strings.HasPrefix(name, SystemPrefix) {
 		return fmt.Errorf("may not start with %q", SystemPrefix)
 	}
-	return check(name, "/%", MaxBytes)
+	return check(name, forbiddenInGroup, MaxBytes)
 }
 
 // CheckProvider says what is wrong with a provider name.
 func CheckProvider(name string) error {
-	return check(name, "/%:", MaxBytes)
+	return check(name, forbiddenInName, MaxBytes)
 }
 
 // CheckIdentity says what is wrong with a "provider:id".
@@ -60,18 +67,20 @@ func CheckIdentity(name string) error {
 	return nil
 }
 
-// Identity names the identity with this id, which EncodeID has made safe.
+// Identity returns an identity's name, "provider:id". The id must have been through EncodeID.
 func Identity(provider, id string) string {
 	return provider + ":" + id
 }
 
-// EncodeID makes any bytes fit to be an id. Those that are fit already stay as they are, and no two inputs
-// give the same result, since an input that starts with "b64:" holds a colon and is encoded in turn.
+// EncodeID turns any bytes into an id with only allowed characters. It returns an input that is already allowed
+// unchanged, and any other as "b64:" and its base64. No two inputs give the same result, because an input that itself
+// starts with "b64:" has a colon, and so is encoded.
 func EncodeID(raw string) string {
-	if check(raw, "/%:", len(raw)) == nil {
+	if check(raw, forbiddenInName, len(raw)) == nil {
 		return raw
 	}
-	return encodedPrefix + strings.ReplaceAll(base64.RawStdEncoding.EncodeToString([]byte(raw)), "/", "_")
+	encoded := base64.RawStdEncoding.EncodeToString([]byte(raw))
+	return encodedPrefix + strings.ReplaceAll(encoded, "/", "_")
 }
 
 // DecodeID undoes EncodeID.
@@ -81,17 +90,20 @@ func DecodeID(id string) (string, error) {
 		return id, nil
 	}
 	raw, err := base64.RawStdEncoding.DecodeString(strings.ReplaceAll(encoded, "_", "/"))
-	return string(raw), err
+	if err != nil {
+		return "", err
+	}
+	return string(raw), nil
 }
 
-func check(name, forbidden string, limit int) error {
+func check(name, forbidden string, maxBytes int) error {
 	switch {
 	case name == "":
 		return errors.New("may not be empty")
 	case name == "." || name == ".." || name == "~":
 		return fmt.Errorf("may not be %q", name)
-	case len(name) > limit:
-		return fmt.Errorf("may not be over %d bytes", limit)
+	case len(name) > maxBytes:
+		return fmt.Errorf("may not be over %d bytes", maxBytes)
 	case !utf8.ValidString(name):
 		return errors.New("must be UTF-8")
 	case strings.ContainsFunc(name, unicode.IsControl):

@@ -1,5 +1,5 @@
-// Package opaque is the format of tokens and codes, and of the names they are stored under. Both are
-// OpenShift's, because "oc logout" works out the name for itself.
+// Package opaque defines the format of opaque tokens and codes, and of the digests that they are stored under.
+// Both formats are OpenShift's, because "oc logout" computes a token's name from the token itself.
 package opaque
 
 import (
@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// Prefix starts every token, code and name.
+// Prefix starts every access token and code. A token's name is Prefix followed by its digest.
 const Prefix = "sha256~"
 
 const randomBytes = 32
@@ -19,7 +19,8 @@ func Random() string {
 	var raw [randomBytes]byte
 	for {
 		rand.Read(raw[:])
-		if text := base64.RawURLEncoding.EncodeToString(raw[:]); text[0] != '-' {
+		text := base64.RawURLEncoding.EncodeToString(raw[:])
+		if !strings.HasPrefix(text, "-") {
 			return text
 		}
 	}
@@ -31,7 +32,7 @@ func New() (secret, digest string) {
 	return Prefix + text, Hash(text)
 }
 
-// Digest returns what a token or code is stored under, or false when it cannot be one.
+// Digest returns the digest that a token or code is stored under, or false if secret does not have their format.
 func Digest(secret string) (string, bool) {
 	text, ok := strings.CutPrefix(secret, Prefix)
 	if !ok || len(text) != base64.RawURLEncoding.EncodedLen(randomBytes) {
@@ -40,17 +41,25 @@ func Digest(secret string) (string, bool) {
 	return Hash(text), true
 }
 
-// RefreshPrefix starts every refresh token. The secret of its family follows, then a dot and its own secret.
+// RefreshPrefix starts every refresh token, which has the form "refresh~<family secret>.<own secret>". A family is
+// the series of refresh tokens that replace one another.
 const RefreshPrefix = "refresh~"
 
-// FamilyDigest returns what a refresh token's family is stored under, or false when it cannot be a refresh token.
+// FamilyDigest returns the digest that a refresh token's family is stored under, or false if secret does not have
+// the format of a refresh token.
 func FamilyDigest(secret string) (string, bool) {
-	rest, prefixed := strings.CutPrefix(secret, RefreshPrefix)
-	family, _, dotted := strings.Cut(rest, ".")
-	return Hash(family), prefixed && dotted
+	rest, ok := strings.CutPrefix(secret, RefreshPrefix)
+	if !ok {
+		return "", false
+	}
+	familySecret, _, ok := strings.Cut(rest, ".")
+	if !ok {
+		return "", false
+	}
+	return Hash(familySecret), true
 }
 
-// Hash is the unpadded base64url of SHA-256. It is also PKCE's S256.
+// Hash returns the SHA-256 of text in unpadded base64url. That is also PKCE's S256 transformation.
 func Hash(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return base64.RawURLEncoding.EncodeToString(sum[:])

@@ -23,10 +23,11 @@ func TestDigest(t *testing.T) {
 }
 
 func TestNew(t *testing.T) {
-	shape, seen := regexp.MustCompile(`^sha256~\w[\w-]{42}$`), map[string]bool{}
+	format := regexp.MustCompile(`^sha256~\w[\w-]{42}$`)
+	seen := map[string]bool{}
 	for range 1000 {
 		secret, digest := opaque.New()
-		require.Regexp(t, shape, secret)
+		require.Regexp(t, format, secret)
 		stored, _ := opaque.Digest(secret)
 		require.Equal(t, stored, digest)
 		seen[secret] = true

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// A user code has no vowels, so it spells nothing, and about 34 bits (RFC 8628, 6.1).
+// A user code has about 34 bits of entropy. It has no vowels, so that it cannot spell a word (RFC 8628, 6.1).
 const (
 	userCodeLetters = "BCDFGHJKLMNPQRSTVWXZ"
 	userCodeLength  = 8
@@ -17,7 +17,8 @@ const (
 func NewUserCode() string {
 	var code []byte
 	for len(code) < userCodeLength {
-		// Each of Text's letters is as likely as any other, and ours are among them.
+		// rand.Text draws uniformly from the base32 alphabet, which includes all of userCodeLetters. Dropping the other
+		// characters leaves a uniform choice among these.
 		for _, letter := range []byte(rand.Text()) {
 			if strings.IndexByte(userCodeLetters, letter) >= 0 {
 				code = append(code, letter)
@@ -27,14 +28,16 @@ func NewUserCode() string {
 	return UserCode(string(code[:userCodeLength]))
 }
 
-// UserCode returns a typed code as the device shows it, forgiving case, punctuation and full-width letters.
+// UserCode normalizes a typed code to the form that the device shows. It ignores case and punctuation, and accepts
+// full-width letters.
 func UserCode(typed string) string {
+	upper := strings.ToUpper(norm.NFKC.String(typed))
 	letters := strings.Map(func(r rune) rune {
 		if r < 'A' || r > 'Z' {
-			return -1
+			return -1 // Drop it.
 		}
 		return r
-	}, strings.ToUpper(norm.NFKC.String(typed)))
+	}, upper)
 	if len(letters) != userCodeLength {
 		return letters
 	}

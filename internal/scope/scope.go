@@ -1,4 +1,4 @@
-// Package scope knows the OAuth scopes and what each one covers.
+// Package scope defines the OAuth scopes and what each one covers.
 package scope
 
 import (
@@ -24,46 +24,68 @@ const (
 	OfflineAccess = "offline_access"
 )
 
-// IsOpenID reports whether the scope is one of those.
+// IsOpenID reports whether the scope is one of OpenID Connect's.
 func IsOpenID(scope string) bool {
 	return scope == OpenID || scope == Profile || scope == Email || scope == Groups || scope == OfflineAccess
 }
 
-// Named lists the scopes that are plain words, sorted.
+// Named lists every scope except the role scopes, in sorted order.
 func Named() []string {
-	return []string{Email, Groups, OfflineAccess, OpenID, Profile, CheckAccess, Full, Info, ListProjects, ListScopedProjects}
+	return []string{
+		Email, Groups, OfflineAccess, OpenID, Profile,
+		CheckAccess, Full, Info, ListProjects, ListScopedProjects,
+	}
 }
 
 // Role is a "role:<name>:<namespace>[:!]" scope.
 type Role struct {
 	Name      string
 	Namespace string
-	// Escalating reaches secrets and the like.
+	// Escalating is set by the suffix ":!". It allows access to resources that can escalate privileges, such as secrets.
 	Escalating bool
 }
 
-// ParseRole reads a role scope. The role's name may hold colons.
+// ParseRole parses a role scope, or returns false if the scope is not one. The role's name may contain colons.
 func ParseRole(scope string) (Role, bool) {
-	rest, isRole := strings.CutPrefix(scope, "role:")
-	rest, escalating := strings.CutSuffix(rest, ":!")
-	last := strings.LastIndex(rest, ":")
-	if !isRole || last <= 0 || last == len(rest)-1 {
+	rest, ok := strings.CutPrefix(scope, "role:")
+	if !ok {
 		return Role{}, false
 	}
-	return Role{Name: rest[:last], Namespace: rest[last+1:], Escalating: escalating}, true
+	rest, escalating := strings.CutSuffix(rest, ":!")
+	lastColon := strings.LastIndex(rest, ":")
+	if lastColon < 0 {
+		return Role{}, false
+	}
+	role := Role{Name: rest[:lastColon], Namespace: rest[lastColon+1:], Escalating: escalating}
+	if role.Name == "" || role.Namespace == "" {
+		return Role{}, false
+	}
+	return role, true
 }
 
 // Valid reports whether the scope is known and well formed.
 func Valid(scope string) bool {
-	const longest = 1024
-	_, isRole := ParseRole(scope)
-	// RFC 6749, 3.3 allows printable ASCII but for the space, the quote and the backslash.
-	illegal := func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\\' }
-	return slices.Contains(Named(), scope) || isRole && len(scope) <= longest && !strings.ContainsFunc(scope, illegal)
+	const maxBytes = 1024
+	if slices.Contains(Named(), scope) {
+		return true
+	}
+	if _, isRole := ParseRole(scope); !isRole {
+		return false
+	}
+	return len(scope) <= maxBytes && !strings.ContainsFunc(scope, isForbidden)
 }
 
-// Covers reports whether a token with the held scopes may do what wanted allows.
+// isForbidden applies RFC 6749, 3.3, which allows printable ASCII except the space, the quote and the backslash.
+func isForbidden(r rune) bool {
+	return r <= ' ' || r > '~' || r == '"' || r == '\\'
+}
+
+// Covers reports whether a token with the held scopes may do what the wanted scope allows. user:full covers every
+// "user:" and "role:" scope.
 func Covers(held []string, wanted string) bool {
-	underFull := strings.HasPrefix(wanted, "user:") || strings.HasPrefix(wanted, "role:")
-	return slices.Contains(held, wanted) || underFull && slices.Contains(held, Full)
+	if slices.Contains(held, wanted) {
+		return true
+	}
+	coveredByFull := strings.HasPrefix(wanted, "user:") || strings.HasPrefix(wanted, "role:")
+	return coveredByFull && slices.Contains(held, Full)
 }

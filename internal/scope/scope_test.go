@@ -10,14 +10,20 @@ import (
 )
 
 func TestRoles(t *testing.T) {
-	for text, want := range map[string]scope.Role{
+	notARole := scope.Role{}
+	tests := map[string]scope.Role{
 		"role:view:*":                   {Name: "view", Namespace: "*"},
 		"role:system:image-puller:ci:!": {Name: "system:image-puller", Namespace: "ci", Escalating: true},
-		"role:view":                     {}, "role:view:": {}, "role::ci": {}, "role:view:!": {}, "user:a:b": {},
-	} {
+		"role:view":                     notARole,
+		"role:view:":                    notARole,
+		"role::ci":                      notARole,
+		"role:view:!":                   notARole,
+		"user:a:b":                      notARole,
+	}
+	for text, want := range tests {
 		got, ok := scope.ParseRole(text)
 		assert.Equal(t, want, got, text)
-		assert.Equal(t, want != scope.Role{}, ok, text)
+		assert.Equal(t, want != notARole, ok, text)
 		assert.Equal(t, ok, scope.Valid(text), text)
 	}
 }
@@ -26,13 +32,15 @@ func TestValid(t *testing.T) {
 	for _, text := range scope.Named() {
 		assert.True(t, scope.Valid(text), text)
 	}
-	for _, text := range []string{"", "user:Full", "role:a b:c", `role:a":c`, "role:é:c", "role:a:" + strings.Repeat("c", 1024)} {
+	tooLong := "role:a:" + strings.Repeat("c", 1024)
+	for _, text := range []string{"", "user:Full", "role:a b:c", `role:a":c`, "role:é:c", tooLong} {
 		assert.False(t, scope.Valid(text), text)
 	}
 }
 
 func TestCovers(t *testing.T) {
-	full, info := []string{scope.Full}, []string{scope.Info}
+	full := []string{scope.Full}
+	info := []string{scope.Info}
 	assert.True(t, scope.Covers(full, scope.Info))
 	assert.True(t, scope.Covers(full, "role:view:*"))
 	assert.True(t, scope.Covers(info, scope.Info))

@@ -6,24 +6,27 @@ import (
 	"strings"
 )
 
-// Wanted reads the scopes that a reviewer is set up to accept, from lists separated by spaces. A misspelt one is
-// an error: user:full covers it, so it would seem to work and shut out the tokens that it was meant for.
+// Wanted parses the scopes that a token review is configured to accept. Each argument is a space-separated list.
+//
+// An unknown scope is an error. A misspelt one would otherwise seem to work, because user:full covers it, while the
+// tokens that it was meant for were refused.
 func Wanted(lists ...string) ([]string, error) {
-	const most = 64
+	const maxScopes = 64
 	var wanted []string
 	for _, list := range lists {
 		if strings.TrimSpace(list) == "" {
 			return nil, errors.New("a scope may not be empty")
 		}
-		for one := range strings.FieldsSeq(list) {
-			if !Valid(one) {
-				return nil, fmt.Errorf("%.100q is not a scope; they are %s and role:NAME:NAMESPACE", one, strings.Join(Named(), ", "))
+		for scope := range strings.FieldsSeq(list) {
+			if !Valid(scope) {
+				return nil, fmt.Errorf("%.100q is not a scope; they are %s and role:NAME:NAMESPACE",
+					scope, strings.Join(Named(), ", "))
 			}
-			wanted = append(wanted, one)
+			wanted = append(wanted, scope)
 		}
 	}
-	if len(wanted) > most {
-		return nil, fmt.Errorf("there may be at most %d scopes", most)
+	if len(wanted) > maxScopes {
+		return nil, fmt.Errorf("there may be at most %d scopes", maxScopes)
 	}
 	return wanted, nil
 }

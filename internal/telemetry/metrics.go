@@ -1,5 +1,7 @@
-// Package telemetry is what a process says about itself: Prometheus metrics and OpenTelemetry traces.
-// No label or attribute holds anything that a caller chose, so their number is bounded and none is a secret.
+// Package telemetry records the process's Prometheus metrics and OpenTelemetry traces.
+//
+// No metric label holds text that a caller chose. That bounds the number of series, and keeps secrets out of them.
+// The only such text in a span is the request ID, which is checked before it is accepted.
 package telemetry
 
 import (
@@ -15,9 +17,9 @@ import (
 )
 
 var (
-	registry = prometheus.NewRegistry()
-	factory  = promauto.With(registry)
-	buckets  = []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15}
+	registry       = prometheus.NewRegistry()
+	factory        = promauto.With(registry)
+	latencyBuckets = []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15}
 
 	httpRequests = counter("http_requests_total", "HTTP requests, by route and status.", "route", "code")
 	httpSeconds  = histogram("http_request_duration_seconds", "How long HTTP requests take.", "route")
@@ -31,9 +33,10 @@ var (
 	Ready = gauge("ready", "Whether the process has all that it depends on.").WithLabelValues()
 	// ConfigStale is 1 while the config on disk is not the one in force.
 	ConfigStale = gauge("config_reload_failed", "Whether the last reload of the config failed.").WithLabelValues()
-	// CertificateExpiry is when the first of the process's certificates ends.
-	CertificateExpiry = gauge("certificate_expiry_timestamp_seconds", "When the first certificate in use ends.").WithLabelValues()
-	// ProviderUp has the configured identity providers.
+	// CertificateExpiry is the earliest expiry time among the process's certificates.
+	CertificateExpiry = gauge("certificate_expiry_timestamp_seconds",
+		"When the first certificate in use ends.").WithLabelValues()
+	// ProviderUp has a series for each configured identity provider, which is 1 if its last request was answered.
 	ProviderUp = gauge("provider_up", "Whether an identity provider answered the last time it was asked.", "provider")
 )
 
@@ -46,10 +49,11 @@ func gauge(name, help string, labels ...string) *prometheus.GaugeVec {
 }
 
 func histogram(name, help string, labels ...string) *prometheus.HistogramVec {
-	return factory.NewHistogramVec(prometheus.HistogramOpts{Namespace: "sekisho", Name: name, Help: help, Buckets: buckets}, labels)
+	options := prometheus.HistogramOpts{Namespace: "sekisho", Name: name, Help: help, Buckets: latencyBuckets}
+	return factory.NewHistogramVec(options, labels)
 }
 
-// Set makes a gauge 1 or 0.
+// Set sets a gauge to 1 for true, or 0 for false.
 func Set(gauge prometheus.Gauge, on bool) {
 	if on {
 		gauge.Set(1)
@@ -58,20 +62,20 @@ func Set(gauge prometheus.Gauge, on bool) {
 	}
 }
 
-// HTTP counts a request. route is the mux's pattern, never the path.
+// HTTP records an HTTP request. route must be the mux's pattern, and never the request's path.
 func HTTP(route string, status int, took time.Duration) {
 	httpRequests.WithLabelValues(route, strconv.Itoa(status)).Inc()
 	httpSeconds.WithLabelValues(route).Observe(took.Seconds())
 }
 
-// RPC counts a call to a method that exists.
+// RPC records a gRPC call. method must be the full name of a method that exists.
 func RPC(method, reason string, took time.Duration) {
 	name := path.Base(method)
 	rpcCalls.WithLabelValues(name, reason).Inc()
 	rpcSeconds.WithLabelValues(name).Observe(took.Seconds())
 }
 
-// Etcd counts a round trip.
+// Etcd records a round trip to etcd, and the number of keys that it read or wrote.
 func Etcd(kind string, keys int, err error) {
 	result := "ok"
 	if err != nil {
@@ -81,16 +85,26 @@ func Etcd(kind string, keys int, err error) {
 	etcdKeys.WithLabelValues(kind).Add(float64(keys))
 }
 
-// Audit counts an event.
-func Audit(event string) { auditEvents.WithLabelValues(event).Inc() }
+// Audit counts an audit event.
+func Audit(event string) {
+	auditEvents.WithLabelValues(event).Inc()
+}
 
-// Handler serves the metrics. etcd's packages register theirs, with Go's, whether or not an etcd runs here.
+// Handler serves Sekisho's metrics, the Go runtime's and the process's. It adds etcd's if etcd is embedded.
 func Handler(embeddedEtcd bool) http.Handler {
-	process := prometheus.DefaultGatherer
-	if !embeddedEtcd {
-		own := prometheus.NewRegistry()
-		own.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-		process = own
+	return promhttp.HandlerFor(prometheus.Gatherers{registry, processMetrics(embeddedEtcd)}, promhttp.HandlerOpts{})
+}
+
+// processMetrics uses the default registry only if etcd is embedded. etcd's packages put their metrics there, beside
+// Go's, as soon as they are imported, whether or not an etcd runs in this process.
+func processMetrics(embeddedEtcd bool) prometheus.Gatherer {
+	if embeddedEtcd {
+		return prometheus.DefaultGatherer
 	}
-	return promhttp.HandlerFor(prometheus.Gatherers{registry, process}, promhttp.HandlerOpts{})
+	withoutEtcd := prometheus.NewRegistry()
+	withoutEtcd.MustRegister(
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
+	return withoutEtcd
 }

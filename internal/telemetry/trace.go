@@ -20,11 +20,15 @@ import (
 // ParentHeader carries a trace from one process to the next (W3C Trace Context).
 const ParentHeader = "traceparent"
 
-// tracer is nil unless traces are asked for, and they then cost nothing. It is set before any request.
+// tracer is nil while tracing is off, so that spans cost nothing then. It needs no lock, because it is set before the
+// first request is served.
 var tracer trace.Tracer
 
-// StartTracing sends a share of the traces, by OTLP over gRPC, and returns the function that flushes them.
-func StartTracing(ctx context.Context, service, endpoint string, share float64, log *slog.Logger) (stop func(), err error) {
+// StartTracing samples traces at the given ratio, and exports them by OTLP over gRPC. It must be called before any
+// request is served. stop flushes the spans that have not been sent.
+func StartTracing(
+	ctx context.Context, service, endpoint string, sampleRatio float64, log *slog.Logger,
+) (stop func(), err error) {
 	exporter, err := otlptracegrpc.New(ctx, otlptracegrpc.WithEndpointURL(endpoint))
 	if err != nil {
 		return nil, err
@@ -32,14 +36,14 @@ func StartTracing(ctx context.Context, service, endpoint string, share float64, 
 	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { log.Warn("could not send traces", "error", err) }))
 	provider := sdktrace.NewTracerProvider(
 		sdktrace.WithBatcher(exporter),
-		sdktrace.WithSampler(sdktrace.ParentBased(sdktrace.TraceIDRatioBased(share))),
+		sdktrace.WithSampler(sdktrace.ParentBased(sdktrace.TraceIDRatioBased(sampleRatio))),
 		sdktrace.WithResource(resource.NewSchemaless(attribute.String("service.name", service))),
 	)
 	tracer = provider.Tracer("sekisho")
 	return func() {
-		patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		flushCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
-		_ = provider.Shutdown(patience) // The error handler has said what was lost.
+		_ = provider.Shutdown(flushCtx) // The error handler has already logged any failure.
 	}, nil
 }
 
@@ -48,8 +52,9 @@ type Span struct {
 	span trace.Span
 }
 
-// StartSpan continues the trace in ctx, or else the one that parent names. With neither it starts one only if
-// root is set: a call that serves a whole batch belongs to no one request.
+// StartSpan starts a span in the trace that parent names, which is a value of ParentHeader. If parent is empty, it
+// continues the trace in ctx. If there is neither, it starts a new trace only if root is set, because a call that
+// serves a whole batch belongs to no single request.
 func StartSpan(ctx context.Context, parent string, root bool) (context.Context, Span) {
 	if tracer == nil {
 		return ctx, Span{}
@@ -60,11 +65,14 @@ func StartSpan(ctx context.Context, parent string, root bool) (context.Context, 
 	if !root && !trace.SpanContextFromContext(ctx).IsValid() {
 		return ctx, Span{}
 	}
-	ctx, span := tracer.Start(ctx, "", trace.WithSpanKind(trace.SpanKindServer), trace.WithAttributes(attribute.String("request_id", request.From(ctx).ID)))
-	return ctx, Span{span}
+	ctx, span := tracer.Start(ctx, "", // End gives the span its name.
+		trace.WithSpanKind(trace.SpanKindServer),
+		trace.WithAttributes(attribute.String("request_id", request.From(ctx).ID)),
+	)
+	return ctx, Span{span: span}
 }
 
-// End names the span and ends it. failed is for the server's own faults.
+// End names the span and ends it. Set failed only for a failure of the server's own, and not for a refusal.
 func (s Span) End(name, outcome string, failed bool) {
 	if s.span == nil {
 		return
@@ -77,7 +85,7 @@ func (s Span) End(name, outcome string, failed bool) {
 	s.span.End()
 }
 
-// Parent returns the value of ParentHeader for a call made under ctx, or "".
+// Parent returns the value of ParentHeader for an outgoing call made with ctx, or "" if there is no trace.
 func Parent(ctx context.Context) string {
 	if tracer == nil {
 		return ""

@@ -9,9 +9,11 @@ import (
 )
 
 // IsControl reports whether a terminal might act on a character instead of showing it.
-func IsControl(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
+func IsControl(r rune) bool {
+	return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)
+}
 
-// Printable replaces each control character that is not among those allowed.
+// Printable replaces each control character with U+FFFD, except those in allowed.
 func Printable(text, allowed string) string {
 	return strings.Map(func(r rune) rune {
 		if IsControl(r) && !strings.ContainsRune(allowed, r) {
@@ -21,7 +23,7 @@ func Printable(text, allowed string) string {
 	}, text)
 }
 
-// Cells returns a table's row with no control characters.
+// Cells returns a copy of a table's row, with every control character replaced.
 func Cells(row []string) []string {
 	cells := make([]string, len(row))
 	for i, cell := range row {
@@ -30,8 +32,8 @@ func Cells(row []string) []string {
 	return cells
 }
 
-// Escape is for JSON or YAML whose unusual strings are all in double quotes. It escapes what the encoders leave
-// raw there, so nothing is lost.
+// Escape rewrites the control characters in a JSON or YAML document as \u escapes, apart from newlines. The encoders
+// leave some of them unescaped. The document keeps its meaning as long as every string that has one is in double quotes.
 func Escape(document []byte) []byte {
 	escaped := make([]byte, 0, len(document))
 	for _, r := range string(document) {

@@ -1,4 +1,4 @@
-// Package useragentpolicy decides whether a client program may make a request.
+// Package useragentpolicy decides whether a client program may make a request, by its User-Agent header.
 package useragentpolicy
 
 import (
@@ -12,9 +12,10 @@ import (
 	policyv1 "github.com/sekisho/sekisho/proto/sekisho/useragentpolicy/v1"
 )
 
+// builtInMessage is the refusal to give when the config has no message.
 const builtInMessage = "the administrator has disabled this client; please use another one"
 
-// Service implements UserAgentPolicyService.
+// Service implements UserAgentPolicyService. A config must be applied, with Prepare, before it serves a request.
 type Service struct {
 	policyv1.UnimplementedUserAgentPolicyServiceServer
 
@@ -26,26 +27,33 @@ func (s *Service) Prepare(cfg *config.Config) (apply func(), err error) {
 	return func() { s.rules.Store(&cfg.Policy.UserAgents) }, nil
 }
 
-// CheckUserAgent applies the required clients, then the denied ones.
-func (s *Service) CheckUserAgent(_ context.Context, req *policyv1.CheckUserAgentRequest) (*policyv1.CheckUserAgentResponse, error) {
+// CheckUserAgent applies the policy. If there are required clients, the request must match one of them. It must then
+// match none of the denied clients.
+func (s *Service) CheckUserAgent(
+	_ context.Context, req *policyv1.CheckUserAgentRequest,
+) (*policyv1.CheckUserAgentResponse, error) {
 	rules := s.rules.Load()
+	defaultMessage := cmp.Or(rules.DefaultRejectionMessage, builtInMessage)
 	matches := func(rule config.AgentRule) bool {
 		return rule.Covers(req.GetVerb()) && rule.Regex.MatchString(req.GetUserAgent())
 	}
-	refuse := func(rule, message string) (*policyv1.CheckUserAgentResponse, error) {
-		return &policyv1.CheckUserAgentResponse{Rule: rule, Message: cmp.Or(message, rules.DefaultRejectionMessage, builtInMessage)}, nil
-	}
 
-	verdict := &policyv1.CheckUserAgentResponse{Allowed: true}
-	if i := slices.IndexFunc(rules.RequiredClients, matches); i >= 0 {
-		verdict.Rule = fmt.Sprintf("requiredClients[%d]", i)
-	} else if len(rules.RequiredClients) > 0 {
-		return refuse("requiredClients", "")
+	allowedBy := ""
+	if len(rules.RequiredClients) > 0 {
+		i := slices.IndexFunc(rules.RequiredClients, matches)
+		if i < 0 {
+			return &policyv1.CheckUserAgentResponse{Allowed: false, Rule: "requiredClients", Message: defaultMessage}, nil
+		}
+		allowedBy = fmt.Sprintf("requiredClients[%d]", i)
 	}
 	for i, denied := range rules.DeniedClients {
 		if matches(denied.AgentRule) {
-			return refuse(fmt.Sprintf("deniedClients[%d]", i), denied.RejectionMessage)
+			return &policyv1.CheckUserAgentResponse{
+				Allowed: false,
+				Rule:    fmt.Sprintf("deniedClients[%d]", i),
+				Message: cmp.Or(denied.RejectionMessage, defaultMessage),
+			}, nil
 		}
 	}
-	return verdict, nil
+	return &policyv1.CheckUserAgentResponse{Allowed: true, Rule: allowedBy}, nil
 }

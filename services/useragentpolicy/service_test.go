@@ -16,29 +16,62 @@ func TestCheckUserAgent(t *testing.T) {
 		denied   = "deniedClients: [{regex: v3, httpVerbs: [POST], rejectionMessage: upgrade}, {regex: 'v3|^$'}],"
 		fallback = "defaultRejectionMessage: ask us"
 	)
-	var service Service // Each case is also a reload.
-	for _, test := range []struct{ rules, verb, agent, rule, message string }{
-		{"", "POST", "", "", ""},
-		{required, "POST", "oc/v4", "requiredClients[0]", ""},
-		{required, "GET", "curl", "requiredClients[1]", ""},
-		{required, "POST", "curl", "requiredClients", builtInMessage},
-		{required, "post", "oc/v4", "requiredClients", builtInMessage},
-		{required + fallback, "DELETE", "oc/v4", "requiredClients", "ask us"},
-		{denied, "POST", "oc/v4", "", ""},
-		{denied, "GET", "", "deniedClients[1]", builtInMessage},
-		{denied + fallback, "PATCH", "oc/v3.11", "deniedClients[1]", "ask us"},
-		{required + denied + fallback, "POST", "oc/v3.11", "deniedClients[0]", "upgrade"},
-		{required + denied + fallback, "POST", "kubectl/v3", "requiredClients", "ask us"},
-	} {
-		cfg, err := config.Parse("c.yaml", []byte("policyConfig: {userAgentMatchingConfig: {"+test.rules+"}}"), nil)
+	tests := []struct {
+		rules, verb, agent string
+		wantRule           string
+		// wantMessage is empty if the request is allowed.
+		wantMessage string
+	}{
+		{verb: "POST", agent: ""},
+		{rules: required, verb: "POST", agent: "oc/v4", wantRule: "requiredClients[0]"},
+		{rules: required, verb: "GET", agent: "curl", wantRule: "requiredClients[1]"},
+		{rules: required, verb: "POST", agent: "curl", wantRule: "requiredClients", wantMessage: builtInMessage},
+		{rules: required, verb: "post", agent: "oc/v4", wantRule: "requiredClients", wantMessage: builtInMessage},
+		{
+			rules:       required + fallback,
+			verb:        "DELETE",
+			agent:       "oc/v4",
+			wantRule:    "requiredClients",
+			wantMessage: "ask us",
+		},
+		{rules: denied, verb: "POST", agent: "oc/v4"},
+		{rules: denied, verb: "GET", agent: "", wantRule: "deniedClients[1]", wantMessage: builtInMessage},
+		{
+			rules:       denied + fallback,
+			verb:        "PATCH",
+			agent:       "oc/v3.11",
+			wantRule:    "deniedClients[1]",
+			wantMessage: "ask us",
+		},
+		{
+			rules:       required + denied + fallback,
+			verb:        "POST",
+			agent:       "oc/v3.11",
+			wantRule:    "deniedClients[0]",
+			wantMessage: "upgrade",
+		},
+		{
+			rules:       required + denied + fallback,
+			verb:        "POST",
+			agent:       "kubectl/v3",
+			wantRule:    "requiredClients",
+			wantMessage: "ask us",
+		},
+	}
+	var service Service // The cases share it, so each one also tests a reload.
+	for _, test := range tests {
+		text := "policyConfig: {userAgentMatchingConfig: {" + test.rules + "}}"
+		cfg, err := config.Parse("c.yaml", []byte(text), nil)
 		require.NoError(t, err)
 		apply, err := service.Prepare(cfg)
 		require.NoError(t, err)
 		apply()
-		got, err := service.CheckUserAgent(t.Context(), &policyv1.CheckUserAgentRequest{Verb: test.verb, UserAgent: test.agent})
+
+		req := &policyv1.CheckUserAgentRequest{Verb: test.verb, UserAgent: test.agent}
+		got, err := service.CheckUserAgent(t.Context(), req)
 		require.NoError(t, err)
-		assert.Equal(t, test.message == "", got.GetAllowed(), test)
-		assert.Equal(t, test.rule, got.GetRule(), test)
-		assert.Equal(t, test.message, got.GetMessage(), test)
+		assert.Equal(t, test.wantMessage == "", got.GetAllowed(), test)
+		assert.Equal(t, test.wantRule, got.GetRule(), test)
+		assert.Equal(t, test.wantMessage, got.GetMessage(), test)
 	}
 }
