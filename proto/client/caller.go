@@ -2,17 +2,17 @@ package client
 
 import "context"
 
-// Caller is whom a request's token speaks for.
+// Caller is the user or machine client that a request's token belongs to.
 type Caller struct {
 	// Name is a user's name, or "system:client:<name>" for a machine client.
 	Name string
 	// UID tells apart two users who had the same name at different times.
 	UID string
-	// Groups are the caller's groups now, sorted, with "system:authenticated:oauth".
+	// Groups are the caller's current groups, sorted, including "system:authenticated:oauth".
 	Groups []string
 	// Scopes are the token's scopes.
 	Scopes []string
-	// Audiences are the token's audiences. None means that it is good anywhere.
+	// Audiences are the token's audiences. A token with none is valid for any service.
 	Audiences []string
 	// ClientID names the OAuth client that the token was issued to.
 	ClientID string

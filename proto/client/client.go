@@ -11,7 +11,7 @@
 //	)
 //	handler := guard.Middleware(mux)
 //
-// A request must carry "Authorization: Bearer TOKEN", and its handler learns whose that is from [CallerFrom].
+// A request must carry "Authorization: Bearer TOKEN", and its handler gets the token's owner from [CallerFrom].
 // Nothing is cached, so a revoked token fails on its next request. When Sekisho cannot be asked, the request is
 // refused as unavailable and the cause goes to the default [log/slog] logger.
 package client
@@ -19,7 +19,6 @@ package client
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"google.golang.org/grpc"
 
@@ -32,54 +31,20 @@ import (
 
 // Client checks requests with Sekisho. It is safe for concurrent use.
 type Client struct {
-	scopes, audiences []string
-	issuer            issuerv1.TokenIssuerServiceClient
-	policy            policyv1.UserAgentPolicyServiceClient // nil when the policy does not apply
-	conns             []*grpc.ClientConn
+	scopes    []string
+	audiences []string
+	issuer    issuerv1.TokenIssuerServiceClient
+	policy    policyv1.UserAgentPolicyServiceClient // nil when the policy does not apply
+	conns     []*grpc.ClientConn
 }
 
-// Option changes what a [Client] wants of a request.
-type Option struct {
-	apply func(*settings)
-}
-
-type settings struct {
-	scopes, audiences []string
-	policyTarget      *string
-}
-
-// WithScope accepts a token that has any of these scopes. Without it a token needs user:full, which also covers
-// every other scope.
-func WithScope(scopes ...string) Option {
-	return Option{func(s *settings) { s.scopes = append(s.scopes, scopes...) }}
-}
-
-// WithAudience names this service. A token that has audiences is accepted only if one of them is named here.
-// A token that has none is good anywhere.
-func WithAudience(names ...string) Option {
-	return Option{func(s *settings) { s.audiences = append(s.audiences, names...) }}
-}
-
-// WithUserAgentPolicy also applies the user-agent policy, asking the service at target, such as
-// "dns:///user-agent-policy". When Sekisho is one process, give the same target as to [Dial].
-// Every gRPC call counts as a POST.
-func WithUserAgentPolicy(target string) Option {
-	return Option{func(s *settings) { s.policyTarget = &target }}
-}
-
-// Dial returns a client of the token-issuer at target, such as "dns:///token-issuer" or "127.0.0.1:9443". It spreads
-// calls over the addresses of that name, and does not wait for any to be up.
+// Dial returns a client of the token-issuer at target, such as "dns:///token-issuer" or "127.0.0.1:9443". It balances
+// calls over the addresses that the name resolves to, and does not wait for any of them to be up.
 //
 // The folder is one that "sekisho certs issue service NAME --out FOLDER" wrote. It is read again for each new
 // connection, so a renewed certificate needs no restart.
 func Dial(target, folder string, options ...Option) (*Client, error) {
-	var s settings
-	for _, option := range options {
-		if option.apply != nil {
-			option.apply(&s)
-		}
-	}
-	c, err := connect(target, folder, s)
+	c, err := connect(target, folder, settingsFrom(options))
 	if err != nil {
 		return nil, fmt.Errorf("sekisho: %w", err)
 	}
@@ -87,43 +52,49 @@ func Dial(target, folder string, options ...Option) (*Client, error) {
 }
 
 func connect(target, folder string, s settings) (*Client, error) {
-	const mostAudiences = 64
 	scopes, err := scope.Wanted(s.scopes...)
-	switch {
-	case err != nil:
-		return nil, err
-	case slices.Contains(s.audiences, "") || len(s.audiences) > mostAudiences:
-		return nil, fmt.Errorf("an audience may not be empty, and there may be at most %d", mostAudiences)
-	case target == "":
-		return nil, errors.New("the target of token-issuer is empty")
-	case s.policyTarget != nil && *s.policyTarget == "":
-		return nil, errors.New("the target of user-agent-policy is empty")
-	}
-	transport, err := newTransport(folder)
 	if err != nil {
 		return nil, err
 	}
-	conn, err := dial.Service(target, string(pki.TokenIssuer), issuerv1.File_sekisho_tokenissuer_v1_token_issuer_proto.Services().Get(0), transport)
+	if err := s.check(target); err != nil {
+		return nil, err
+	}
+	credentials, err := newReloadingCredentials(folder)
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{scopes: scopes, audiences: s.audiences, issuer: issuerv1.NewTokenIssuerServiceClient(conn), conns: []*grpc.ClientConn{conn}}
-	if s.policyTarget == nil {
+
+	issuerService := issuerv1.File_sekisho_tokenissuer_v1_token_issuer_proto.Services().Get(0)
+	issuerConn, err := dial.Service(target, string(pki.TokenIssuer), issuerService, credentials)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{
+		scopes:    scopes,
+		audiences: s.audiences,
+		issuer:    issuerv1.NewTokenIssuerServiceClient(issuerConn),
+		conns:     []*grpc.ClientConn{issuerConn},
+	}
+	if !s.usePolicy {
 		return c, nil
 	}
-	// One process serves both on one port.
-	if *s.policyTarget != target {
-		service := policyv1.File_sekisho_useragentpolicy_v1_user_agent_policy_proto.Services().Get(0)
-		if conn, err = dial.Service(*s.policyTarget, string(pki.UserAgentPolicy), service, transport); err != nil {
-			return nil, errors.Join(err, c.Close())
-		}
-		c.conns = append(c.conns, conn)
+	if s.policyTarget == target {
+		// When Sekisho is one process, it serves both on one port.
+		c.policy = policyv1.NewUserAgentPolicyServiceClient(issuerConn)
+		return c, nil
 	}
-	c.policy = policyv1.NewUserAgentPolicyServiceClient(conn)
+
+	policyService := policyv1.File_sekisho_useragentpolicy_v1_user_agent_policy_proto.Services().Get(0)
+	policyConn, err := dial.Service(s.policyTarget, string(pki.UserAgentPolicy), policyService, credentials)
+	if err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	c.conns = append(c.conns, policyConn)
+	c.policy = policyv1.NewUserAgentPolicyServiceClient(policyConn)
 	return c, nil
 }
 
-// Close ends the connections. Later requests are refused as unavailable.
+// Close closes the connections. Later requests are refused as unavailable.
 func (c *Client) Close() error {
 	var err error
 	for _, conn := range c.conns {

@@ -29,19 +29,23 @@ func (c *Client) StreamServerInterceptor() grpc.StreamServerInterceptor {
 		if err != nil {
 			return err
 		}
-		return handler(server, checkedStream{stream, ctx})
+		return handler(server, checkedStream{ServerStream: stream, ctx: ctx})
 	}
 }
 
 func (c *Client) checkCall(ctx context.Context) (context.Context, error) {
-	agent := strings.Join(metadata.ValueFromIncomingContext(ctx, "user-agent"), " ")
-	checked, refusal := c.check(ctx, metadata.ValueFromIncomingContext(ctx, "authorization"), agent, http.MethodPost)
+	checked, refusal := c.check(ctx, incoming{
+		authorization: metadata.ValueFromIncomingContext(ctx, "authorization"),
+		userAgent:     strings.Join(metadata.ValueFromIncomingContext(ctx, "user-agent"), " "),
+		method:        http.MethodPost,
+	})
 	if refusal != nil {
 		return nil, refusal.GRPCStatus().Err()
 	}
 	return checked, nil
 }
 
+// checkedStream is a stream whose context holds the Caller.
 type checkedStream struct {
 	grpc.ServerStream
 	ctx context.Context

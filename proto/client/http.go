@@ -11,25 +11,34 @@ import (
 // 403 for the scope or the user agent, and 503 when Sekisho cannot be asked.
 func (c *Client) Middleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, refusal := c.check(r.Context(), r.Header.Values("Authorization"), r.UserAgent(), cmp.Or(r.Method, http.MethodGet))
-		if refusal == nil {
-			next.ServeHTTP(w, r.WithContext(ctx))
+		ctx, refusal := c.check(r.Context(), incoming{
+			authorization: r.Header.Values("Authorization"),
+			userAgent:     r.UserAgent(),
+			method:        cmp.Or(r.Method, http.MethodGet),
+		})
+		if refusal != nil {
+			writeRefusal(w, refusal)
 			return
 		}
-		status := http.StatusServiceUnavailable
-		switch refusal.Reason {
-		case fault.CallerUnknown:
-			status = http.StatusUnauthorized
-			w.Header().Set("WWW-Authenticate", `Bearer realm="sekisho"`)
-		case fault.TokenInvalid:
-			status = http.StatusUnauthorized
-			w.Header().Set("WWW-Authenticate", `Bearer realm="sekisho", error="invalid_token"`)
-		case fault.ScopeInsufficient:
-			status = http.StatusForbidden
-			w.Header().Set("WWW-Authenticate", `Bearer realm="sekisho", error="insufficient_scope"`)
-		case fault.CallerNotAllowed:
-			status = http.StatusForbidden
-		}
-		http.Error(w, refusal.Message, status)
+		next.ServeHTTP(w, r.WithContext(ctx))
 	})
+}
+
+// writeRefusal responds with the status and the challenge that RFC 6750, 3 gives for the reason.
+func writeRefusal(w http.ResponseWriter, refusal *fault.Error) {
+	switch refusal.Reason {
+	case fault.CallerUnknown:
+		w.Header().Set("WWW-Authenticate", `Bearer realm="sekisho"`)
+		http.Error(w, refusal.Message, http.StatusUnauthorized)
+	case fault.TokenInvalid:
+		w.Header().Set("WWW-Authenticate", `Bearer realm="sekisho", error="invalid_token"`)
+		http.Error(w, refusal.Message, http.StatusUnauthorized)
+	case fault.ScopeInsufficient:
+		w.Header().Set("WWW-Authenticate", `Bearer realm="sekisho", error="insufficient_scope"`)
+		http.Error(w, refusal.Message, http.StatusForbidden)
+	case fault.CallerNotAllowed:
+		http.Error(w, refusal.Message, http.StatusForbidden)
+	default:
+		http.Error(w, refusal.Message, http.StatusServiceUnavailable)
+	}
 }

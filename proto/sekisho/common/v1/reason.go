@@ -16,26 +16,35 @@ const ErrorDomain = "sekisho"
 
 const reasonPrefix = "ERROR_REASON_"
 
-// Code returns the reason as it stands in an ErrorInfo, such as "TOKEN_INVALID".
+// Code returns the reason as it is written in an ErrorInfo, such as "TOKEN_INVALID".
 func (x ErrorReason) Code() string {
 	return strings.TrimPrefix(x.String(), reasonPrefix)
 }
 
-// ReasonOf says why a call failed. A call that got no answer is UNAVAILABLE, any other error without a
-// known reason is INTERNAL, and nil is UNSPECIFIED.
+// ReasonOf says why a call failed. It is UNSPECIFIED for nil. An error without a known reason is UNAVAILABLE if the
+// call got no response, and INTERNAL otherwise.
 func ReasonOf(err error) ErrorReason {
 	if err == nil {
 		return ErrorReason_ERROR_REASON_UNSPECIFIED
 	}
-	if reason := ErrorReason_value[reasonPrefix+InfoOf(err).GetReason()]; reason != 0 {
-		return ErrorReason(reason)
+	reason := ErrorReason(ErrorReason_value[reasonPrefix+InfoOf(err).GetReason()])
+	if reason != ErrorReason_ERROR_REASON_UNSPECIFIED {
+		return reason
 	}
-	code := status.Code(err)
-	if code == codes.Unavailable || code == codes.DeadlineExceeded || code == codes.Canceled ||
-		errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
+	if gotNoResponse(err) {
 		return ErrorReason_ERROR_REASON_UNAVAILABLE
 	}
 	return ErrorReason_ERROR_REASON_INTERNAL
+}
+
+// gotNoResponse reports whether the server was unreachable, or the call timed out or was canceled.
+func gotNoResponse(err error) bool {
+	switch status.Code(err) {
+	case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled:
+		return true
+	default:
+		return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled)
+	}
 }
 
 // InfoOf returns the ErrorInfo that Sekisho put in err, or nil.

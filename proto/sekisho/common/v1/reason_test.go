@@ -13,20 +13,25 @@ import (
 )
 
 func TestReasonOf(t *testing.T) {
-	with := func(domain, reason string) error {
-		detailed, err := status.New(codes.NotFound, "").WithDetails(&errdetails.ErrorInfo{Domain: domain, Reason: reason})
+	withInfo := func(domain, reason string) error {
+		info := &errdetails.ErrorInfo{Domain: domain, Reason: reason}
+		detailed, err := status.New(codes.NotFound, "").WithDetails(info)
 		require.NoError(t, err)
 		return detailed.Err()
 	}
-	for err, want := range map[error]string{
-		nil:                                "UNSPECIFIED",
-		with(ErrorDomain, "TOKEN_INVALID"): "TOKEN_INVALID",
-		fmt.Errorf("a: %w", with(ErrorDomain, "CONFLICT")): "CONFLICT",
-		with("other", "TOKEN_INVALID"):                     "INTERNAL",
-		with(ErrorDomain, "FROM_A_LATER_VERSION"):          "INTERNAL",
-		status.Error(codes.DeadlineExceeded, ""):           "UNAVAILABLE",
-		context.Canceled:                                   "UNAVAILABLE",
-	} {
-		assert.Equal(t, want, ReasonOf(err).Code(), err)
+	tests := []struct {
+		err  error
+		want string
+	}{
+		{err: nil, want: "UNSPECIFIED"},
+		{err: withInfo(ErrorDomain, "TOKEN_INVALID"), want: "TOKEN_INVALID"},
+		{err: fmt.Errorf("wrapped: %w", withInfo(ErrorDomain, "CONFLICT")), want: "CONFLICT"},
+		{err: withInfo("other", "TOKEN_INVALID"), want: "INTERNAL"},
+		{err: withInfo(ErrorDomain, "FROM_A_LATER_VERSION"), want: "INTERNAL"},
+		{err: status.Error(codes.DeadlineExceeded, ""), want: "UNAVAILABLE"},
+		{err: context.Canceled, want: "UNAVAILABLE"},
+	}
+	for _, test := range tests {
+		assert.Equal(t, test.want, ReasonOf(test.err).Code(), test.err)
 	}
 }
