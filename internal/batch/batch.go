@@ -8,11 +8,11 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"runtime/debug"
 	"sync"
 	"time"
 
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/panics"
 )
 
 // maxWaiting bounds the queue, so that overload gets a quick refusal.
@@ -30,7 +30,8 @@ type Batcher[In, Out any] struct {
 	mu      sync.Mutex
 	queue   []*batch[In, Out]
 	waiting int
-	busy    bool
+	// draining is true while a goroutine is running the queue.
+	draining bool
 }
 
 type batch[In, Out any] struct {
@@ -47,7 +48,7 @@ func (b *Batcher[In, Out]) Do(ctx context.Context, item In, weight int) (Out, er
 	if err := ctx.Err(); err != nil {
 		return none, err
 	}
-	joined, place := b.join(item, weight)
+	joined, index := b.join(item, weight)
 	if joined == nil {
 		return none, fault.New(fault.Unavailable, "the server is overloaded: %d requests are waiting; try again", maxWaiting)
 	}
@@ -56,13 +57,14 @@ func (b *Batcher[In, Out]) Do(ctx context.Context, item In, weight int) (Out, er
 		if joined.err != nil {
 			return none, joined.err
 		}
-		return joined.results[place], nil
+		return joined.results[index], nil
 	case <-ctx.Done():
 		return none, ctx.Err()
 	}
 }
 
-func (b *Batcher[In, Out]) join(item In, weight int) (joined *batch[In, Out], place int) {
+// join adds the item to the newest queued batch, or starts another. It returns nil when the queue is full.
+func (b *Batcher[In, Out]) join(item In, weight int) (joined *batch[In, Out], index int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.waiting >= maxWaiting {
@@ -75,13 +77,14 @@ func (b *Batcher[In, Out]) join(item In, weight int) (joined *batch[In, Out], pl
 	joined.items = append(joined.items, item)
 	joined.weight += weight
 	b.waiting++
-	if !b.busy {
-		b.busy = true
+	if !b.draining {
+		b.draining = true
 		go b.drain()
 	}
 	return joined, len(joined.items) - 1
 }
 
+// drain runs the queued batches, one at a time, until there are none.
 func (b *Batcher[In, Out]) drain() {
 	for {
 		// Callers that are ready to run get to join first. An idle server has none, and loses no time.
@@ -91,21 +94,22 @@ func (b *Batcher[In, Out]) drain() {
 			return
 		}
 		if timedOut := b.run(next); timedOut {
-			b.shed()
+			b.failQueued()
 		}
 		close(next.done)
 	}
 }
 
-// shed fails all that is waiting. Each batch would otherwise wait out a timeout of its own, one after another.
-func (b *Batcher[In, Out]) shed() {
+// failQueued fails all that is waiting. Each batch would otherwise wait out a timeout of its own, one after another.
+func (b *Batcher[In, Out]) failQueued() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, waiting := range b.queue {
 		waiting.err = fault.New(fault.Unavailable, "an earlier request got no answer in %s; try again", b.Timeout)
 		close(waiting.done)
 	}
-	b.queue, b.waiting = nil, 0
+	b.queue = nil
+	b.waiting = 0
 }
 
 // take returns the oldest batch, or nil when there is none and the draining ends.
@@ -113,7 +117,7 @@ func (b *Batcher[In, Out]) take() *batch[In, Out] {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if len(b.queue) == 0 {
-		b.busy = false
+		b.draining = false
 		return nil
 	}
 	next := b.queue[0]
@@ -124,17 +128,18 @@ func (b *Batcher[In, Out]) take() *batch[In, Out] {
 }
 
 func (b *Batcher[In, Out]) run(next *batch[In, Out]) (timedOut bool) {
-	// No request's goroutine is above this one to recover for it.
-	defer func() {
-		if cause := recover(); cause != nil {
-			next.err = fmt.Errorf("panic in a batch: %v\n%s", cause, debug.Stack())
-		}
-	}()
 	ctx, cancel := context.WithTimeout(context.Background(), b.Timeout)
 	defer cancel()
-	next.results, next.err = b.Run(ctx, next.items)
-	if next.err == nil && len(next.results) != len(next.items) {
-		next.err = fmt.Errorf("got %d results for %d items", len(next.results), len(next.items))
-	}
+	next.err = panics.Catch(func() error {
+		results, err := b.Run(ctx, next.items)
+		if err != nil {
+			return err
+		}
+		if len(results) != len(next.items) {
+			return fmt.Errorf("got %d results for %d items", len(results), len(next.items))
+		}
+		next.results = results
+		return nil
+	})
 	return ctx.Err() != nil
 }

@@ -45,7 +45,7 @@ func TestGathersWhileBusy(t *testing.T) {
 func TestFailuresReachTheCallerAndBlockNothing(t *testing.T) {
 	for want, run := range map[string]func(context.Context, []int) ([]int, error){
 		"broken":            func(context.Context, []int) ([]int, error) { return nil, errors.New("broken") },
-		"panic in a batch":  func(context.Context, []int) ([]int, error) { panic("oops") },
+		"panic: oops":       func(context.Context, []int) ([]int, error) { panic("oops") },
 		"0 results for 1":   func(context.Context, []int) ([]int, error) { return nil, nil },
 		"deadline exceeded": func(ctx context.Context, _ []int) ([]int, error) { <-ctx.Done(); return nil, ctx.Err() },
 	} {

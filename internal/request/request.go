@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"net/netip"
-	"time"
 )
 
 // Info follows a request through all the services.
@@ -15,8 +14,6 @@ type Info struct {
 	ID string
 	// Source is the address of the person or program that made the request. It may be the zero value.
 	Source netip.Addr
-	// Began is when this process began to serve the present RPC. It is not passed on.
-	Began time.Time
 }
 
 type contextKey struct{}

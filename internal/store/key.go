@@ -20,7 +20,7 @@ func (t Table) Key(parts ...string) Key {
 	for _, part := range parts {
 		key = append(key, '/')
 		if part == "" {
-			// Only a prefix may end in "/".
+			// An empty part is written as "%", since only a prefix may end in "/".
 			key = append(key, '%')
 		}
 		for _, c := range []byte(part) {
@@ -49,7 +49,7 @@ func (k Key) Table() Table {
 func (k Key) Parts() []string {
 	parts := strings.Split(string(k), "/")[1:]
 	for i, part := range parts {
-		// The one escape that fails, a lone "%", rightly gives "".
+		// Only the lone "%" of an empty part fails to unescape, and that gives "", which is right.
 		parts[i], _ = url.PathUnescape(part)
 	}
 	return parts

@@ -4,166 +4,162 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"google.golang.org/protobuf/proto"
 
-	"github.com/sekisho/sekisho/internal/request"
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
 
-// Entry is a key and what is stored there. Callers share Value and must not change it.
-type Entry struct {
-	Key      Key
-	Value    []byte
-	Revision Revision
-}
+// maxReads is the most keys in one read from etcd. It leaves room for the generation, and it is even so that
+// keys which are asked for in pairs stay together when a long read is split.
+const maxReads = maxOps - 2
 
-// Revision counts etcd's changes. A record's is that of its last write; zero means that there is no record.
-type Revision int64
-
-// String is the revision as a resource version.
-func (r Revision) String() string {
-	return strconv.FormatInt(int64(r), 10)
-}
-
-// Reader is a Store or a Txn.
+// Reader is a Store, a View or a Txn.
 type Reader interface {
-	// Read returns what each key finds: one entry or none, or for a prefix all its entries without their
-	// values. Up to 126 keys are read at a single moment.
+	// Get reads the keys. Up to 126 of them are read at a single revision.
+	Get(ctx context.Context, keys ...Key) (Result, error)
+	// Read is Get with the results in the order of the keys.
 	Read(ctx context.Context, keys ...Key) ([][]Entry, error)
 }
 
-// Record is a decoded entry. When there is none, Value is nil, which protobuf getters accept.
-type Record[M proto.Message] struct {
-	Key      Key
-	Value    M
-	Revision Revision
+// Result is what a read found.
+type Result struct {
+	// found has every key that was read, with no entries for one that does not exist. The callers of a batch share it.
+	found map[Key][]Entry
 }
 
-// Exists reports whether there is such a record.
-func (r Record[M]) Exists() bool { return r.Revision != 0 }
+// Entry returns what is stored at a key that was read.
+func (r Result) Entry(key Key) Entry {
+	entries := r.Entries(key)
+	if len(entries) == 0 {
+		return Entry{}
+	}
+	return entries[0]
+}
 
-// Load reads and decodes one record.
-func Load[M proto.Message](ctx context.Context, from Reader, key Key) (Record[M], error) {
-	found, err := from.Read(ctx, key)
+// Entries returns the entries below a prefix that was read, in key order and without their values.
+func (r Result) Entries(prefix Key) []Entry {
+	entries, wasRead := r.found[prefix]
+	if !wasRead {
+		// Answering "nothing is there" would hide the mistake.
+		panic(fmt.Sprintf("store: a key of the table %q was used without being read", prefix.Table()))
+	}
+	return entries
+}
+
+// Get reads one key.
+func Get(ctx context.Context, from Reader, key Key) (Entry, error) {
+	result, err := from.Get(ctx, key)
 	if err != nil {
-		return Record[M]{}, err
+		return Entry{}, err
 	}
-	return Decode[M](found[0]...)
+	return result.Entry(key), nil
 }
 
-// Decode decodes what Read found for one key.
-func Decode[M proto.Message](found ...Entry) (Record[M], error) {
-	var record Record[M]
-	if len(found) == 0 {
-		return record, nil
-	}
-	entry := found[0]
-	value, _ := record.Value.ProtoReflect().Type().New().Interface().(M)
-	if err := proto.Unmarshal(entry.Value, value); err != nil {
-		return record, fmt.Errorf("decoding the record at %q: %w", entry.Key, err)
-	}
-	return Record[M]{Key: entry.Key, Value: value, Revision: entry.Revision}, nil
-}
-
-// Read implements Reader. What it returns held at some moment since the call in ctx began.
-func (s *Store) Read(ctx context.Context, keys ...Key) ([][]Entry, error) {
-	if found, ok := s.memory.since(request.From(ctx).Began, keys); ok {
-		return found, nil
-	}
-	return s.readNow(ctx, keys)
-}
-
-func (s *Store) readNow(ctx context.Context, keys []Key) ([][]Entry, error) {
+// Get implements Reader. It is linearizable: it reflects every write that finished before it was called.
+func (s *Store) Get(ctx context.Context, keys ...Key) (Result, error) {
 	if len(keys) > 0 && len(keys) <= maxReads {
 		return s.reads.Do(ctx, keys, readWeight(keys))
 	}
-	found := make([][]Entry, 0, len(keys))
-	for some := range slices.Chunk(keys, maxReads) {
-		more, err := s.reads.Do(ctx, some, readWeight(some))
+	found := make(map[Key][]Entry, len(keys))
+	for chunk := range slices.Chunk(keys, maxReads) {
+		result, err := s.reads.Do(ctx, chunk, readWeight(chunk))
 		if err != nil {
-			return nil, err
+			return Result{}, err
 		}
-		found = append(found, more...)
+		for _, key := range chunk {
+			found[key] = result.Entries(key)
+		}
 	}
-	return found, nil
+	return Result{found: found}, nil
 }
 
-// readWeight makes long keys take more places, so that they cannot make a batch too large for the other callers.
+// readWeight is the room that a read takes in a batch. A long key counts as several, so that one caller cannot make
+// the batch too large for etcd, and so fail the others.
 func readWeight(keys []Key) int {
-	const bytesPerPlace = shareBytes * fanOut / maxOps
+	const bytesPerKey = maxBatchBytes / maxOps
 	weight := len(keys)
 	for _, key := range keys {
-		weight += len(key) / bytesPerPlace
+		weight += len(key) / bytesPerKey
 	}
 	return weight
 }
 
-// readAll answers many callers at one moment, reading each distinct key once.
-func (s *Store) readAll(ctx context.Context, callers [][]Key) ([][][]Entry, error) {
-	found := make(map[Key][]Entry, 2*len(callers))
+// readBatch answers many callers at one revision, reading each distinct key once.
+func (s *Store) readBatch(ctx context.Context, requests [][]Key) ([]Result, error) {
+	found := make(map[Key][]Entry, 2*len(requests))
 	var distinct []Key
-	for _, keys := range callers {
+	for _, keys := range requests {
 		for _, key := range keys {
 			if _, seen := found[key]; !seen {
-				found[key], distinct = nil, append(distinct, key)
+				found[key] = nil
+				distinct = append(distinct, key)
 			}
 		}
 	}
-	reliedOn, missing := s.memory.recall(found, distinct)
-	stamp, err := s.fetch(ctx, missing, found)
-	if err == nil && reliedOn != "" && stamp != reliedOn {
-		_, err = s.fetch(ctx, distinct, found)
-	}
-	if err != nil {
+	if err := s.readThroughCache(ctx, distinct, found); err != nil {
 		return nil, err
 	}
-	answers := make([][][]Entry, len(callers))
-	for i, keys := range callers {
-		answers[i] = make([][]Entry, len(keys))
-		for j, key := range keys {
-			answers[i][j] = found[key]
-		}
-	}
-	return answers, nil
+	return slices.Repeat([]Result{{found: found}}, len(requests)), nil
 }
 
-// fetch reads the keys into found with one transaction, and with them the stamp.
-func (s *Store) fetch(ctx context.Context, keys []Key, found map[Key][]Entry) (stamp string, err error) {
-	ops := make([]clientv3.Op, len(keys), len(keys)+1)
-	for i, key := range keys {
-		if key.isPrefix() {
-			ops[i] = clientv3.OpGet(s.path(key), clientv3.WithPrefix(), clientv3.WithKeysOnly())
-		} else {
-			ops[i] = clientv3.OpGet(s.path(key))
-		}
+// readThroughCache reads the keys into found. It takes what it can from the cache, and checks that against the
+// generation that etcd returns with the rest.
+func (s *Store) readThroughCache(ctx context.Context, keys []Key, found map[Key][]Entry) error {
+	cachedGeneration, misses := s.cache.get(keys, found)
+	generation, err := s.readFromEtcd(ctx, misses, found)
+	if err != nil {
+		return err
 	}
-	ops = append(ops, clientv3.OpGet(s.path(stampKey)))
-	sent := time.Now()
-	reply, _, err := s.send(ctx, ops, true)
+	usedCache := len(misses) < len(keys)
+	if !usedCache || generation == cachedGeneration {
+		return nil
+	}
+	// The cache was out of date. All the keys are read again, so that they come from one revision.
+	_, err = s.readFromEtcd(ctx, keys, found)
+	return err
+}
+
+// readFromEtcd reads the keys into found, and the generation with them, in one transaction. It fills the cache.
+func (s *Store) readFromEtcd(ctx context.Context, keys []Key, found map[Key][]Entry) (generation, error) {
+	ops := make([]clientv3.Op, 0, len(keys)+1)
+	for _, key := range keys {
+		ops = append(ops, s.getOp(key))
+	}
+	ops = append(ops, s.getOp(generationKey))
+
+	sentAt := time.Now()
+	reply, err := s.send(ctx, ops, resendIfUnanswered)
 	telemetry.Etcd("read", len(ops), err)
 	if err != nil {
-		return "", translate(err)
+		return noGeneration, translate(err)
 	}
+
 	for i, key := range keys {
 		found[key] = s.entries(reply.Responses[i].GetResponseRange().GetKvs())
 	}
-	if pairs := reply.Responses[len(keys)].GetResponseRange().GetKvs(); len(pairs) > 0 {
-		// A write that is sent twice puts the same value twice, and a restored etcd may count the same revisions.
-		stamp = string(pairs[0].GetValue()) + Revision(pairs[0].GetModRevision()).String()
+	current := generationOf(reply.Responses[len(keys)].GetResponseRange().GetKvs())
+	s.cache.fill(current, sentAt, keys, found)
+	return current, nil
+}
+
+func (s *Store) getOp(key Key) clientv3.Op {
+	if key.isPrefix() {
+		return clientv3.OpGet(s.path(key), clientv3.WithPrefix(), clientv3.WithKeysOnly())
 	}
-	s.memory.learn(stamp, sent, found, keys)
-	return stamp, nil
+	return clientv3.OpGet(s.path(key))
 }
 
 func (s *Store) entries(pairs []*mvccpb.KeyValue) []Entry {
 	entries := make([]Entry, len(pairs))
 	for i, pair := range pairs {
-		entries[i] = Entry{Key: Key(pair.GetKey()[len(s.prefix):]), Value: pair.GetValue(), Revision: Revision(pair.GetModRevision())}
+		entries[i] = Entry{
+			Key:      Key(pair.GetKey()[len(s.prefix):]),
+			Value:    pair.GetValue(),
+			Revision: Revision(pair.GetModRevision()),
+		}
 	}
 	return entries
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -22,52 +21,68 @@ func (s *Store) Scan(ctx context.Context, prefix, after Key, limit int) (entries
 func (s *Store) ScanAt(ctx context.Context, at Revision, prefix, after Key, limit int) (entries []Entry, more bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
+	// The first possible key past another is that key with a zero byte added.
 	start := s.path(max(prefix, after+"\x00"))
-	span := []clientv3.OpOption{clientv3.WithRange(clientv3.GetPrefixRangeEnd(s.path(prefix))), clientv3.WithRev(int64(at))}
-	entries, err = s.stream(ctx, start, span, limit+1)
+	end := clientv3.GetPrefixRangeEnd(s.path(prefix))
+	options := []clientv3.OpOption{clientv3.WithRange(end), clientv3.WithRev(int64(at))}
+
+	// One entry past the limit shows whether there are more.
+	entries, err = s.streamRange(ctx, start, options, limit+1)
 	if status.Code(err) == codes.Unimplemented {
-		// etcd has no stream before 3.7.
-		var reply *clientv3.GetResponse
-		if reply, err = s.client.Get(ctx, start, append(span, clientv3.WithLimit(int64(limit+1)))...); err == nil {
-			entries = s.entries(reply.Kvs)
-		}
+		// etcd has no streaming read before 3.7.
+		entries, err = s.getRange(ctx, start, options, limit+1)
 	}
 	telemetry.Etcd("scan", len(entries), err)
-	switch {
-	case errors.Is(rpctypes.Error(err), rpctypes.ErrCompacted):
+	if isEtcdError(err, rpctypes.ErrCompacted) {
 		return nil, false, fault.New(fault.Conflict, "etcd has compacted the revision that this read began at; start again")
-	case err != nil:
+	}
+	if err != nil {
 		return nil, false, translate(err)
 	}
-	return entries[:min(len(entries), limit)], len(entries) > limit, nil
+	if len(entries) > limit {
+		return entries[:limit], true, nil
+	}
+	return entries, false, nil
 }
 
-// stream reads until it has enough, and hangs up. Given a limit, etcd would count all the keys past it, and a
-// page would cost more the larger its table is.
-func (s *Store) stream(ctx context.Context, start string, span []clientv3.OpOption, enough int) (entries []Entry, err error) {
-	ctx, hangUp := context.WithCancel(ctx)
-	defer hangUp()
-	chunks, err := s.client.GetStream(ctx, start, span...)
+// streamRange reads until it has at least count entries, and then cancels the stream. It gives etcd no limit, because
+// etcd would then count all the keys past it, and a page would cost more the larger its table is.
+func (s *Store) streamRange(ctx context.Context, start string, options []clientv3.OpOption, count int) ([]Entry, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	chunks, err := s.client.GetStream(ctx, start, options...)
 	if err != nil {
 		return nil, err
 	}
-	// The channel is read to its end, or its sender would wait for ever.
+	defer func() {
+		// The channel must be read to its end, or its sender would wait for ever.
+		cancel()
+		for range chunks { //nolint:revive // Draining is the point.
+		}
+	}()
+	var entries []Entry
 	for chunk := range chunks {
-		if len(entries) >= enough {
-			continue
+		if err := chunk.Err(); err != nil {
+			return nil, err
 		}
-		if err = chunk.Err(); err == nil {
-			entries = append(entries, s.entries(chunk.GetKvs())...)
-		}
-		if len(entries) >= enough {
-			hangUp()
+		entries = append(entries, s.entries(chunk.GetKvs())...)
+		if len(entries) >= count {
+			return entries, nil
 		}
 	}
-	if len(entries) < enough && err == nil {
-		// A stream that was cut short must not pass for the end of the table.
-		err = ctx.Err()
+	// A stream that was cut short must not pass for the end of the table.
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
-	return entries, err
+	return entries, nil
+}
+
+func (s *Store) getRange(ctx context.Context, start string, options []clientv3.OpOption, count int) ([]Entry, error) {
+	reply, err := s.client.Get(ctx, start, append(options, clientv3.WithLimit(int64(count)))...)
+	if err != nil {
+		return nil, err
+	}
+	return s.entries(reply.Kvs), nil
 }
 
 // Walk hands visit every entry below prefix, a page at a time.
@@ -76,11 +91,17 @@ func (s *Store) Walk(ctx context.Context, prefix Key, visit func([]Entry) error)
 	var after Key
 	for {
 		entries, more, err := s.Scan(ctx, prefix, after, pageSize)
-		if err != nil || len(entries) == 0 {
+		if err != nil {
 			return err
 		}
-		if err := visit(entries); err != nil || !more {
+		if len(entries) == 0 {
+			return nil
+		}
+		if err := visit(entries); err != nil {
 			return err
+		}
+		if !more {
+			return nil
 		}
 		after = entries[len(entries)-1].Key
 	}

@@ -1,7 +1,3 @@
-// Package store keeps one service's protobuf records in etcd.
-//
-// Every read is linearizable and every change is a transaction. Concurrent callers share round trips.
-// When etcd does not answer, the error is UNAVAILABLE.
 package store
 
 import (
@@ -11,13 +7,9 @@ import (
 	"strconv"
 	"time"
 
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/sekisho/sekisho/internal/batch"
-	"github.com/sekisho/sekisho/internal/fault"
 )
 
 const (
@@ -30,8 +22,6 @@ const (
 	timeout = 5 * time.Second
 	// maxOps is etcd's default limit on the operations of a transaction.
 	maxOps = 128
-	// maxReads leaves room for the stamp, and is even so that keys asked for in pairs stay together.
-	maxReads = maxOps - 2
 )
 
 // ErrFormat means that the records were written in a format that this version cannot read.
@@ -42,40 +32,37 @@ type Store struct {
 	client *clientv3.Client
 	prefix string
 	leases leases
-	memory memory
-	reads  batch.Batcher[[]Key, [][]Entry]
-	// A full etcd refuses any transaction with a put in it. Deletes travel apart, so a token can still be revoked.
-	// So do the commits that may be sent again, since a batch may only if all of it may.
-	writes, deletes, exchanges batch.Batcher[*commit, outcome]
+	cache  cache
+
+	reads *batch.Batcher[[]Key, Result]
+	// Commits are batched in three queues. See queueFor.
+	idempotentCommits *commitQueue
+	deleteOnlyCommits *commitQueue
+	otherCommits      *commitQueue
 }
 
 func newStore(client *clientv3.Client, prefix string) *Store {
 	s := &Store{client: client, prefix: prefix, leases: leases{client: client}}
-	s.reads = batch.Batcher[[]Key, [][]Entry]{Run: s.readAll, Capacity: maxReads, Timeout: timeout}
-	s.writes = batch.Batcher[*commit, outcome]{Run: s.commitAll, Capacity: fanOut, Timeout: timeout}
-	s.exchanges = batch.Batcher[*commit, outcome]{Run: s.commitAll, Capacity: fanOut, Timeout: timeout}
-	s.deletes = batch.Batcher[*commit, outcome]{Run: s.commitAll, Capacity: fanOut, Timeout: timeout}
+	s.reads = &batch.Batcher[[]Key, Result]{Run: s.readBatch, Capacity: maxReads, Timeout: timeout}
+	s.idempotentCommits = s.newCommitQueue()
+	s.deleteOnlyCommits = s.newCommitQueue()
+	s.otherCommits = s.newCommitQueue()
 	return s
 }
 
-// Open returns the store below prefix, after checking or setting its format version.
+// Open returns the store below prefix. It checks the format version, or sets it if the store is new.
 func Open(ctx context.Context, client *clientv3.Client, prefix string) (*Store, error) {
 	s := newStore(client, prefix)
-	want := strconv.Itoa(Format)
 	_, err := s.Update(ctx, func(tx *Txn) error {
-		found, err := tx.Read(ctx, formatKey)
-		switch {
-		case err != nil:
+		format, err := Get(ctx, tx, formatKey)
+		if err != nil {
 			return err
-		case len(found[0]) == 0:
-			tx.add(write{key: formatKey, value: []byte(want)})
-		case string(found[0][0].Value) == restoring:
-			return errors.New("a restore into this etcd has not finished; let it, or run it again")
-		case string(found[0][0].Value) != want:
-			return fmt.Errorf("%w: %s is %q, and this version of Sekisho reads %s; run a newer one",
-				ErrFormat, s.path(formatKey), found[0][0].Value, want)
 		}
-		return nil
+		if !format.Exists() {
+			putFormat(tx)
+			return nil
+		}
+		return s.checkFormat(string(format.Value))
 	})
 	if err != nil {
 		return nil, err
@@ -83,28 +70,28 @@ func Open(ctx context.Context, client *clientv3.Client, prefix string) (*Store, 
 	return s, nil
 }
 
+func putFormat(tx *Txn) {
+	tx.PutEntry(Entry{Key: formatKey, Value: []byte(strconv.Itoa(Format))})
+}
+
+func (s *Store) checkFormat(stored string) error {
+	if stored == formatRestoring {
+		return errors.New("a restore into this etcd has not finished; let it, or run it again")
+	}
+	if stored != strconv.Itoa(Format) {
+		return fmt.Errorf("%w: %s is %q, and this version of Sekisho reads %d; run a newer one",
+			ErrFormat, s.path(formatKey), stored, Format)
+	}
+	return nil
+}
+
 // Ping reports whether etcd can answer a read.
 func (s *Store) Ping(ctx context.Context) error {
-	_, err := s.Read(ctx, formatKey)
+	_, err := s.Get(ctx, formatKey)
 	return err
 }
 
+// path is the key as etcd sees it.
 func (s *Store) path(key Key) string {
 	return s.prefix + string(key)
-}
-
-// translate turns an error from etcd into one for the caller.
-func translate(err error) error {
-	switch known := rpctypes.Error(err); {
-	case errors.Is(known, rpctypes.ErrNoSpace):
-		return fault.New(fault.Unavailable, "storage is full").Because(err)
-	case errors.Is(known, rpctypes.ErrRequestTooLarge), errors.Is(known, rpctypes.ErrTooManyOps),
-		status.Code(err) == codes.ResourceExhausted && !errors.Is(known, rpctypes.ErrTooManyRequests):
-		return errTooLarge(err)
-	}
-	return fault.New(fault.Unavailable, "storage did not answer; try again").Because(err)
-}
-
-func errTooLarge(cause error) error {
-	return fault.New(fault.InvalidArgument, "the change is too large for one etcd transaction; make it in steps").Because(cause)
 }

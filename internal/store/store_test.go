@@ -25,7 +25,8 @@ func TestMain(m *testing.M) { storetest.Main(m) }
 const table store.Table = "t"
 
 var (
-	a, b   = table.Key("a"), table.Key("b")
+	a      = table.Key("a")
+	b      = table.Key("b")
 	number = wrapperspb.Int64
 )
 
@@ -117,9 +118,9 @@ func TestBlindWritesToTheSameKeysShareBatchesAndStayAtomic(t *testing.T) {
 		})
 	})...))
 	require.Equal(t, load(t, s, a).Value.GetValue(), load(t, s, b).Value.GetValue())
-	found, err := s.Read(t.Context(), table.Prefix("own"))
+	found, err := s.Get(t.Context(), table.Prefix("own"))
 	require.NoError(t, err)
-	require.Len(t, found[0], 100)
+	require.Len(t, found.Entries(table.Prefix("own")), 100)
 }
 
 func TestBatchedCommitsSeeEachOthersWrites(t *testing.T) {
@@ -128,21 +129,25 @@ func TestBatchedCommitsSeeEachOthersWrites(t *testing.T) {
 	key := func(i int) store.Key { return table.Key(strconv.Itoa(i)) }
 	require.NoError(t, errors.Join(storetest.Race(100, func(i int) error {
 		_, err := s.Update(t.Context(), func(tx *store.Txn) error {
-			found, err := tx.Read(t.Context(), key(i^1))
-			if err == nil && len(found[0]) == 0 {
+			partner, err := store.Get(t.Context(), tx, key(i^1))
+			if err != nil {
+				return err
+			}
+			if !partner.Exists() {
 				tx.Put(key(i), nil)
 			}
-			return err
+			return nil
 		})
 		return err
 	})...))
-	found, err := s.Read(t.Context(), table.Prefix())
+	found, err := s.Get(t.Context(), table.Prefix())
 	require.NoError(t, err)
-	require.Len(t, found[0], 50)
+	require.Len(t, found.Entries(table.Prefix()), 50)
 }
 
 func TestARefusalOnATornReadIsTriedAgain(t *testing.T) {
-	s, interfered := storetest.New(t), false
+	s := storetest.New(t)
+	interfered := false
 	_, err := s.Update(t.Context(), func(tx *store.Txn) error {
 		first := load(t, tx, a)
 		if !interfered {
@@ -159,7 +164,8 @@ func TestARefusalOnATornReadIsTriedAgain(t *testing.T) {
 
 func TestLargeTransactionsAreOneChange(t *testing.T) {
 	for _, n := range []int{32, 33, 129, 1025} {
-		s, keys := storetest.New(t), make([]store.Key, n)
+		s := storetest.New(t)
+		keys := make([]store.Key, n)
 		for i := range keys {
 			keys[i] = table.Key(fmt.Sprintf("%05d", i))
 		}
@@ -167,11 +173,11 @@ func TestLargeTransactionsAreOneChange(t *testing.T) {
 			for _, key := range keys {
 				tx.TouchOrPut(key, nil)
 			}
-			_, err := tx.Read(t.Context(), keys[:32]...)
+			_, err := tx.Get(t.Context(), keys[:32]...)
 			return err
 		})
 		require.NoError(t, err)
-		found, err := s.Read(t.Context(), keys...)
+		found, err := s.Get(t.Context(), keys...)
 		require.NoError(t, err)
 		var walked []store.Entry
 		require.NoError(t, s.Walk(t.Context(), table.Prefix(), func(page []store.Entry) error {
@@ -180,10 +186,17 @@ func TestLargeTransactionsAreOneChange(t *testing.T) {
 		}))
 		require.Len(t, walked, n)
 		for i, key := range keys {
-			require.Equal(t, []store.Entry{{Key: key, Revision: revision}}, found[i])
+			require.Equal(t, store.Entry{Key: key, Revision: revision}, found.Entry(key))
 			require.Equal(t, key, walked[i].Key)
 		}
 	}
+}
+
+func TestAKeyThatWasNotReadDoesNotPassForAbsent(t *testing.T) {
+	found, err := storetest.New(t).Get(t.Context(), a)
+	require.NoError(t, err)
+	require.False(t, found.Entry(a).Exists())
+	require.Panics(t, func() { found.Entry(b) })
 }
 
 func TestLongKeysDoNotFailTheirBatch(t *testing.T) {
@@ -191,7 +204,7 @@ func TestLongKeysDoNotFailTheirBatch(t *testing.T) {
 	require.NoError(t, errors.Join(storetest.Race(24, func(i int) error {
 		_, err := s.Update(t.Context(), func(tx *store.Txn) error {
 			tx.Put(table.Key(strconv.Itoa(i)), nil)
-			tx.Guard(table.Key(strings.Repeat("x", 200<<10)))
+			tx.Guard(table.Key(strings.Repeat("x", 200<<10)), store.Entry{})
 			return nil
 		})
 		return err
@@ -200,7 +213,8 @@ func TestLongKeysDoNotFailTheirBatch(t *testing.T) {
 
 func TestLeases(t *testing.T) {
 	prefix := storetest.Prefix()
-	s, until := storetest.At(t, prefix), time.Now().Add(24*time.Hour)
+	s := storetest.At(t, prefix)
+	until := time.Now().Add(24 * time.Hour)
 	put := func(key store.Key, until time.Time) clientv3.LeaseID {
 		require.NoError(t, write(t.Context(), s, func(tx *store.Txn) { tx.PutUntil(key, number(1), until) }))
 		return leaseOf(t, prefix, key)

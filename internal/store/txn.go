@@ -4,106 +4,66 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"google.golang.org/protobuf/proto"
-
-	"github.com/sekisho/sekisho/internal/fault"
 )
 
-// maxAttempts lets a hundred writers race for one record and all get their turn.
-const maxAttempts = 200
-
-// errRetry means that nothing was written, and that another attempt may succeed.
-var errRetry = errors.New("the transaction must be tried again")
-
-// Txn collects writes, which happen together or not at all, and only if what it read has not changed since.
-// Reads do not see its own writes. Of two writes to one key, the later counts.
+// Txn buffers writes, which happen together or not at all, and only if what it read has not changed since.
+// Its reads do not see its own writes. Of two writes to one key, the later counts.
 type Txn struct {
-	store  *Store
+	store *Store
+	// guards has the revision that each key must still have at the commit. Zero means that it must not exist.
 	guards map[Key]Revision
 	writes []write
-	places map[Key]int
-	after  []func()
-	err    error
+	// writeIndex has the position in writes of each key's write.
+	writeIndex  map[Key]int
+	afterCommit []func()
+	// err is a mistake in a write, which fails the commit. It saves every caller from checking each Put.
+	err error
 }
 
 type write struct {
+	kind  writeKind
 	key   Key
 	value []byte
-	kind  writeKind
-	until time.Time
+	// expiry is zero for a record that has no lease.
+	expiry time.Time
 }
 
+// writeKind says which method of Txn made a write.
 type writeKind int
 
 const (
-	put writeKind = iota
-	putIfAbsent
-	replace
-	touch
-	remove
+	writePut writeKind = iota
+	writeReplace
+	writeTouch
+	writeTouchOrPut
+	writeDelete
 )
 
-// Update runs change and commits what it wrote, starting over when another writer got in between.
-// It returns the revision of the write, or zero when there was nothing to write.
-func (s *Store) Update(ctx context.Context, change func(*Txn) error) (Revision, error) {
-	for attempt := range maxAttempts {
-		revision, err := s.attempt(ctx, change)
-		if !errors.Is(err, errRetry) {
-			return revision, err
-		}
-		select {
-		case <-time.After(rand.N(time.Duration(min(attempt+1, 20)) * time.Millisecond)): //nolint:gosec // Jitter needs no secrecy.
-		case <-ctx.Done():
-			return 0, ctx.Err()
-		}
-	}
-	return 0, fault.New(fault.Unavailable, "too many writers want the same record; try again")
+// setsValue reports whether the key, if it exists after the write, is sure to hold the write's value.
+func (w write) setsValue() bool {
+	return w.kind == writePut || w.kind == writeReplace
 }
 
-func (s *Store) attempt(ctx context.Context, change func(*Txn) error) (Revision, error) {
-	tx := &Txn{store: s}
-	refusal := change(tx)
-	switch {
-	case refusal == nil && tx.err != nil:
-		return 0, tx.err
-	case refusal == nil && len(tx.writes) == 0:
-		return 0, nil
-	case refusal == nil:
-		revision, err := s.commit(ctx, tx)
-		for i := 0; i < len(tx.after) && err == nil; i++ {
-			tx.after[i]()
-		}
-		return revision, err
-	case len(tx.guards) > 1 && !fault.Is(refusal, fault.Unavailable):
-		// Reads made at different moments may show a state that never was. Refuse only on one that still holds.
-		tx.Discard()
-		if _, err := s.commit(ctx, tx); err != nil {
-			return 0, err
-		}
-	}
-	return 0, refusal
-}
-
-// Read implements Reader. The commit depends on each record read, or on its absence. A prefix is not guarded:
-// guard a record that its writers touch.
-func (tx *Txn) Read(ctx context.Context, keys ...Key) ([][]Entry, error) {
-	// After a conflict, what held when the call began is no use.
-	found, err := tx.store.readNow(ctx, keys)
+// Get implements Reader, and guards each key that it reads, whether or not the key exists.
+// A prefix cannot be guarded. Instead, read a record that every writer below the prefix touches.
+func (tx *Txn) Get(ctx context.Context, keys ...Key) (Result, error) {
+	result, err := tx.store.Get(ctx, keys...)
 	if err != nil {
-		return nil, err
+		return Result{}, err
 	}
-	for i, key := range keys {
+	for _, key := range keys {
 		if !key.isPrefix() {
-			tx.Guard(key, found[i]...)
+			tx.Guard(key, result.Entry(key))
 		}
 	}
-	return found, nil
+	return result, nil
 }
 
-// Guard makes the commit depend on what an earlier Read found for key.
+// Guard makes the commit depend on key still holding what a read outside the transaction found there.
+// If a key is guarded twice, the first guard counts.
 func (tx *Txn) Guard(key Key, found ...Entry) {
 	if _, guarded := tx.guards[key]; guarded {
 		return
@@ -117,61 +77,67 @@ func (tx *Txn) Guard(key Key, found ...Entry) {
 	}
 }
 
-// Put stores a record for good. A nil record is an empty one, as in an index.
+// Put stores a record that never expires. A nil record is an empty one, as in an index.
 func (tx *Txn) Put(key Key, record proto.Message) {
 	tx.PutUntil(key, record, time.Time{})
 }
 
-// PutUntil stores a record that etcd removes some while after until, or never when that is zero.
-// Readers must check expiry themselves.
-func (tx *Txn) PutUntil(key Key, record proto.Message, until time.Time) {
-	if !until.IsZero() && steadyTables[key.Table()] {
-		tx.err = fmt.Errorf("%s is steady, and a lease would remove a record without changing the stamp", key.Table())
+// PutUntil stores a record that etcd removes some time after expiry, or never if that is zero.
+// Readers must check the expiry themselves.
+func (tx *Txn) PutUntil(key Key, record proto.Message, expiry time.Time) {
+	if !expiry.IsZero() && key.isCached() {
+		tx.err = fmt.Errorf("%s is cached, and a lease would remove a record without changing the generation", key.Table())
 	}
-	tx.add(write{key: key, value: tx.encode(record), until: until})
+	tx.add(write{kind: writePut, key: key, value: tx.encode(record), expiry: expiry})
 }
 
-// Replace changes a record that exists, and leaves its removal time alone.
+// PutEntry stores bytes that were read from a store, with no expiry.
+func (tx *Txn) PutEntry(entry Entry) {
+	tx.add(write{kind: writePut, key: entry.Key, value: entry.Value})
+}
+
+// Replace changes a record if it exists, and keeps its expiry.
 func (tx *Txn) Replace(key Key, record proto.Message) {
-	tx.add(write{key: key, value: tx.encode(record), kind: replace})
+	tx.add(write{kind: writeReplace, key: key, value: tx.encode(record)})
 }
 
-// Touch gives a record a new revision, if it exists.
+// Touch gives a record a new revision, if it exists. It leaves an earlier write to the key in place.
 func (tx *Txn) Touch(key Key) {
-	if _, written := tx.places[key]; !written {
-		tx.add(write{key: key, kind: touch})
+	if _, written := tx.writeIndex[key]; !written {
+		tx.add(write{kind: writeTouch, key: key})
 	}
 }
 
 // TouchOrPut gives a record a new revision if it exists, and stores this one otherwise.
 func (tx *Txn) TouchOrPut(key Key, record proto.Message) {
-	tx.add(write{key: key, value: tx.encode(record), kind: putIfAbsent})
+	tx.add(write{kind: writeTouchOrPut, key: key, value: tx.encode(record)})
 }
 
 // Delete removes a record, if it exists.
 func (tx *Txn) Delete(key Key) {
-	tx.add(write{key: key, kind: remove})
+	tx.add(write{kind: writeDelete, key: key})
 }
 
 // AfterCommit has work done once the writes are stored, and not if they never are.
 func (tx *Txn) AfterCommit(work func()) {
-	tx.after = append(tx.after, work)
+	tx.afterCommit = append(tx.afterCommit, work)
 }
 
 // Discard forgets the writes so far, as a dry run does.
 func (tx *Txn) Discard() {
-	tx.writes, tx.places = nil, nil
+	tx.writes = nil
+	tx.writeIndex = nil
 }
 
 func (tx *Txn) add(w write) {
-	if place, written := tx.places[w.key]; written {
-		tx.writes[place] = w
+	if i, written := tx.writeIndex[w.key]; written {
+		tx.writes[i] = w
 		return
 	}
-	if tx.places == nil {
-		tx.places = map[Key]int{}
+	if tx.writeIndex == nil {
+		tx.writeIndex = map[Key]int{}
 	}
-	tx.places[w.key] = len(tx.writes)
+	tx.writeIndex[w.key] = len(tx.writes)
 	tx.writes = append(tx.writes, w)
 }
 
@@ -179,4 +145,49 @@ func (tx *Txn) encode(record proto.Message) []byte {
 	value, err := proto.Marshal(record)
 	tx.err = errors.Join(tx.err, err)
 	return value
+}
+
+// isIdempotent reports whether at most one copy of the commit can be applied, however often it is sent. That is
+// so when it overwrites an existing record that it also guards, since the first copy breaks the guard for good.
+// A guard on a record's absence is not enough: the record may be deleted again before a late copy arrives.
+func (tx *Txn) isIdempotent() bool {
+	for _, w := range tx.writes {
+		if w.setsValue() && tx.guards[w.key] != 0 {
+			return true
+		}
+	}
+	return false
+}
+
+func (tx *Txn) onlyDeletes() bool {
+	for _, w := range tx.writes {
+		if w.kind != writeDelete {
+			return false
+		}
+	}
+	return true
+}
+
+func (tx *Txn) writesCachedTable() bool {
+	for _, w := range tx.writes {
+		if w.key.isCached() {
+			return true
+		}
+	}
+	return false
+}
+
+// usesAny reports whether the transaction guards or writes one of the keys.
+func (tx *Txn) usesAny(keys map[Key]bool) bool {
+	for key := range tx.guards {
+		if keys[key] {
+			return true
+		}
+	}
+	for _, w := range tx.writes {
+		if keys[w.key] {
+			return true
+		}
+	}
+	return false
 }

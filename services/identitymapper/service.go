@@ -13,10 +13,10 @@ import (
 	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
 )
 
-// record.proto says what each table holds. The steady ones are those that every validation reads.
+// record.proto says what each table holds. The cached ones are those that every validation reads.
 var (
-	users       = store.Steady("users")
-	memberships = store.Steady("memberships")
+	users       = store.CachedTable("users")
+	memberships = store.CachedTable("memberships")
 	identities  = store.Table("identities")
 	groups      = store.Table("groups")
 	members     = store.Table("members")

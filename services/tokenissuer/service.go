@@ -24,17 +24,17 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
-// record.proto says what each table holds. The steady ones are those that every validation or ID token reads.
+// record.proto says what each table holds. The cached ones are those that every validation or ID token reads.
 var (
-	clients         = store.Steady("clients")
-	grants          = store.Steady("grants")
+	clients         = store.CachedTable("clients")
+	grants          = store.CachedTable("grants")
 	codes           = store.Table("codes")
 	tokens          = store.Table("tokens")
 	principalTokens = store.Table("principal-tokens")
 	lastingTokens   = store.Table("lasting-tokens")
 	devices         = store.Table("devices")
 	userCodes       = store.Table("user-codes")
-	keys            = store.Steady("keys")
+	keys            = store.CachedTable("keys")
 )
 
 const (

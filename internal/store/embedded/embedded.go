@@ -29,13 +29,17 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Etcd, error) {
 	cfg.Name = "sekisho"
 	cfg.InitialCluster = cfg.InitialClusterFromName(cfg.Name)
 	cfg.Dir = dir
-	cfg.ListenPeerUrls, cfg.ListenClientUrls = nil, nil
-	// A lone member waits out one election before it leads, and has no peer to wait for.
-	cfg.TickMs, cfg.ElectionMs = 20, 200
-	// Nor has it a peer to keep its log in memory for, and 5,000 batches would be 100 MB.
+	cfg.ListenPeerUrls = nil
+	cfg.ListenClientUrls = nil
+	// A member waits out one election timeout before it leads. With no peers, that can be short.
+	cfg.TickMs = 20
+	cfg.ElectionMs = 200
+	// etcd keeps log entries in memory for slow peers. Its default of 5,000 would take 100 MB of our batches.
 	cfg.SnapshotCatchUpEntries = 100
-	// Each compaction visits every key, and a backup must end within the history that is kept.
-	cfg.AutoCompactionMode, cfg.AutoCompactionRetention = embed.CompactorModePeriodic, "5m"
+	// Compacting more often would be costly, since each compaction visits every key. It would also cut backups short,
+	// since a backup must finish within the history that is kept.
+	cfg.AutoCompactionMode = embed.CompactorModePeriodic
+	cfg.AutoCompactionRetention = "5m"
 	cfg.QuotaBackendBytes = 8 << 30
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsTo(log))
 
@@ -43,15 +47,15 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Etcd, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting etcd in %s: %w", dir, err)
 	}
-	const patience = 5 * time.Minute // A large database replays its log first.
+	const startTimeout = 5 * time.Minute // A large database replays its log first.
 	select {
 	case <-server.Server.ReadyNotify():
 		return &Etcd{Client: v3client.New(server.Server), server: server}, nil
 	case err = <-server.Err():
 	case <-ctx.Done():
 		err = ctx.Err()
-	case <-time.After(patience):
-		err = fmt.Errorf("not ready after %s", patience)
+	case <-time.After(startTimeout):
+		err = fmt.Errorf("not ready after %s", startTimeout)
 	}
 	server.Close()
 	return nil, fmt.Errorf("starting etcd in %s: %w", dir, err)

@@ -22,9 +22,10 @@ var etcd *embedded.Etcd
 // Main runs a package's tests around one etcd. Call it from TestMain.
 func Main(m *testing.M) {
 	dir, err := os.MkdirTemp("", "sekisho-etcd-")
-	if err == nil {
-		etcd, err = embedded.Start(context.Background(), dir, slog.Default())
+	if err != nil {
+		log.Fatal(err)
 	}
+	etcd, err = embedded.Start(context.Background(), dir, slog.Default())
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -67,7 +68,8 @@ func Dump(tb testing.TB, prefix string) map[string]string {
 
 // Race runs n calls at once, and returns the error of each.
 func Race(n int, call func(i int) error) []error {
-	errs, start := make([]error, n), make(chan struct{})
+	errs := make([]error, n)
+	start := make(chan struct{})
 	var calls sync.WaitGroup
 	for i := range n {
 		calls.Go(func() {

@@ -32,7 +32,8 @@ func (kv *lossyKV) Txn(ctx context.Context) clientv3.Txn {
 }
 
 func (txn *lossyTxn) Then(ops ...clientv3.Op) clientv3.Txn {
-	txn.Txn, txn.writes = txn.Txn.Then(ops...), !ops[0].IsGet()
+	txn.Txn = txn.Txn.Then(ops...)
+	txn.writes = !ops[0].IsGet()
 	return txn
 }
 
@@ -49,7 +50,8 @@ func (txn *lossyTxn) Commit() (*clientv3.TxnResponse, error) {
 // lossyPair returns two replicas, of which the first can lose an answer.
 func lossyPair(t *testing.T) (kv *lossyKV, unlucky, other *store.Store) {
 	t.Helper()
-	prefix, client := storetest.Prefix(), clientv3.NewCtxClient(t.Context())
+	prefix := storetest.Prefix()
+	client := clientv3.NewCtxClient(t.Context())
 	kv = &lossyKV{KV: storetest.Client().KV}
 	client.KV = kv
 	unlucky, err := store.Open(t.Context(), client, prefix)
@@ -90,17 +92,17 @@ func TestALostAnswerNeverUndoesADeletion(t *testing.T) {
 	}
 }
 
-func TestAResentWriteDoesNotReviveWhatAReplicaRemembers(t *testing.T) {
+func TestAResentWriteDoesNotReviveWhatAReplicaHasCached(t *testing.T) {
 	kv, unlucky, other := lossyPair(t)
-	busy := steady.Key("busy")
-	require.NoError(t, write(t.Context(), other, func(tx *store.Txn) { tx.Put(calm, number(1)); tx.Put(busy, nil) }))
+	busy := cached.Key("busy")
+	require.NoError(t, write(t.Context(), other, func(tx *store.Txn) { tx.Put(cachedKey, number(1)); tx.Put(busy, nil) }))
 	kv.meanwhile = func() {
-		// The other remembers under the stamp that is about to be written again, and then changes the record.
+		// The other fills its cache under the generation that is about to be written again, and then changes the record.
 		for range 3 {
-			_, _ = valueIn(newCall(t), other, calm)
+			_, _ = valueIn(t.Context(), other.NewView(), cachedKey)
 		}
-		_ = write(t.Context(), other, func(tx *store.Txn) { tx.Put(calm, number(2)) })
+		_ = write(t.Context(), other, func(tx *store.Txn) { tx.Put(cachedKey, number(2)) })
 	}
 	require.NoError(t, increment(t.Context(), unlucky, busy))
-	requireValue(t, other, calm, 2)
+	requireValue(t, other, cachedKey, 2)
 }

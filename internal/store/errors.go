@@ -1,0 +1,40 @@
+package store
+
+import (
+	"errors"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/sekisho/sekisho/internal/fault"
+)
+
+// translate turns an error from etcd into one for the caller.
+func translate(err error) error {
+	if isEtcdError(err, rpctypes.ErrNoSpace) {
+		return fault.New(fault.Unavailable, "storage is full").Because(err)
+	}
+	if isTooLarge(err) {
+		return errTooLarge(err)
+	}
+	return fault.New(fault.Unavailable, "storage did not answer; try again").Because(err)
+}
+
+// isEtcdError is errors.Is for an error from etcd, which may still be in the form of a gRPC status.
+func isEtcdError(err, target error) bool {
+	return errors.Is(rpctypes.Error(err), target)
+}
+
+func isTooLarge(err error) bool {
+	if isEtcdError(err, rpctypes.ErrRequestTooLarge) || isEtcdError(err, rpctypes.ErrTooManyOps) {
+		return true
+	}
+	// gRPC refuses a message that is too large with the code that etcd uses when it is busy.
+	return status.Code(err) == codes.ResourceExhausted && !isEtcdError(err, rpctypes.ErrTooManyRequests)
+}
+
+func errTooLarge(cause error) error {
+	const message = "the change is too large for one etcd transaction; make it in steps"
+	return fault.New(fault.InvalidArgument, message).Because(cause)
+}
