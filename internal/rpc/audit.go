@@ -3,7 +3,6 @@ package rpc
 import (
 	"context"
 	"path"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -14,72 +13,98 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// The chain audits what people do through the API, so that a new RPC cannot be forgotten.
-
-// auditRefusal leaves out the request: someone may have put a secret where a name belongs.
+// auditRefusal audits err if it is a refusal of the caller. It leaves out the request, since someone may have put
+// a secret where a name belongs.
 func auditRefusal(ctx context.Context, method string, caller Caller, err error) {
-	if fault.Is(err, fault.CallerNotAllowed) || fault.Is(err, fault.CallerUnknown) {
-		audit.Refusal(ctx, audit.Record{Event: audit.CallerRefused, Actor: caller.Name(), Action: path.Base(method)}, err)
+	if !fault.Is(err, fault.CallerNotAllowed) && !fault.Is(err, fault.CallerUnknown) {
+		return
+	}
+	audit.Refusal(ctx, audit.Record{Event: audit.CallerRefused, Actor: caller.Name(), Action: path.Base(method)}, err)
+}
+
+// completedCall is a call that succeeded.
+type completedCall struct {
+	method  string
+	request proto.Message
+	reply   proto.Message
+}
+
+// auditor returns the events for a call that succeeded. The access table names one for every RPC, so that a new
+// RPC cannot be forgotten.
+type auditor func(completedCall) []audit.Record
+
+// auditSuccess writes the events that the call's rule asks for. A dry run has none.
+func auditSuccess(ctx context.Context, call completedCall) {
+	if req, ok := call.request.(interface{ GetValidateOnly() bool }); ok && req.GetValidateOnly() {
+		return
+	}
+	for _, record := range access[call.method].audit(call) {
+		record.Actor = CallerOf(ctx).Name()
+		record.Action = path.Base(call.method)
+		audit.Write(ctx, record)
 	}
 }
 
-func auditChange(ctx context.Context, method string, req, reply proto.Message) {
-	allowed, action := access[method], path.Base(method)
-	if len(allowed.roles) > 0 || strings.HasPrefix(action, "Get") || strings.HasPrefix(action, "List") {
-		return
-	}
-	if dry, ok := req.(interface{ GetValidateOnly() bool }); ok && dry.GetValidateOnly() {
-		return
-	}
-	caller := CallerOf(ctx)
-	record := audit.Record{Event: audit.ResourceChanged, Actor: caller.Name(), Action: action}
-	if named, ok := req.(interface{ GetName() string }); ok {
-		record.Target = named.GetName()
-	} else if object, ok := reply.(interface{ GetMetadata() *commonv1.ObjectMeta }); ok {
-		record.Target = object.GetMetadata().GetName()
-	}
-	switch action {
-	case "CreatePersonalToken", "AnswerDevice":
-		// token-issuer has more to say about these.
-		return
-	case "DeleteToken":
-		record.Event, record.Token, record.Target = audit.TokenRevoked, record.Target, ""
-	case "RevokeUserTokens":
-		record.Event, record.User, record.Target = audit.TokenRevoked, record.Target, ""
-	}
-	if imported, ok := reply.(interface {
-		GetResults() []*commonv1.ImportResult
-	}); ok {
-		targets := importedNames(req)
-		for i, result := range imported.GetResults() {
-			if result.GetOutcome() == commonv1.ImportOutcome_IMPORT_OUTCOME_STORED && i < len(targets) {
-				record.Target = targets[i]
-				audit.Write(ctx, record)
-			}
-		}
-		return
-	}
-	audit.Write(ctx, record)
+// notAudited is for an RPC that only reads.
+func notAudited(completedCall) []audit.Record { return nil }
+
+// auditedByService is for an RPC whose service knows more than the messages show, and writes any events itself.
+func auditedByService(completedCall) []audit.Record { return nil }
+
+func auditChange(call completedCall) []audit.Record {
+	return []audit.Record{{Event: audit.ResourceChanged, Target: call.target()}}
 }
 
-// importedNames names an import's records, in the order of its results.
-func importedNames(req proto.Message) (targets []string) {
-	switch req := req.(type) {
-	case *issuerv1.ImportClientsRequest:
-		for _, client := range req.GetClients() {
-			targets = append(targets, client.GetMetadata().GetName())
+func auditTokenDeleted(call completedCall) []audit.Record {
+	return []audit.Record{{Event: audit.TokenRevoked, Token: call.target()}}
+}
+
+func auditUserTokensRevoked(call completedCall) []audit.Record {
+	return []audit.Record{{Event: audit.TokenRevoked, User: call.target()}}
+}
+
+// target names what the call acted on: the name in the request, or else that of the resource in the reply.
+func (c completedCall) target() string {
+	if req, ok := c.request.(interface{ GetName() string }); ok {
+		return req.GetName()
+	}
+	if reply, ok := c.reply.(interface{ GetMetadata() *commonv1.ObjectMeta }); ok {
+		return reply.GetMetadata().GetName()
+	}
+	return ""
+}
+
+func auditClientImport(call completedCall) []audit.Record {
+	req, _ := call.request.(*issuerv1.ImportClientsRequest)
+	reply, _ := call.reply.(*issuerv1.ImportClientsResponse)
+	return importEvents(reply.GetResults(), func(i int) string {
+		return req.GetClients()[i].GetMetadata().GetName()
+	})
+}
+
+func auditDirectoryImport(call completedCall) []audit.Record {
+	req, _ := call.request.(*mapperv1.ImportDirectoryRequest)
+	reply, _ := call.reply.(*mapperv1.ImportDirectoryResponse)
+	return importEvents(reply.GetResults(), func(i int) string {
+		switch record := req.GetRecords()[i]; {
+		case record.GetUser() != nil:
+			return "users/" + record.GetUser().GetMetadata().GetName()
+		case record.GetIdentity() != nil:
+			return "identities/" + record.GetIdentity().GetMetadata().GetName()
+		default:
+			return "groups/" + record.GetGroup().GetMetadata().GetName()
 		}
-	case *mapperv1.ImportDirectoryRequest:
-		for _, record := range req.GetRecords() {
-			switch {
-			case record.GetUser() != nil:
-				targets = append(targets, "users/"+record.GetUser().GetMetadata().GetName())
-			case record.GetIdentity() != nil:
-				targets = append(targets, "identities/"+record.GetIdentity().GetMetadata().GetName())
-			default:
-				targets = append(targets, "groups/"+record.GetGroup().GetMetadata().GetName())
-			}
+	})
+}
+
+// importEvents returns an event for each record that was stored. An import has one result for each of its records,
+// in the same order.
+func importEvents(results []*commonv1.ImportResult, target func(i int) string) []audit.Record {
+	var records []audit.Record
+	for i, result := range results {
+		if result.GetOutcome() == commonv1.ImportOutcome_IMPORT_OUTCOME_STORED {
+			records = append(records, audit.Record{Event: audit.ResourceChanged, Target: target(i)})
 		}
 	}
-	return targets
+	return records
 }

@@ -21,7 +21,7 @@ type localMethod struct {
 
 // Local returns a connection for a part in this process that has this role.
 func (s *Server) Local(role pki.Role) grpc.ClientConnInterface {
-	return localConn{s, role}
+	return localConn{server: s, role: role}
 }
 
 type localConn struct {
@@ -46,32 +46,25 @@ func (c localConn) Invoke(ctx context.Context, method string, req, reply any, _ 
 		ctx, cancel = context.WithTimeout(ctx, dial.Timeout)
 		defer cancel()
 	}
-	sent, _ := req.(proto.Message)
-	wire, err := proto.Marshal(sent)
+	encoded, err := proto.Marshal(asMessage(req))
 	if err != nil {
 		return fmt.Errorf("encoding the request: %w", err)
 	}
+	decode := func(into any) error { return proto.Unmarshal(encoded, asMessage(into)) }
 	from := origin{role: c.role, presented: presentedIn(ctx), request: request.From(ctx)}
-	if from.presented != nil {
-		// The calls that the service makes in turn are its own.
-		ctx = context.WithValue(ctx, presentedKey{}, nil)
+	intercept := func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+		return c.server.serveUnary(ctx, from, req, method, handler)
 	}
-	decode := func(into any) error {
-		message, _ := into.(proto.Message)
-		return proto.Unmarshal(wire, message)
-	}
-	answer, err := target.handler(target.service, ctx, decode,
-		func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
-			return c.server.serveUnary(ctx, from, req, method, handler)
-		})
+	// The calls that the service makes in turn are its own.
+	result, err := target.handler(target.service, onOwnBehalf(ctx), decode, intercept)
 	if err != nil {
 		return err
 	}
-	answered, _ := answer.(proto.Message)
-	if wire, err = proto.Marshal(answered); err != nil {
+	encodedReply, err := proto.Marshal(asMessage(result))
+	if err != nil {
 		return fmt.Errorf("encoding the reply: %w", err)
 	}
-	return decode(reply)
+	return proto.Unmarshal(encodedReply, asMessage(reply))
 }
 
 func (localConn) NewStream(_ context.Context, _ *grpc.StreamDesc, method string, _ ...grpc.CallOption) (grpc.ClientStream, error) {

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -20,7 +21,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
+	"google.golang.org/protobuf/types/descriptorpb"
 
+	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/datadir"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/logging"
@@ -42,7 +45,6 @@ func must[T any](value T, err error) T {
 // rig is a server with one service, whose one method runs handle.
 type rig struct {
 	policyv1.UnimplementedUserAgentPolicyServiceServer
-	issuerv1.TokenIssuerServiceClient
 
 	ca       pki.Pair
 	server   *Server
@@ -85,7 +87,8 @@ func newRig(t *testing.T) *rig {
 	r.server = &Server{Log: logging.New(log, slog.LevelDebug), Identity: r.identity(t, r.ca, pki.UserAgentPolicy), Reviewer: r}
 	policyv1.RegisterUserAgentPolicyServiceServer(r.server, r)
 	socket := must(net.Listen("tcp", "127.0.0.1:0"))
-	r.listener, r.address = r.server.NewListener(), socket.Addr().String()
+	r.listener = r.server.NewListener()
+	r.address = socket.Addr().String()
 	r.listener.SetReady(true)
 	go func() { _ = r.listener.Serve(socket) }()
 	t.Cleanup(r.listener.Stop)
@@ -95,7 +98,8 @@ func newRig(t *testing.T) *rig {
 // identity has a certificate from issuer, and trusts the rig's CA.
 func (r *rig) identity(t *testing.T, issuer pki.Pair, role pki.Role) *Identity {
 	t.Helper()
-	bundle, identity := datadir.BundleIn(t.TempDir()), &Identity{}
+	bundle := datadir.BundleIn(t.TempDir())
+	identity := &Identity{}
 	require.NoError(t, must(issuer.Issue(pki.Spec{Role: role, Hosts: []string{string(role)}, Client: true})).Save(bundle.Stem))
 	require.NoError(t, os.WriteFile(bundle.CA, pki.EncodeCertificates(r.ca.Certificate), 0o600))
 	must(identity.Prepare(pki.Disk{}, bundle))()
@@ -175,12 +179,10 @@ func TestCallers(t *testing.T) {
 
 func TestRequestInfoAndDeadlineArrive(t *testing.T) {
 	bothWays(t, func(r *rig, as connector, is *assert.Assertions) {
-		conn, info := as(pki.Gateway), request.Info{ID: "abc-1", Source: netip.MustParseAddr("192.0.2.1")}
+		conn := as(pki.Gateway)
+		info := request.Info{ID: "abc-1", Source: netip.MustParseAddr("192.0.2.1")}
 		must(call(request.With(t.Context(), info), conn, "GET"))
-		arrived := request.From(r.seen)
-		is.NotZero(arrived.Began)
-		info.Began = arrived.Began
-		is.Equal(info, arrived)
+		is.Equal(info, request.From(r.seen))
 		is.Contains(string(must(os.ReadFile(r.logFile))), "request_id=abc-1")
 		_, bounded := r.seen.Deadline()
 		is.True(bounded)
@@ -198,7 +200,8 @@ func TestRequestInfoAndDeadlineArrive(t *testing.T) {
 
 func TestFailuresAreLoggedAndNotLeaked(t *testing.T) {
 	bothWays(t, func(r *rig, as connector, is *assert.Assertions) {
-		conn, ctx := as(pki.Gateway), request.With(t.Context(), request.Info{ID: "abc"})
+		conn := as(pki.Gateway)
+		ctx := request.With(t.Context(), request.Info{ID: "abc"})
 		const internal = "internal error; the log has the cause under request ID abc"
 		for _, test := range []struct {
 			cause, message string
@@ -245,21 +248,63 @@ func TestUnlistedRPCIsRefused(t *testing.T) {
 func TestEveryRPCIsListed(t *testing.T) {
 	services := 0
 	for file := range protoregistry.GlobalFiles.RangeFiles {
-		for i := 0; strings.HasPrefix(string(file.Package()), "sekisho.") && i < file.Services().Len(); i++ {
+		if !strings.HasPrefix(string(file.Package()), "sekisho.") {
+			continue
+		}
+		for i := range file.Services().Len() {
 			services++
 			service := file.Services().Get(i)
 			for j := range service.Methods().Len() {
 				method := fmt.Sprintf("/%s/%s", service.FullName(), service.Methods().Get(j).Name())
 				assert.NotZero(t, access[method], method)
+				assertAudited(t, method, service.Methods().Get(j))
 			}
 		}
 	}
 	assert.Equal(t, len(pki.Parts())-1, services, "each part but the gateway has a service")
 }
 
+// assertAudited checks that the table names an auditor, and that notAudited is not named for an RPC that lets
+// a person change something.
+func assertAudited(t *testing.T, method string, descriptor protoreflect.MethodDescriptor) {
+	t.Helper()
+	rule := access[method]
+	require.NotNil(t, rule.audit, method)
+	options, _ := descriptor.Options().(*descriptorpb.MethodOptions)
+	onlyReads := options.GetIdempotencyLevel() == descriptorpb.MethodOptions_NO_SIDE_EFFECTS
+	if len(rule.roles) == 0 && !onlyReads {
+		assert.NotEqual(t, reflect.ValueOf(notAudited).Pointer(), reflect.ValueOf(rule.audit).Pointer(), method)
+	}
+}
+
+func TestGateChecksWithoutCalling(t *testing.T) {
+	const method = issuerv1.TokenIssuerService_ReviewToken_FullMethodName
+	r := newRig(t)
+	gate := Gate{Identity: r.server.Identity, Reviewer: r}
+	service := must(r.ca.Issue(pki.Spec{Role: pki.Service, Client: true})).Certificate.Raw
+	for name, test := range map[string]struct {
+		presented Presented
+		want      string
+		audited   bool
+	}{
+		"an administrator": {presented: Presented{Token: "root"}},
+		"a service":        {presented: Presented{Certificates: [][]byte{service}}},
+		"a user":           {presented: Presented{Token: "ann"}, want: "CALLER_NOT_ALLOWED", audited: true},
+		"nobody":           {want: "CALLER_UNKNOWN", audited: true},
+		"a bad token":      {presented: Presented{Token: "bad"}, want: "TOKEN_INVALID"},
+		"no issuer":        {presented: Presented{Token: "down"}, want: "UNAVAILABLE"},
+	} {
+		var trail strings.Builder
+		ctx := audit.With(OnBehalfOf(t.Context(), test.presented), audit.New(&trail, r.server.Log))
+		assert.Equal(t, test.want, outcome(nil, gate.Check(ctx, test.presented, method)), name)
+		assert.Equal(t, test.audited, strings.Contains(trail.String(), `"event":"caller.refused"`), name)
+	}
+}
+
 func TestHandshake(t *testing.T) {
 	r := newRig(t)
-	gateway, stranger := r.identity(t, r.ca, pki.Gateway), r.identity(t, must(pki.NewAuthority("other")), pki.Gateway)
+	gateway := r.identity(t, r.ca, pki.Gateway)
+	stranger := r.identity(t, must(pki.NewAuthority("other")), pki.Gateway)
 	try := func(server pki.Role, as *Identity) string {
 		return outcome(call(t.Context(), r.dial(t, server, as), "GET"))
 	}
@@ -295,16 +340,19 @@ func TestShutdownFinishesCalls(t *testing.T) {
 	assert.Equal(t, "UNAVAILABLE", outcome(call(t.Context(), conn, "GET")))
 }
 
-func TestStanding(t *testing.T) {
+func TestLevels(t *testing.T) {
 	elsewhere := review("ann", false, scope.Full)
 	elsewhere.Token.Audiences = []string{"app"}
 	ann := Caller{Review: review("ann", false, scope.Full)}
-	for want, caller := range map[rank]Caller{
-		0: {Role: pki.Gateway}, anyToken: {Review: elsewhere}, infoToken: {Review: review("ann", false, scope.Info)},
-		fullToken: ann, administrator: {Role: pki.Admin},
+	for want, caller := range map[level]Caller{
+		levelNone:          {Role: pki.Gateway},
+		levelAnyToken:      {Review: elsewhere},
+		levelInfoScope:     {Review: review("ann", false, scope.Info)},
+		levelFullScope:     ann,
+		levelAdministrator: {Role: pki.Admin},
 	} {
-		assert.Equal(t, want, caller.rank())
-		assert.Equal(t, want >= fullToken, caller.Owns(ann.Principal()))
-		assert.Equal(t, want == administrator, caller.Owns(&commonv1.ObjectReference{Name: "ann", Uid: "2"}))
+		assert.Equal(t, want, caller.level())
+		assert.Equal(t, want >= levelFullScope, caller.Owns(ann.Principal()))
+		assert.Equal(t, want == levelAdministrator, caller.Owns(&commonv1.ObjectReference{Name: "ann", Uid: "2"}))
 	}
 }

@@ -1,5 +1,12 @@
 // Package rpc is how the parts call each other: mutual TLS, one interceptor chain, and one table of who may
-// call what. A call within one process skips the socket and nothing else.
+// call what. A call within one process skips the socket and nothing else (local.go).
+//
+// Every call passes the chain in chain.go. That learns from the transport where the call comes from (origin.go), has
+// the Gate authenticate the caller and look the RPC up in the table (gate.go, access.go), validates the request, runs
+// the method, and audits the outcome as the table says (audit.go).
+//
+// The caller is normally the holder of the connection's certificate. The gateway alone may call on behalf of an HTTP
+// client, whose token or certificate it passes on. That is the only way in which a token reaches a service.
 package rpc
 
 import (
@@ -17,11 +24,7 @@ import (
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/rpc/dial"
-	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
-
-// MaxMessageBytes is the limit on a request.
-const MaxMessageBytes = 1 << 20
 
 // Server serves the services that are registered with it. Set its exported fields first.
 type Server struct {
@@ -29,7 +32,7 @@ type Server struct {
 	Audit    *audit.Trail
 	Identity *Identity
 	// Reviewer says whose a caller's token is. Without one, no token is accepted.
-	Reviewer issuerv1.TokenIssuerServiceClient
+	Reviewer TokenReviewer
 
 	services map[*grpc.ServiceDesc]any
 	methods  map[string]localMethod
@@ -38,11 +41,12 @@ type Server struct {
 // RegisterService implements grpc.ServiceRegistrar.
 func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
 	if s.services == nil {
-		s.services, s.methods = map[*grpc.ServiceDesc]any{}, map[string]localMethod{}
+		s.services = map[*grpc.ServiceDesc]any{}
+		s.methods = map[string]localMethod{}
 	}
 	s.services[desc] = service
 	for _, method := range desc.Methods {
-		s.methods["/"+desc.ServiceName+"/"+method.MethodName] = localMethod{service, method.Handler}
+		s.methods["/"+desc.ServiceName+"/"+method.MethodName] = localMethod{service: service, handler: method.Handler}
 	}
 }
 
@@ -54,8 +58,11 @@ type Listener struct {
 
 // NewListener returns a Listener that is not yet ready.
 func (s *Server) NewListener() *Listener {
-	const maxHeaderBytes, maxCalls = 256 << 10, 4096
-	l := &Listener{health: health.NewServer(), Server: grpc.NewServer(
+	const (
+		maxHeaderBytes = 256 << 10
+		maxCalls       = 4096
+	)
+	server := grpc.NewServer(
 		grpc.Creds(s.Identity.Credentials()),
 		grpc.UnaryInterceptor(s.interceptUnary),
 		grpc.StreamInterceptor(s.interceptStream),
@@ -70,9 +77,12 @@ func (s *Server) NewListener() *Listener {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.PingInterval / 2, PermitWithoutStream: true}),
 		// A client with gRPC's own resolver finds new replicas only when it has to reconnect.
 		grpc.KeepaliveParams(keepalive.ServerParameters{
-			MaxConnectionAge: 5 * time.Minute, MaxConnectionAgeGrace: 2 * dial.Timeout, Time: time.Minute,
+			MaxConnectionAge:      5 * time.Minute,
+			MaxConnectionAgeGrace: 2 * dial.Timeout,
+			Time:                  time.Minute,
 		}),
-	)}
+	)
+	l := &Listener{Server: server, health: health.NewServer()}
 	for desc, service := range s.services {
 		l.RegisterService(desc, service)
 	}
@@ -97,11 +107,12 @@ func (l *Listener) SetReady(ready bool) {
 // Shutdown turns clients away, and waits for the calls under way until ctx ends.
 func (l *Listener) Shutdown(ctx context.Context) {
 	l.health.Shutdown()
-	defer context.AfterFunc(ctx, l.Stop)()
+	cancelForcedStop := context.AfterFunc(ctx, l.Stop)
+	defer cancelForcedStop()
 	l.GracefulStop()
 }
 
 // Dial connects to the part with this role, at a gRPC target.
 func Dial(target string, role pki.Role, service protoreflect.ServiceDescriptor, as *Identity) (*grpc.ClientConn, error) {
-	return dial.Service(target, string(role), service, as.Credentials(), grpc.WithChainUnaryInterceptor(send))
+	return dial.Service(target, string(role), service, as.Credentials(), grpc.WithChainUnaryInterceptor(sendOrigin))
 }

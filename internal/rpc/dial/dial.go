@@ -53,9 +53,10 @@ func Service(target, serverName string, service protoreflect.ServiceDescriptor, 
 // Reconnecting gives each attempt to connect this long, and tries again soon. gRPC's own back-off grows to two
 // minutes, which is how long recovery would then take.
 func Reconnecting(attempt time.Duration) grpc.DialOption {
-	pauses := backoff.DefaultConfig
-	pauses.BaseDelay, pauses.MaxDelay = 100*time.Millisecond, 2*time.Second
-	return grpc.WithConnectParams(grpc.ConnectParams{Backoff: pauses, MinConnectTimeout: attempt})
+	delays := backoff.DefaultConfig
+	delays.BaseDelay = 100 * time.Millisecond
+	delays.MaxDelay = 2 * time.Second
+	return grpc.WithConnectParams(grpc.ConnectParams{Backoff: delays, MinConnectTimeout: attempt})
 }
 
 func withDeadline(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker,
@@ -69,14 +70,14 @@ func withDeadline(ctx context.Context, method string, req, reply any, conn *grpc
 	return invoke(ctx, method, req, reply, conn, options...)
 }
 
-// serviceConfig retries, on another replica, the methods that the .proto declares safe to repeat.
+// serviceConfig retries, on another replica, the methods that the .proto declares idempotent.
 func serviceConfig(service protoreflect.ServiceDescriptor) string {
-	var repeatable []string
+	var idempotent []string
 	for i := range service.Methods().Len() {
 		method := service.Methods().Get(i)
 		options, _ := method.Options().(*descriptorpb.MethodOptions)
 		if options.GetIdempotencyLevel() != descriptorpb.MethodOptions_IDEMPOTENCY_UNKNOWN {
-			repeatable = append(repeatable, fmt.Sprintf(`{"service": %q, "method": %q}`, service.FullName(), method.Name()))
+			idempotent = append(idempotent, fmt.Sprintf(`{"service": %q, "method": %q}`, service.FullName(), method.Name()))
 		}
 	}
 	return fmt.Sprintf(`{
@@ -90,5 +91,5 @@ func serviceConfig(service protoreflect.ServiceDescriptor) string {
 				"initialBackoff": "0.02s", "maxBackoff": "0.1s", "backoffMultiplier": 2
 			}
 		}]
-	}`, service.FullName(), strings.Join(repeatable, ","))
+	}`, service.FullName(), strings.Join(idempotent, ","))
 }

@@ -55,11 +55,13 @@ type cluster struct {
 
 func newCluster(t *testing.T, records string) *cluster {
 	t.Helper()
-	c, sockets := &cluster{replicas: map[string]*replica{}}, map[string]string{}
+	c := &cluster{replicas: map[string]*replica{}}
+	sockets := map[string]string{}
 	c.records.Store(records)
 	service := authnv1.File_sekisho_authenticator_v1_authenticator_proto.Services().Get(0)
 	for _, name := range []string{"a", "b"} {
-		r, server := &replica{name: name, health: health.NewServer(), failures: &c.failures}, grpc.NewServer()
+		r := &replica{name: name, health: health.NewServer(), failures: &c.failures}
+		server := grpc.NewServer()
 		r.health.SetServingStatus(string(service.FullName()), grpc_health_v1.HealthCheckResponse_SERVING)
 		authnv1.RegisterAuthenticatorServiceServer(server, r)
 		grpc_health_v1.RegisterHealthServer(server, r.health)

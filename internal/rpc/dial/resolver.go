@@ -44,14 +44,12 @@ func (poller) ResolveNow(resolver.ResolveNowOptions) {}
 
 func (stop poller) Close() { stop() }
 
+// poll looks the host up until ctx ends, and tells conn whenever its addresses change. It starts quickly, since
+// the other parts may be starting at the same moment, and slows down to pollInterval.
 func poll(ctx context.Context, lookup func(context.Context, string) ([]string, error), host, port string, conn resolver.ClientConn) {
 	var known []string
-	for wait := time.Duration(0); ; wait = min(2*wait+100*time.Millisecond, pollInterval) {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(wait):
-		}
+	var wait time.Duration
+	for {
 		lookupCtx, cancel := context.WithTimeout(ctx, pollInterval)
 		found, err := lookup(lookupCtx, host)
 		cancel()
@@ -59,15 +57,26 @@ func poll(ctx context.Context, lookup func(context.Context, string) ([]string, e
 		switch {
 		case err != nil && known == nil:
 			conn.ReportError(err)
-		case err != nil || slices.Equal(found, known):
+		case err != nil:
 			// When DNS fails, the replicas that it last named are the best guess.
-		default:
+		case !slices.Equal(found, known):
 			known = found
-			var state resolver.State
-			for _, addr := range found {
-				state.Addresses = append(state.Addresses, resolver.Address{Addr: net.JoinHostPort(addr, port)})
-			}
-			_ = conn.UpdateState(state) // It objects only to an empty list.
+			_ = conn.UpdateState(stateOf(found, port)) // It objects only to an empty list.
+		}
+
+		wait = min(2*wait+100*time.Millisecond, pollInterval)
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
 		}
 	}
+}
+
+func stateOf(hosts []string, port string) resolver.State {
+	var state resolver.State
+	for _, host := range hosts {
+		state.Addresses = append(state.Addresses, resolver.Address{Addr: net.JoinHostPort(host, port)})
+	}
+	return state
 }
