@@ -1,4 +1,5 @@
-// Package textfile reads text files as people save them, and writes them so that no reader sees half of one.
+// Package textfile reads text files in the encodings that editors save them in, writes files atomically, and
+// detects changes to them.
 package textfile
 
 import (
@@ -6,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
 
 	"golang.org/x/text/encoding/unicode"
 )
@@ -27,17 +26,31 @@ func Read(path string, limit int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A buffer that had to grow would hold a large file twice.
-	raw := bytes.NewBuffer(make([]byte, 0, min(info.Size(), int64(limit)+1)+bytes.MinRead))
+	// The buffer starts at its full size, since one that had to grow would hold a large file twice.
+	size := min(info.Size(), int64(limit)+1)
+	raw := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
 	if _, err := raw.ReadFrom(io.LimitReader(file, int64(limit)+1)); err != nil {
 		return nil, err
 	}
-	if raw.Len() > limit {
-		return nil, fmt.Errorf("%s is over the limit of %d MiB", path, limit/MiB)
-	}
-	text, err := decodeInPlace(raw.Bytes())
+	return decodeWithinLimit(path, raw.Bytes(), limit)
+}
+
+// ReadFrom is Read for a stream. The name is for error messages.
+func ReadFrom(name string, from io.Reader, limit int) ([]byte, error) {
+	raw, err := io.ReadAll(io.LimitReader(from, int64(limit)+1))
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
+	}
+	return decodeWithinLimit(name, raw, limit)
+}
+
+func decodeWithinLimit(name string, raw []byte, limit int) ([]byte, error) {
+	if len(raw) > limit {
+		return nil, fmt.Errorf("%s is over the limit of %d MiB", name, limit/MiB)
+	}
+	text, err := decodeInPlace(raw)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return text, nil
 }
@@ -45,68 +58,50 @@ func Read(path string, limit int) ([]byte, error) {
 // Decode turns UTF-16 into UTF-8, drops a byte order mark, and ends every line with "\n" alone.
 func Decode(raw []byte) ([]byte, error) { return decodeInPlace(bytes.Clone(raw)) }
 
+// decodeInPlace is Decode, and may overwrite raw.
 func decodeInPlace(raw []byte) ([]byte, error) {
 	text := raw
-	if order, wide := utf16Order(raw); wide {
-		var err error
-		if text, err = unicode.UTF16(order, unicode.UseBOM).NewDecoder().Bytes(raw); err != nil {
+	if order, ok := detectUTF16(raw); ok {
+		decoded, err := unicode.UTF16(order, unicode.UseBOM).NewDecoder().Bytes(raw)
+		if err != nil {
 			return nil, fmt.Errorf("reading it as UTF-16: %w", err)
 		}
+		text = decoded
 	}
 	if bytes.IndexByte(text, 0) >= 0 {
 		return nil, errors.New("it holds NUL bytes, so it is not UTF-8 or UTF-16 text; save it as UTF-8")
 	}
 	text = bytes.TrimPrefix(text, []byte("\uFEFF"))
-	kept := text[:0]
+	return normalizeLineEndings(text), nil
+}
+
+// normalizeLineEndings turns "\r\n" and "\r" into "\n". It works in place, so that a large file is not held twice.
+func normalizeLineEndings(text []byte) []byte {
+	normalized := text[:0]
 	for {
-		line, rest, found := bytes.Cut(text, []byte("\r"))
-		if kept = append(kept, line...); !found {
-			return kept, nil
+		before, after, found := bytes.Cut(text, []byte("\r"))
+		normalized = append(normalized, before...)
+		if !found {
+			return normalized
 		}
-		kept, text = append(kept, '\n'), bytes.TrimPrefix(rest, []byte("\n"))
+		normalized = append(normalized, '\n')
+		text = bytes.TrimPrefix(after, []byte("\n"))
 	}
 }
 
-// utf16Order recognises UTF-16 by its mark, or by the NUL beside an ASCII first character.
-func utf16Order(raw []byte) (order unicode.Endianness, wide bool) {
+// detectUTF16 recognises UTF-16 by its byte order mark, or by the NUL beside an ASCII first character.
+func detectUTF16(raw []byte) (order unicode.Endianness, ok bool) {
 	if len(raw) < 2 || len(raw)%2 != 0 {
-		return unicode.BigEndian, false
+		return order, false
 	}
-	first, second := raw[0], raw[1]
-	if first == 0xFF && second == 0xFE || first != 0 && second == 0 {
+	first := raw[0]
+	second := raw[1]
+	switch {
+	case first == 0xFF && second == 0xFE, first != 0 && second == 0:
 		return unicode.LittleEndian, true
+	case first == 0xFE && second == 0xFF, first == 0 && second != 0:
+		return unicode.BigEndian, true
+	default:
+		return order, false
 	}
-	return unicode.BigEndian, first == 0xFE && second == 0xFF || first == 0 && second != 0
-}
-
-// Write replaces the file in one step, and has it on disk before it returns. A symbolic link stays, and its
-// target is replaced.
-func Write(path string, content []byte, mode fs.FileMode) error {
-	return Stream(path, mode, func(to io.Writer) error {
-		_, err := to.Write(content)
-		return err
-	})
-}
-
-// Stream is Write for content that is too large to hold. If fill fails, the old file stays.
-func Stream(path string, mode fs.FileMode, fill func(io.Writer) error) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	if err := errors.Join(fill(temp), keepOwner(temp, path), temp.Chmod(mode), temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temp.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

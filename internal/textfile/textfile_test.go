@@ -15,8 +15,15 @@ import (
 
 func TestDecode(t *testing.T) {
 	for _, raw := range []string{
-		"é\nb", "é\r\nb", "é\rb", "\uFEFFé\nb",
-		"\xff\xfe\xe9\x00\r\x00\n\x00b\x00", "\xfe\xff\x00\xe9\x00\n\x00b", "\xe9\x00\n\x00b\x00", "\x00\xe9\x00\n\x00b",
+		"é\nb",
+		"é\r\nb",
+		"é\rb",
+		"\uFEFFé\nb",
+		// UTF-16 in both byte orders, with a byte order mark and without.
+		"\xff\xfe\xe9\x00\r\x00\n\x00b\x00",
+		"\xfe\xff\x00\xe9\x00\n\x00b",
+		"\xe9\x00\n\x00b\x00",
+		"\x00\xe9\x00\n\x00b",
 	} {
 		text, err := textfile.Decode([]byte(raw))
 		require.NoError(t, err, "%q", raw)
@@ -36,11 +43,14 @@ func TestReadLimit(t *testing.T) {
 	assert.Len(t, text, textfile.MiB+1)
 	_, err = textfile.Read(path, textfile.MiB)
 	require.ErrorContains(t, err, "over the limit of 1 MiB")
+	_, err = textfile.ReadFrom("stdin", bytes.NewReader(text), textfile.MiB)
+	require.EqualError(t, err, "stdin is over the limit of 1 MiB")
 }
 
 func TestWriteThroughALink(t *testing.T) {
 	dir := t.TempDir()
-	target, link := filepath.Join(dir, "target"), filepath.Join(dir, "link")
+	target := filepath.Join(dir, "target")
+	link := filepath.Join(dir, "link")
 	require.NoError(t, textfile.Write(target, []byte("old"), 0o600))
 	require.NoError(t, os.Symlink("target", link))
 	require.NoError(t, textfile.Write(link, []byte("new"), 0o640))
@@ -51,13 +61,14 @@ func TestWriteThroughALink(t *testing.T) {
 	info, err := os.Stat(target)
 	require.NoError(t, err)
 	assert.EqualValues(t, 0o640, info.Mode())
-	left, err := os.ReadDir(dir)
+	entries, err := os.ReadDir(dir)
 	require.NoError(t, err)
-	assert.Len(t, left, 2)
+	assert.Len(t, entries, 2)
 }
 
 func TestStamp(t *testing.T) {
-	path, old := filepath.Join(t.TempDir(), "f"), time.Now().Add(-time.Hour)
+	path := filepath.Join(t.TempDir(), "f")
+	old := time.Now().Add(-time.Hour)
 	replace := func() textfile.Stamp {
 		require.NoError(t, textfile.Write(path, []byte("a"), 0o600))
 		require.NoError(t, os.Chtimes(path, old, old))
