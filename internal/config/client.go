@@ -42,21 +42,25 @@ func (c *Client) Validate(at Cursor) {
 		at.At("name").Errorf("differs from metadata.name")
 	}
 	at.At("name").Require(c.Name != "")
-	for key, list := range map[string][]string{"allowedGroups": c.AllowedGroups, "grantTypes": c.GrantTypes} {
-		if at.At(key).node != nil && len(list) == 0 {
-			at.At(key).Errorf("is empty, which would not mean none; list some, or leave the key out")
-		}
-	}
+	checkRestriction(at.At("allowedGroups"), c.AllowedGroups)
+	checkRestriction(at.At("grantTypes"), c.GrantTypes)
 	if c.Kind != "" {
 		at.At("kind").OneOf(c.Kind, "OAuthClient")
 	}
-	if at.At("secret").node != nil && c.Secret.IsZero() {
+	if at.At("secret").isWritten() && c.Secret.IsZero() {
 		at.At("secret").Warnf("is empty, so this is a public client that anyone can act as")
 	}
 	for i, secret := range c.AdditionalSecrets {
 		if secret.IsZero() {
 			at.At("additionalSecrets").Index(i).Errorf("is empty")
 		}
+	}
+}
+
+// checkRestriction refuses a restriction that is written but empty. It reads as "allow none", and would allow all.
+func checkRestriction(at Cursor, allowed []string) {
+	if at.isWritten() && len(allowed) == 0 {
+		at.Errorf("is empty, which would not mean none; list some, or leave the key out")
 	}
 }
 
@@ -67,7 +71,7 @@ type ClientMetadata struct {
 	Annotations map[string]string `yaml:"annotations,omitempty"`
 }
 
-func (*ClientMetadata) foreignKeys() []string {
+func (*ClientMetadata) ignoredKeys() []string {
 	return []string{"creationTimestamp", "resourceVersion", "selfLink", "uid"}
 }
 
@@ -77,7 +81,7 @@ type ScopeRestriction struct {
 	ClusterRole *ClusterRoleRestriction `yaml:"clusterRole,omitempty"`
 }
 
-// ClusterRoleRestriction admits "role:" scopes.
+// ClusterRoleRestriction allows "role:" scopes.
 type ClusterRoleRestriction struct {
 	RoleNames       []string `yaml:"roleNames"`
 	Namespaces      []string `yaml:"namespaces"`

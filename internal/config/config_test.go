@@ -3,11 +3,9 @@ package config_test
 import (
 	"crypto/tls"
 	"fmt"
-	"maps"
 	"net/netip"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -108,77 +106,101 @@ c.yaml:12: servingInfo.bindAddress: "8443" is not HOST:PORT, such as 0.0.0.0:844
 
 func providers(entries string) string { return "oauthConfig: {identityProviders: [" + entries + "]}" }
 
-// mistakes maps a config to its one problem.
-var mistakes = map[string]string{
-	"# nothing\n":                                                              "c.yaml: is empty",
-	"- a":                                                                      "c.yaml:1: must be a mapping",
-	"kind: a\n---\nkind: b":                                                    "c.yaml:3: a second YAML document",
-	"oauthConfig:\n\tmasterURL: a":                                             "c.yaml:2: not valid YAML: found character that cannot start any token (YAML does not allow tabs",
-	"kind: a: b":                                                               "c.yaml:1: not valid YAML",
-	"kind: a\n\n# caf\xe9 au lait\n":                                           "c.yaml:3: not valid YAML",
-	"kind: a\n\nsekisho: *nowhere":                                             `c.yaml:3: not valid YAML: a value starts with "*"`,
-	"sekisho: {}\nsekisho: {}":                                                 "c.yaml:2: sekisho: is given twice; the first is on line 1",
-	"kind: OAuth\nspec: {}":                                                    "c.yaml:1: kind: is \"OAuth\", so this is not a config; \"sekisho config import\"",
-	"kind: SessionSecrets\nsecrets: []":                                        "so this is not a config",
-	"oauthConfig: {assetPublicURL: 'https://a/b '}":                            "white space at its start or end",
-	"sekisho: {branding: {title: Acme, Inc.}}":                                 "sekisho.branding: has an item that is not",
-	"oauthconfig: {}":                                                          `did you mean "oauthConfig"?`,
-	"identityProviders: []":                                                    "belongs under oauthConfig",
-	"oauthConfig: {<<: base}":                                                  "oauthConfig.<<: must name a mapping",
-	"oauthConfig: {\"\\e[2J\": 1}":                                             `oauthConfig."\x1b[2J": unknown key`,
-	"oauthConfig: {identityProviders: {}}":                                     "must be a list",
-	"oauthConfig: {masterPublicURL: a.example}":                                "must be a URL",
-	"oauthConfig: {masterPublicURL: 'https://a?b'}":                            "may not have a query",
-	"oauthConfig: {grantConfig: {method: ask}}":                                "use one of auto, prompt, deny",
-	"oauthConfig: {sessionConfig: {sessionName: csrf}}":                        "cannot be the name",
-	"oauthConfig: {tokenConfig: {accessTokenMaxAgeSeconds: 1h}}":               "must be a whole number",
-	"oauthConfig: {tokenConfig: {accessTokenMaxAgeSeconds: -1}}":               "may not be negative",
-	"oauthConfig: {tokenConfig: {accessTokenMaxAgeSeconds: 2147483648}}":       "is too large",
-	"oauthConfig: {tokenConfig: {accessTokenInactivityTimeoutSeconds: 299}}":   "at least 300",
-	providers("~"):                                                             "[0]: is empty",
-	providers("{name: a}"):                                                     "[0].provider: is required",
-	providers("{name: 'a:b', " + htpasswd + "}"):                               `name: may not hold ":"`,
-	providers("{name: system, " + htpasswd + "}"):                              `groupPrefix: may not start with "system:"`,
-	providers("&p {name: a, " + htpasswd + "}, *p"):                            "is also the name of identityProviders[0]",
-	providers("{name: a, provider: {kind: HTPasswdIdentityProvider}}"):         "HTPasswdPasswordIdentityProvider",
-	"policyConfig: {userAgentMatching: {}}":                                    `did you mean "userAgentMatchingConfig"?`,
-	"policyConfig: {userAgentMatchingConfig: {deniedClients: [{regex: '('}]}}": "regex: error parsing regexp",
-	"policyConfig: {userAgentMatchingConfig: {deniedClients: [{}]}}":           "regex: is required",
-	"servingInfo: {certFile: a}":                                               "keyFile: is required with certFile",
-	"servingInfo: {minTLSVersion: VersionTLS14}":                               "is not known",
-	"sekisho: {adminIdentities: [ann]}":                                        "a bare user name will not do",
-	"sekisho: {trustedProxies: [proxy]}":                                       "must be an IP address",
-	"sekisho: {clients: [{name: a}, {metadata: {name: a}}]}":                   "is also the name of clients[0]",
-	"sekisho: {clients: [{name: a, additionalSecrets: ['']}]}":                 "additionalSecrets[0]: is empty",
-	"sekisho: {clients: [{name: a, secret: {value: a, env: B}}]}":              "only one of value, env and file",
-	"sekisho: {clients: [{name: a, secret: {vaule: a}}]}":                      `did you mean "value"?`,
+// problemCase is a config, and a part of the message that it must give.
+type problemCase struct {
+	text string
+	want string
+}
+
+// mistakes are configs with exactly one error each.
+var mistakes = []problemCase{
+	{text: "# nothing\n", want: "c.yaml: is empty"},
+	{text: "- a", want: "c.yaml:1: must be a mapping"},
+	{text: "kind: a\n---\nkind: b", want: "c.yaml:3: a second YAML document"},
+	{
+		text: "oauthConfig:\n\tmasterURL: a",
+		want: "c.yaml:2: not valid YAML: found character that cannot start any token (YAML does not allow tabs",
+	},
+	{text: "kind: a: b", want: "c.yaml:1: not valid YAML"},
+	{text: "kind: a\n\n# caf\xe9 au lait\n", want: "c.yaml:3: not valid YAML"},
+	{text: "kind: a\n\nsekisho: *nowhere", want: `c.yaml:3: not valid YAML: a value starts with "*"`},
+	{text: "sekisho: {}\nsekisho: {}", want: "c.yaml:2: sekisho: is given twice; the first is on line 1"},
+	{
+		text: "kind: OAuth\nspec: {}",
+		want: "c.yaml:1: kind: is \"OAuth\", so this is not a config; \"sekisho config import\"",
+	},
+	{text: "kind: SessionSecrets\nsecrets: []", want: "so this is not a config"},
+	{text: "oauthConfig: {assetPublicURL: 'https://a/b '}", want: "white space at its start or end"},
+	{text: "sekisho: {branding: {title: Acme, Inc.}}", want: "sekisho.branding: has an item that is not"},
+	{text: "oauthconfig: {}", want: `did you mean "oauthConfig"?`},
+	{text: "identityProviders: []", want: "belongs under oauthConfig"},
+	{text: "oauthConfig: {<<: base}", want: "oauthConfig.<<: must name a mapping"},
+	{text: "oauthConfig: {\"\\e[2J\": 1}", want: `oauthConfig."\x1b[2J": unknown key`},
+	{text: "oauthConfig: {identityProviders: {}}", want: "must be a list"},
+	{text: "oauthConfig: {masterPublicURL: a.example}", want: "must be a URL"},
+	{text: "oauthConfig: {masterPublicURL: 'https://a?b'}", want: "may not have a query"},
+	{text: "oauthConfig: {grantConfig: {method: ask}}", want: "use one of auto, prompt, deny"},
+	{text: "oauthConfig: {sessionConfig: {sessionName: csrf}}", want: "cannot be the name"},
+	{text: "oauthConfig: {tokenConfig: {accessTokenMaxAgeSeconds: 1h}}", want: "must be a whole number"},
+	{text: "oauthConfig: {tokenConfig: {accessTokenMaxAgeSeconds: -1}}", want: "may not be negative"},
+	{text: "oauthConfig: {tokenConfig: {accessTokenMaxAgeSeconds: 2147483648}}", want: "is too large"},
+	{text: "oauthConfig: {tokenConfig: {accessTokenInactivityTimeoutSeconds: 299}}", want: "at least 300"},
+	{text: providers("~"), want: "[0]: is empty"},
+	{text: providers("{name: a}"), want: "[0].provider: is required"},
+	{text: providers("{name: 'a:b', " + htpasswd + "}"), want: `name: may not hold ":"`},
+	{text: providers("{name: system, " + htpasswd + "}"), want: `groupPrefix: may not start with "system:"`},
+	{text: providers("&p {name: a, " + htpasswd + "}, *p"), want: "is also the name of identityProviders[0]"},
+	{
+		text: providers("{name: a, provider: {kind: HTPasswdIdentityProvider}}"),
+		want: "HTPasswdPasswordIdentityProvider",
+	},
+	{text: "policyConfig: {userAgentMatching: {}}", want: `did you mean "userAgentMatchingConfig"?`},
+	{
+		text: "policyConfig: {userAgentMatchingConfig: {deniedClients: [{regex: '('}]}}",
+		want: "regex: error parsing regexp",
+	},
+	{text: "policyConfig: {userAgentMatchingConfig: {deniedClients: [{}]}}", want: "regex: is required"},
+	{text: "servingInfo: {certFile: a}", want: "keyFile: is required with certFile"},
+	{text: "servingInfo: {minTLSVersion: VersionTLS14}", want: "is not known"},
+	{text: "sekisho: {adminIdentities: [ann]}", want: "a bare user name will not do"},
+	{text: "sekisho: {trustedProxies: [proxy]}", want: "must be an IP address"},
+	{text: "sekisho: {clients: [{name: a}, {metadata: {name: a}}]}", want: "is also the name of clients[0]"},
+	{text: "sekisho: {clients: [{name: a, additionalSecrets: ['']}]}", want: "additionalSecrets[0]: is empty"},
+	{
+		text: "sekisho: {clients: [{name: a, secret: {value: a, env: B}}]}",
+		want: "only one of value, env and file",
+	},
+	{text: "sekisho: {clients: [{name: a, secret: {vaule: a}}]}", want: `did you mean "value"?`},
 }
 
 func TestMistakes(t *testing.T) {
-	for text, want := range mistakes {
-		_, err := parse(text)
+	for _, c := range mistakes {
+		_, err := parse(c.text)
 		var problems config.Problems
-		require.ErrorAs(t, err, &problems, text)
-		assert.Len(t, problems, 1, text)
-		assert.Contains(t, err.Error(), want, text)
+		require.ErrorAs(t, err, &problems, c.text)
+		assert.Len(t, problems, 1, c.text)
+		assert.Contains(t, err.Error(), c.want, c.text)
 	}
 }
 
 func TestWarnings(t *testing.T) {
-	for text, want := range map[string]string{
-		"oauthConfig: {}": "nobody can log in",
-		"servingInfo: {cipherSuites: [TLS_RSA_WITH_RC4_128_SHA]}": "has known weaknesses",
-		"somethingNew: 1":                                            "somethingNew: unknown key, ignored",
-		"corsAllowedOrigins: ['.*']":                                 "nothing to do with yours",
-		"corsAllowedOrigins: [localhost]":                            "nothing to do with yours",
-		`corsAllowedOrigins: ['^https://a\.b']`:                      "nothing to do with yours",
-		"sekisho: {trustedProxies: [0.0.0.0/0]}":                     "trusts everyone",
-		"sekisho: {adminIdentities: ['x:ann']}":                      `no identity provider is named "x"`,
-		"sekisho: {clients: [{name: a, secret: }]}":                  "public client",
-		providers("{name: a, mappingMethod: add, " + htpasswd + "}"): "join any user",
-		"policyConfig: {userAgentMatchingConfig: {requiredClients: [{regex: a, httpVerbs: [get]}]}}": "no rule covers GET",
+	for _, c := range []problemCase{
+		{text: "oauthConfig: {}", want: "nobody can log in"},
+		{text: "servingInfo: {cipherSuites: [TLS_RSA_WITH_RC4_128_SHA]}", want: "has known weaknesses"},
+		{text: "somethingNew: 1", want: "somethingNew: unknown key, ignored"},
+		{text: "corsAllowedOrigins: ['.*']", want: "nothing to do with yours"},
+		{text: "corsAllowedOrigins: [localhost]", want: "nothing to do with yours"},
+		{text: `corsAllowedOrigins: ['^https://a\.b']`, want: "nothing to do with yours"},
+		{text: "sekisho: {trustedProxies: [0.0.0.0/0]}", want: "trusts everyone"},
+		{text: "sekisho: {adminIdentities: ['x:ann']}", want: `no identity provider is named "x"`},
+		{text: "sekisho: {clients: [{name: a, secret: }]}", want: "public client"},
+		{text: providers("{name: a, mappingMethod: add, " + htpasswd + "}"), want: "join any user"},
+		{
+			text: "policyConfig: {userAgentMatchingConfig: {requiredClients: [{regex: a, httpVerbs: [get]}]}}",
+			want: "no rule covers GET",
+		},
 	} {
-		assert.Contains(t, mustParse(t, text).Warnings.Error(), want, text)
+		assert.Contains(t, mustParse(t, c.text).Warnings.Error(), c.want, c.text)
 	}
 }
 
@@ -191,9 +213,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
   - {<<: *first, name: 2024, login: "false"}
 `
 	crlf := strings.ReplaceAll(text, "\n", "\r\n")
-	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(crlf)
+	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(crlf)
 	require.NoError(t, err)
-	for _, saved := range []string{text, crlf, "\uFEFF" + text, wide, "---\n" + text + "---\n"} {
+	for _, saved := range []string{text, crlf, "\uFEFF" + text, utf16, "---\n" + text + "---\n"} {
 		cfg, _ := load(t, map[string]string{"c.yaml": saved})
 		assert.True(t, cfg.OAuth.AlwaysShowProviderSelection)
 		assert.EqualValues(t, 600, cfg.OAuth.Token.AccessTokenMaxAgeSeconds)
@@ -219,13 +241,15 @@ func TestAliasBombs(t *testing.T) {
 			"}\nsekisho: {clients: " + many("*b", 500) + "}",
 		"long value": "a: &a " + long + "\nsekisho: {adminGroups: " + many("*a", 5000) + "}",
 		"long key":   "a: &a {? " + long + " : 1}\nsekisho: {clients: " + many("*a", 5000) + "}",
-		// The last field that is read, so nothing after it would notice.
+		// This is the last mapping that is read, so no later check would notice that the budget is spent.
 		"last key": "sekisho: {services: &a {<<: *a}}",
 	} {
 		_, err := parse(text)
-		require.EqualError(t, err, "c.yaml: it is too large, or its anchors and aliases expand without reasonable bound", name)
+		require.EqualError(t, err,
+			"c.yaml: it is too large, or its anchors and aliases expand without reasonable bound", name)
 	}
-	mustParse(t, merges+"oauthConfig: {}") // What is not read is not expanded.
+	// What is not read is not expanded.
+	mustParse(t, merges+"oauthConfig: {}")
 }
 
 func TestTooManyValuesAreRefusedUnparsed(t *testing.T) {
@@ -240,10 +264,16 @@ func TestTooManyValuesAreRefusedUnparsed(t *testing.T) {
 }
 
 func TestTrustedProxies(t *testing.T) {
-	proxies := mustParse(t, "sekisho: {trustedProxies: [10.0.0.0/8, 192.0.2.1, '::ffff:172.16.0.0/108', 'fe80::/10']}").Sekisho.TrustedProxies
+	cfg := mustParse(t, "sekisho: {trustedProxies: [10.0.0.0/8, 192.0.2.1, '::ffff:172.16.0.0/108', 'fe80::/10']}")
+	proxies := cfg.Sekisho.TrustedProxies
 	for addr, want := range map[string]bool{
-		"10.9.9.9": true, "::ffff:10.0.0.1": true, "192.0.2.1": true, "172.16.0.9": true, "fe80::1%eth0": true,
-		"192.0.2.2": false, "172.32.0.1": false,
+		"10.9.9.9":        true,
+		"::ffff:10.0.0.1": true,
+		"192.0.2.1":       true,
+		"172.16.0.9":      true,
+		"fe80::1%eth0":    true,
+		"192.0.2.2":       false,
+		"172.32.0.1":      false,
 	} {
 		assert.Equal(t, want, proxies.Contains(netip.MustParseAddr(addr)), addr)
 	}
@@ -286,8 +316,8 @@ func FuzzParse(f *testing.F) {
 	master, err := os.ReadFile("testdata/master-config.yaml")
 	require.NoError(f, err)
 	f.Add(string(master))
-	for _, text := range slices.Sorted(maps.Keys(mistakes)) {
-		f.Add(text)
+	for _, mistake := range mistakes {
+		f.Add(mistake.text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		cfg, err := parse(text)

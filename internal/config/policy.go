@@ -10,7 +10,7 @@ type Policy struct {
 	UserAgents UserAgents `yaml:"userAgentMatchingConfig"`
 }
 
-func (*Policy) foreignKeys() []string {
+func (*Policy) ignoredKeys() []string {
 	return []string{"bootstrapPolicyFile", "openshiftInfrastructureNamespace", "openshiftSharedResourcesNamespace"}
 }
 
@@ -25,7 +25,9 @@ type UserAgents struct {
 func (u *UserAgents) Validate(at Cursor) {
 	coversReads := func(rule AgentRule) bool { return rule.Covers(http.MethodGet) }
 	if len(u.RequiredClients) > 0 && !slices.ContainsFunc(u.RequiredClients, coversReads) {
-		at.At("requiredClients").Warnf("no rule covers GET, so no client can read; to leave reads open, add a rule with regex '.*' and httpVerbs [GET]")
+		at.At("requiredClients").Warnf(
+			"no rule covers GET, so no client can read; " +
+				"to leave reads open, add a rule with regex '.*' and httpVerbs [GET]")
 	}
 }
 
@@ -47,7 +49,8 @@ func (r *AgentRule) Validate(at Cursor) {
 	common := []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE"}
 	for i, verb := range r.HTTPVerbs {
 		if !slices.Contains(common, verb) {
-			at.At("httpVerbs").Index(i).Warnf("%q is not a usual HTTP method, and case matters%s", verb, suggest(verb, common))
+			item := at.At("httpVerbs").Index(i)
+			item.Warnf("%q is not a usual HTTP method, and case matters%s", verb, suggest(verb, common))
 		}
 	}
 }

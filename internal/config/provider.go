@@ -13,11 +13,11 @@ import (
 
 // ProviderSettings is a pointer to the struct that one kind of provider reads its keys into.
 type ProviderSettings interface {
-	// Check applies the kind's rules, once the whole file is read. at is the place of the "provider" key.
+	// Check applies the kind's rules, once the whole file is read. at is the cursor of the "provider" key.
 	Check(at Cursor, entry IdentityProvider, cfg *Config)
 }
 
-// ProviderKinds makes empty settings for each kind.
+// ProviderKinds maps each kind of provider to a function that returns its empty settings.
 type ProviderKinds map[string]func() ProviderSettings
 
 // The mapping methods.
@@ -50,11 +50,18 @@ func (p *IdentityProvider) Validate(at Cursor) {
 	if !p.Challenge && !p.Login {
 		at.Warnf(`has neither "challenge: true" nor "login: true", so nobody is sent to it`)
 	}
+	p.validateGroupPrefix(at.At("provider").At("groupPrefix"))
+}
+
+func (p *IdentityProvider) validateGroupPrefix(at Cursor) {
 	if p.Provider.GroupPrefix == nil {
 		p.Provider.GroupPrefix = new(p.Name + ":")
 	}
-	if prefix := *p.Provider.GroupPrefix; at.At("provider").At("groupPrefix").IsSet() || strings.HasPrefix(prefix, names.SystemPrefix) {
-		at.At("provider").At("groupPrefix").Check(names.CheckGroup(prefix + "x"))
+	prefix := *p.Provider.GroupPrefix
+	// The default comes from the name, which has been checked. It can still be wrong, for a provider named "system".
+	if at.IsSet() || strings.HasPrefix(prefix, names.SystemPrefix) {
+		sampleGroup := prefix + "x"
+		at.Check(names.CheckGroup(sampleGroup))
 	}
 }
 
@@ -68,13 +75,14 @@ type Provider struct {
 
 func (p *Provider) decode(at Cursor) {
 	at.Require(at.IsSet())
-	at.mapping()
-	decode(at.At("groupPrefix"), reflect.ValueOf(&p.GroupPrefix).Elem())
-	p.Kind, _ = at.At("kind").scalar("text")
-	at.At("kind").Require(p.Kind != "")
+	at.checkMapping()
+	decodeInto(at.At("groupPrefix"), &p.GroupPrefix)
+	kind := at.At("kind")
+	p.Kind = kind.text("text")
+	kind.Require(p.Kind != "")
 	newSettings, known := at.doc.kinds[p.Kind]
 	if !known {
-		at.At("kind").OneOf(p.Kind, slices.Sorted(maps.Keys(at.doc.kinds))...)
+		kind.OneOf(p.Kind, slices.Sorted(maps.Keys(at.doc.kinds))...)
 		return
 	}
 	p.Settings = newSettings()
@@ -87,7 +95,9 @@ func (p Provider) MarshalYAML() (any, error) {
 	if err := shared.Encode(map[string]string{"kind": p.Kind, "groupPrefix": *p.GroupPrefix}); err != nil {
 		return nil, err
 	}
-	err := own.Encode(p.Settings)
+	if err := own.Encode(p.Settings); err != nil {
+		return nil, err
+	}
 	shared.Content = append(shared.Content, own.Content...)
-	return &shared, err
+	return &shared, nil
 }

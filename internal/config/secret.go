@@ -2,35 +2,25 @@ package config
 
 import (
 	"bytes"
-	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
-	"errors"
 	"fmt"
 	"os"
-	"reflect"
-	"slices"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/yamlfile"
 )
 
-const (
-	encryptedBlock = "ENCRYPTED STRING"
-	keyBlock       = "ENCRYPTING KEY"
-	hidden         = "(hidden)"
-)
+// hidden is printed in place of a secret.
+const hidden = "(hidden)"
 
 // Secret is OpenShift's StringSource: text, or a mapping that says where the text is. It never prints.
 type Secret struct {
-	// A pointer, so that printing a struct around it with %v shows only an address.
+	// source is a pointer, so that printing a struct around it with %v shows only an address.
 	source *secretSource
 }
 
 type secretSource struct {
-	// A pointer too: given a verb that does not fit, such as %s, fmt follows the first one.
+	// Value is a pointer too, because fmt follows the first pointer when given a verb that does not fit, such as %s.
 	Value   *string `yaml:"value"`
 	Env     string  `yaml:"env"`
 	File    File    `yaml:"file"`
@@ -39,34 +29,51 @@ type secretSource struct {
 }
 
 func (s *Secret) decode(at Cursor) {
-	const shape = "text, or a mapping with value, env or file"
+	const want = "text, or a mapping with value, env or file"
 	source := &secretSource{Value: new(""), At: at}
-	// An error names an unknown key, and in "{hunter2}" that is the secret.
-	strange := func(f field) bool { return nearest(f.key, []string{"value", "env", "file", "keyFile"}) == "" }
 	switch {
-	case slices.ContainsFunc(at.fields(), strange):
-		at.Errorf(`must be %s; put text that starts with "{" in quotes`, shape)
+	case hasUnrecognizedKey(at):
+		// The usual error would name the key, and in "{hunter2}" that is the secret.
+		at.Errorf(`must be %s; put text that starts with "{" in quotes`, want)
 	case at.is(yaml.MappingNode):
-		decodeStruct(at, reflect.ValueOf(source).Elem())
-	case at.node != nil && at.node.Anchor != "" && !at.IsSet():
-		at.Errorf(`starts with "&", which YAML reads as an anchor; put the value in quotes`)
+		decodeInto(at, source)
+	case yamlfile.IsBareAnchor(at.node):
+		at.Errorf(yamlfile.BareAnchorMessage)
 	default:
-		*source.Value, _ = at.scalar(shape)
+		*source.Value = at.text(want)
 	}
-	given := 0
-	for _, place := range []string{*source.Value, source.Env, source.File.Path} {
-		if place != "" {
-			given++
-		}
-	}
+
+	count := source.count()
 	switch {
-	case given > 1:
+	case count > 1:
 		at.Errorf("may have only one of value, env and file")
-	case given == 1:
+	case count == 1:
 		s.source = source
 	case !source.KeyFile.IsZero():
 		at.Errorf("has a keyFile and nothing to decrypt; add value, env or file")
 	}
+}
+
+// hasUnrecognizedKey reports whether a mapping has a key that is neither one of a secret's nor a typo of one.
+func hasUnrecognizedKey(at Cursor) bool {
+	known := []string{"value", "env", "file", "keyFile"}
+	for _, field := range at.mapping().Fields {
+		if closestMatch(field.Key.Value, known) == "" {
+			return true
+		}
+	}
+	return false
+}
+
+// count returns how many of value, env and file are given.
+func (s *secretSource) count() int {
+	count := 0
+	for _, setting := range []string{*s.Value, s.Env, s.File.Path} {
+		if setting != "" {
+			count++
+		}
+	}
+	return count
 }
 
 // IsZero reports whether no secret is given.
@@ -114,72 +121,36 @@ func (s Secret) Reveal() (string, error) {
 	return string(plain), nil
 }
 
-func (s *secretSource) read() (text []byte, err error) {
-	const lineBreak = "\r\n"
+// read returns the text, which may still be encrypted.
+func (s *secretSource) read() ([]byte, error) {
 	switch {
 	case s.Env != "":
-		if text = bytes.TrimRight([]byte(os.Getenv(s.Env)), lineBreak); len(text) == 0 {
-			err = s.At.Problem("the environment variable %q is not set, or is empty", s.Env)
+		text := trimLineBreak(os.Getenv(s.Env))
+		if len(text) == 0 {
+			return nil, s.At.Problem("the environment variable %q is not set, or is empty", s.Env)
 		}
+		return text, nil
 	case !s.File.IsZero():
-		text, err = s.File.Read()
-		if text = bytes.TrimSpace(text); err == nil && len(text) == 0 {
-			err = s.At.Problem("%s is empty", s.File.Path)
-		}
+		return s.readFile()
 	default:
-		if text = bytes.TrimRight([]byte(*s.Value), lineBreak); len(text) == 0 {
-			err = s.At.Problem("is only a line break")
+		text := trimLineBreak(*s.Value)
+		if len(text) == 0 {
+			return nil, s.At.Problem("is only a line break")
 		}
+		return text, nil
 	}
-	return text, err
 }
 
-// The encrypted form is OpenShift's, so that its files open here. RFC 1423 does not authenticate the text, which
-// is why Go deprecates it. It keeps a secret from someone who reads the file, not from someone who can write it.
-
-// NewEncryptingKey returns the content of a new keyFile.
-func NewEncryptingKey() []byte {
-	key := make([]byte, 32)
-	rand.Read(key)
-	return pem.EncodeToMemory(&pem.Block{Type: keyBlock, Bytes: key})
-}
-
-// Encrypt returns the secret in the form that the keyFile's content opens.
-func Encrypt(secret, keyFile []byte) ([]byte, error) {
-	if len(secret) == 0 || !utf8.Valid(secret) {
-		// That is how decrypt knows a wrong key.
-		return nil, errors.New("the secret must be UTF-8 text, and not empty")
-	}
-	key, err := findBlock(keyFile, keyBlock)
+func (s *secretSource) readFile() ([]byte, error) {
+	text, err := s.File.Read()
 	if err != nil {
 		return nil, err
 	}
-	block, err := x509.EncryptPEMBlock(rand.Reader, encryptedBlock, secret, key.Bytes, x509.PEMCipherAES256) //nolint:staticcheck // See above.
-	if err != nil {
-		return nil, err
+	text = bytes.TrimSpace(text)
+	if len(text) == 0 {
+		return nil, s.At.Problem("%s is empty", s.File.Path)
 	}
-	return pem.EncodeToMemory(block), nil
+	return text, nil
 }
 
-func decrypt(text, keyFile []byte) ([]byte, error) {
-	key, keyErr := findBlock(keyFile, keyBlock)
-	block, blockErr := findBlock(text, encryptedBlock)
-	if err := errors.Join(keyErr, blockErr); err != nil {
-		return nil, err
-	}
-	plain, err := x509.DecryptPEMBlock(block, key.Bytes) //nolint:staticcheck // See above.
-	// A wrong key passes the padding check now and then, and yields noise.
-	if err != nil || len(plain) == 0 || !utf8.Valid(plain) {
-		return nil, errors.New("the keyFile does not decrypt it")
-	}
-	return plain, nil
-}
-
-func findBlock(text []byte, kind string) (*pem.Block, error) {
-	for _, block := range pki.Blocks(text) {
-		if block.Type == kind {
-			return block, nil
-		}
-	}
-	return nil, fmt.Errorf(`found no "-----BEGIN %s-----" block`, kind)
-}
+func trimLineBreak(text string) []byte { return bytes.TrimRight([]byte(text), "\r\n") }

@@ -53,7 +53,7 @@ func TestSecretSources(t *testing.T) {
 	ownKey := config.NewEncryptingKey()
 	own, err := config.Encrypt([]byte(plain), ownKey)
 	require.NoError(t, err)
-	for source, problem := range map[string]string{
+	for source, wantErr := range map[string]string{
 		plain:                             "",
 		"{value: " + plain + "}":          "",
 		"{env: TEST_SECRET}":              "",
@@ -73,16 +73,21 @@ func TestSecretSources(t *testing.T) {
 		"{file: plain, keyFile: key}":         "BEGIN ENCRYPTED STRING",
 	} {
 		cfg, _ := load(t, map[string]string{
-			"c.yaml": withSecret(source), "plain": plain + "\r\n", "blank": "\n",
-			"encrypted": encrypted, "key": key, "own": string(own), "own.key": string(ownKey),
+			"c.yaml":    withSecret(source),
+			"plain":     plain + "\r\n",
+			"blank":     "\n",
+			"encrypted": encrypted,
+			"key":       key,
+			"own":       string(own),
+			"own.key":   string(ownKey),
 		})
 		secret := cfg.Sekisho.Clients[0].Secret
 		got, err := secret.Reveal()
-		if problem == "" {
+		if wantErr == "" {
 			require.NoError(t, err, source)
 			assert.Equal(t, plain, got, source)
 		} else {
-			require.ErrorContains(t, err, problem, source)
+			require.ErrorContains(t, err, wantErr, source)
 			require.ErrorContains(t, err, "c.yaml:4: sekisho.clients[0].secret", source)
 		}
 		printed, printErr := cfg.Print()
@@ -93,10 +98,18 @@ func TestSecretSources(t *testing.T) {
 
 func TestMistypedSecretsAreRefusedAndNotRepeated(t *testing.T) {
 	for _, text := range []string{
-		withSecret("*hunter2"), withSecret("&hunter2"), withSecret("!hunter2"), withSecret("@hunter2"),
-		withSecret("{hunter2}"), withSecret("[hunter2]"), withSecret("{value:hunter2}"), withSecret("'hunter2"),
-		withSecret("{value: a,hunter2}"), "sekisho: {clients: [{name: a, secret:hunter2}]}",
-		"sekisho: {clients: [{name: a, secret: a,hunter2}]}", "sekisho: {clients: [{name: a, secret hunter2}]}",
+		withSecret("*hunter2"),
+		withSecret("&hunter2"),
+		withSecret("!hunter2"),
+		withSecret("@hunter2"),
+		withSecret("{hunter2}"),
+		withSecret("[hunter2]"),
+		withSecret("{value:hunter2}"),
+		withSecret("'hunter2"),
+		withSecret("{value: a,hunter2}"),
+		"sekisho: {clients: [{name: a, secret:hunter2}]}",
+		"sekisho: {clients: [{name: a, secret: a,hunter2}]}",
+		"sekisho: {clients: [{name: a, secret hunter2}]}",
 		"sekisho: {clients: [{name: a, secret: a,hunter2:b}]}",
 		"oauthConfig: {masterPublicURL: 'https://ann:hunter2@a.example'}",
 	} {
@@ -115,7 +128,10 @@ func TestEncryptRefusesWhatCouldNotBeRevealed(t *testing.T) {
 
 func TestSessionSecrets(t *testing.T) {
 	read := func(text string) ([]config.SessionSecret, error) {
-		cfg, _ := load(t, map[string]string{"c.yaml": "oauthConfig: {sessionConfig: {sessionSecretsFile: s.yaml}}", "s.yaml": text})
+		cfg, _ := load(t, map[string]string{
+			"c.yaml": "oauthConfig: {sessionConfig: {sessionSecretsFile: s.yaml}}",
+			"s.yaml": text,
+		})
 		return cfg.OAuth.Session.Secrets()
 	}
 	long := strings.Repeat("k", 32)

@@ -1,9 +1,7 @@
 package config
 
 import (
-	"errors"
 	"log/slog"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -32,7 +30,7 @@ type Sekisho struct {
 // Validate implements Validator.
 func (s *Sekisho) Validate(at Cursor) {
 	at.At("singleSignOnSeconds").Seconds(&s.SingleSignOnSeconds, 0)
-	checkUnique(at, "clients", s.Clients, func(c Client) string { return c.Name })
+	checkUniqueNames(at, "clients", s.Clients, func(c Client) string { return c.Name })
 	for i, network := range s.TrustedProxies {
 		if network.Bits() == 0 {
 			at.At("trustedProxies").Index(i).Warnf("trusts everyone, so anyone can choose their own address")
@@ -42,14 +40,14 @@ func (s *Sekisho) Validate(at Cursor) {
 
 func (s *Sekisho) checkAdministrators(at Cursor, providers []IdentityProvider) {
 	for i, identity := range s.AdminIdentities {
-		place := at.At("adminIdentities").Index(i)
+		item := at.At("adminIdentities").Index(i)
 		if err := names.CheckIdentity(identity); err != nil {
-			place.Errorf("%q %v; a bare user name will not do, since any provider could claim it", identity, err)
+			item.Errorf("%q %v; a bare user name will not do, since any provider could claim it", identity, err)
 			continue
 		}
 		provider, _, _ := strings.Cut(identity, ":")
 		if !slices.ContainsFunc(providers, func(p IdentityProvider) bool { return p.Name == provider }) {
-			place.Warnf("no identity provider is named %q", provider)
+			item.Warnf("no identity provider is named %q", provider)
 		}
 	}
 	for i, group := range s.AdminGroups {
@@ -57,41 +55,38 @@ func (s *Sekisho) checkAdministrators(at Cursor, providers []IdentityProvider) {
 	}
 	for _, provider := range providers {
 		if provider.MappingMethod == MapAdd {
-			provider.At.At("mappingMethod").Warnf(`"add" lets this provider join any user, a member of adminGroups too; use it only if you control its names`)
+			provider.At.At("mappingMethod").Warnf(
+				`"add" lets this provider join any user, a member of adminGroups too; use it only if you control its names`)
 		}
 	}
 }
 
-// Network is an IP address or a CIDR range.
-type Network struct {
-	netip.Prefix
+// Throttling is sekisho.throttling: how many failed logins are allowed before further attempts must wait.
+type Throttling struct {
+	Disabled bool `yaml:"disabled"`
+	// AccountFailures is for one account from one source address.
+	AccountFailures int32 `yaml:"accountFailures"`
+	// SourceFailures is for all accounts from one source address.
+	SourceFailures int32 `yaml:"sourceFailures"`
 }
 
-// UnmarshalText reads either form.
-func (n *Network) UnmarshalText(text []byte) (err error) {
-	written := strings.TrimSpace(string(text))
-	if addr, err := netip.ParseAddr(written); err == nil {
-		n.Prefix = netip.PrefixFrom(addr.Unmap(), addr.Unmap().BitLen())
-		return nil
-	}
-	if n.Prefix, err = netip.ParsePrefix(written); err != nil {
-		return errors.New("must be an IP address or a range such as 10.0.0.0/8")
-	}
-	// Contains unmaps each address, so a range left in the mapped form would match none.
-	const mappedBits = 96
-	if n.Addr().Is4In6() && n.Bits() >= mappedBits {
-		n.Prefix = netip.PrefixFrom(n.Addr().Unmap(), n.Bits()-mappedBits)
-	}
-	return nil
+// SetDefaults implements Defaulter.
+func (t *Throttling) SetDefaults() {
+	t.AccountFailures = 5
+	t.SourceFailures = 50
 }
 
-// Networks is a list of ranges.
-type Networks []Network
-
-// Contains reports whether any of the ranges has the address.
-func (n Networks) Contains(addr netip.Addr) bool {
-	addr = addr.Unmap().WithZone("")
-	return slices.ContainsFunc(n, func(network Network) bool { return network.Contains(addr) })
+// Validate implements Validator.
+func (t *Throttling) Validate(at Cursor) {
+	if t.AccountFailures < 1 {
+		at.At("accountFailures").Errorf("must be at least 1")
+	}
+	if t.SourceFailures < 1 {
+		at.At("sourceFailures").Errorf("must be at least 1")
+	}
+	if t.Disabled {
+		at.At("disabled").Warnf("passwords and client secrets can be guessed at full speed")
+	}
 }
 
 // Branding changes the built-in pages without a template.

@@ -2,11 +2,8 @@ package config
 
 import (
 	"crypto/tls"
-	"errors"
 	"maps"
-	"net"
 	"slices"
-	"strconv"
 )
 
 // Serving is servingInfo: how the gateway listens.
@@ -17,7 +14,7 @@ type Serving struct {
 	NamedCertificates []NamedCertificate `yaml:"namedCertificates,omitempty"`
 	MinTLSVersion     string             `yaml:"minTLSVersion"`
 	CipherSuites      []string           `yaml:"cipherSuites,omitempty"`
-	// MaxRequestsInFlight is where the gateway starts to answer 429.
+	// MaxRequestsInFlight is the number of concurrent requests beyond which the gateway answers 429.
 	MaxRequestsInFlight   int32 `yaml:"maxRequestsInFlight"`
 	RequestTimeoutSeconds int32 `yaml:"requestTimeoutSeconds"`
 	// ClientCA is how OpenShift's API lets certificates log in. Sekisho does not.
@@ -37,48 +34,59 @@ func (s *Serving) Validate(at Cursor) {
 	}
 	at.At("bindNetwork").OneOf(s.BindNetwork, "tcp", "tcp4", "tcp6")
 	s.Check()
-
-	switch s.MinTLSVersion {
-	case "VersionTLS10", "VersionTLS11":
-		at.At("minTLSVersion").Warnf("TLS before 1.2 is not offered")
-		fallthrough
-	case "":
-		s.MinTLSVersion = "VersionTLS12"
-	}
-	at.At("minTLSVersion").OneOf(s.MinTLSVersion, slices.Sorted(maps.Keys(tlsVersions))...)
-	suites := cipherSuites()
-	for i, name := range s.CipherSuites {
-		at.At("cipherSuites").Index(i).OneOf(name, slices.Sorted(maps.Keys(suites))...)
-		if slices.ContainsFunc(tls.InsecureCipherSuites(), func(suite *tls.CipherSuite) bool { return suite.Name == name }) {
-			at.At("cipherSuites").Index(i).Warnf("%s has known weaknesses", name)
-		}
-	}
+	s.validateTLSVersion(at.At("minTLSVersion"))
+	s.validateCipherSuites(at.At("cipherSuites"))
 
 	if s.MaxRequestsInFlight <= 0 {
 		s.MaxRequestsInFlight = 1000
 	}
 	// OpenShift's -1 and 3600 are for its watches. No request here is long.
-	const longestRequest = 60
-	if s.RequestTimeoutSeconds <= 0 || s.RequestTimeoutSeconds > longestRequest {
-		s.RequestTimeoutSeconds = longestRequest
+	const maxRequestSeconds = 60
+	if s.RequestTimeoutSeconds <= 0 || s.RequestTimeoutSeconds > maxRequestSeconds {
+		s.RequestTimeoutSeconds = maxRequestSeconds
 	}
 	if s.ClientCA != "" {
 		at.At("clientCA").Warnf("is not used: a certificate from this CA does not log anyone in")
 	}
 }
 
+func (s *Serving) validateTLSVersion(at Cursor) {
+	switch s.MinTLSVersion {
+	case "":
+		s.MinTLSVersion = "VersionTLS12"
+	case "VersionTLS10", "VersionTLS11":
+		at.Warnf("TLS before 1.2 is not offered")
+		s.MinTLSVersion = "VersionTLS12"
+	}
+	at.OneOf(s.MinTLSVersion, slices.Sorted(maps.Keys(tlsVersions))...)
+}
+
+func (s *Serving) validateCipherSuites(at Cursor) {
+	known := slices.Sorted(maps.Keys(cipherSuitesByName()))
+	for i, name := range s.CipherSuites {
+		at.Index(i).OneOf(name, known...)
+		if isInsecureCipherSuite(name) {
+			at.Index(i).Warnf("%s has known weaknesses", name)
+		}
+	}
+}
+
+func isInsecureCipherSuite(name string) bool {
+	return slices.ContainsFunc(tls.InsecureCipherSuites(), func(suite *tls.CipherSuite) bool { return suite.Name == name })
+}
+
 // TLS returns the versions and cipher suites, without certificates.
 func (s *Serving) TLS() *tls.Config {
-	settings := &tls.Config{MinVersion: tls.VersionTLS12}
-	settings.MinVersion = tlsVersions[s.MinTLSVersion]
-	suites := cipherSuites()
+	settings := &tls.Config{MinVersion: tlsVersions[s.MinTLSVersion]} //nolint:gosec // Validate allows only 1.2 and 1.3.
+	suites := cipherSuitesByName()
 	for _, name := range s.CipherSuites {
 		settings.CipherSuites = append(settings.CipherSuites, suites[name])
 	}
 	return settings
 }
 
-func cipherSuites() map[string]uint16 {
+// cipherSuitesByName returns the ID of every cipher suite that Go has.
+func cipherSuitesByName() map[string]uint16 {
 	suites := map[string]uint16{
 		// The names these two had when OpenShift 3 was written.
 		"TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305":   tls.TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256,
@@ -101,16 +109,4 @@ type NamedCertificate struct {
 func (n *NamedCertificate) Validate(at Cursor) {
 	at.At("certFile").Require(!n.CertFile.IsZero())
 	n.Check()
-}
-
-// CheckAddress says what is wrong with a HOST:PORT to listen on.
-func CheckAddress(address string) error {
-	_, port, err := net.SplitHostPort(address)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	if err != nil {
-		return errors.New(strconv.Quote(address) + " is not HOST:PORT, such as 0.0.0.0:8443")
-	}
-	return nil
 }

@@ -10,7 +10,8 @@ import (
 )
 
 func TestConfigImport(t *testing.T) {
-	const users = `openshift_master_identity_providers=[{'name': 'p', 'login': 'true', 'kind': 'HTPasswdPasswordIdentityProvider'}]
+	const users = `openshift_master_identity_providers=[{'name': 'p', 'login': 'true', ` +
+		`'kind': 'HTPasswdPasswordIdentityProvider'}]
 openshift_master_htpasswd_users={'a': 'hush'}
 `
 	t.Chdir(t.TempDir())

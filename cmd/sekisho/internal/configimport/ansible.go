@@ -16,177 +16,214 @@ const (
 	corsVariable      = "osm_custom_cors_origins"
 )
 
-var hostName = regexp.MustCompile(`^[\pL\d_.-]+$`)
-
-func isOurVariable(name string) bool {
+// isMasterVariable reports whether a variable configures OpenShift's master, and so may be about logging in.
+func isMasterVariable(name string) bool {
 	return strings.HasPrefix(name, masterPrefix) || name == corsVariable
 }
 
-// fromInventory makes the config that openshift-ansible would have.
-func (c *converter) fromInventory(first string) {
-	names := slices.Sorted(maps.Keys(c.inventory.variables))
-	if !slices.ContainsFunc(names, isOurVariable) {
-		c.fail(place{file: first}, "", "found no %s* variable and no OAuth resource", masterPrefix)
-		return
-	}
-	oauth := c.config.section("oauthConfig")
-	c.address(oauth)
-	c.ansibleProviders(oauth)
-	for _, setting := range [][3]string{
-		{"oauth_grant_method", "grantConfig", "method"},
-		{"session_name", "sessionConfig", "sessionName"},
-		{"session_max_seconds", "sessionConfig", "sessionMaxAgeSeconds"},
-		{"access_token_max_seconds", "tokenConfig", "accessTokenMaxAgeSeconds"},
-		{"auth_token_max_seconds", "tokenConfig", "authorizeTokenMaxAgeSeconds"},
-	} {
-		oauth.section(setting[1]).set(setting[2], c.setting(setting[0]))
-	}
-	oauth.set("alwaysShowProviderSelection", c.boolean("alwaysShowProviderSelection", c.setting("oauth_always_show_provider_selection")))
-	c.sessionSecrets(oauth.section("sessionConfig"))
-	c.ansibleTemplates(oauth.section("templates"))
-	c.serving(c.config.section("servingInfo"))
-	c.origins()
+// ansibleConverter builds the config that openshift-ansible would have built.
+type ansibleConverter struct {
+	*reporter
+	inventory *inventory
+	files     *outputFiles
+}
 
+// plainSettings are the variables that are copied as they are into a section of oauthConfig.
+var plainSettings = []struct{ variable, section, key string }{
+	{variable: "oauth_grant_method", section: "grantConfig", key: "method"},
+	{variable: "session_name", section: "sessionConfig", key: "sessionName"},
+	{variable: "session_max_seconds", section: "sessionConfig", key: "sessionMaxAgeSeconds"},
+	{variable: "access_token_max_seconds", section: "tokenConfig", key: "accessTokenMaxAgeSeconds"},
+	{variable: "auth_token_max_seconds", section: "tokenConfig", key: "authorizeTokenMaxAgeSeconds"},
+}
+
+// convert returns the config. It is of no use if an error has been reported.
+func (c *ansibleConverter) convert(inputNames string) *value {
+	names := slices.Sorted(maps.Keys(c.inventory.variables))
+	if !slices.ContainsFunc(names, isMasterVariable) {
+		c.errorf(position{file: inputNames}, "", "found no %s* variable and no OAuth resource", masterPrefix)
+		return nil
+	}
+	root := newMap(noPosition)
+	oauth := root.section("oauthConfig")
+	serving := root.section("servingInfo")
+
+	c.setAddresses(oauth, serving)
+	oauth.set("identityProviders", c.identityProviders())
+	for _, setting := range plainSettings {
+		oauth.section(setting.section).set(setting.key, c.masterText(setting.variable))
+	}
+	alwaysShow := c.masterText("oauth_always_show_provider_selection")
+	oauth.set("alwaysShowProviderSelection", c.expectBool("alwaysShowProviderSelection", alwaysShow))
+	oauth.section("sessionConfig").set("sessionSecretsFile", c.sessionSecretsFile())
+	oauth.set("templates", c.templates())
+
+	serving.set("minTLSVersion", c.masterText("min_tls_version"))
+	serving.set("cipherSuites", c.inventory.collection(masterPrefix+"cipher_suites", listType))
+	serving.set("maxRequestsInFlight", c.masterText("max_requests_inflight"))
+	serving.set("namedCertificates", c.namedCertificates())
+	root.set("corsAllowedOrigins", c.corsAllowedOrigins())
+
+	c.noteUnused(names)
+	return root
+}
+
+// masterText returns the text of the variable openshift_master_SUFFIX, or nil.
+func (c *ansibleConverter) masterText(suffix string) *value {
+	name := masterPrefix + suffix
+	return c.expectText(name, c.inventory.variable(name))
+}
+
+// noteUnused names each master variable that was not used, and only counts the other variables.
+func (c *ansibleConverter) noteUnused(names []string) {
 	others := 0
 	for _, name := range names {
-		switch {
-		case c.inventory.used[name]:
-		case isOurVariable(name):
-			c.note(c.inventory.variables[name][0].at, name, "is not carried over: nothing in this config uses it")
-		default:
-			others++
+		if c.inventory.used[name] {
+			continue
 		}
+		if !isMasterVariable(name) {
+			others++
+			continue
+		}
+		first := c.inventory.variables[name][0]
+		c.notef(first.at, name, "is not carried over: nothing in this config uses it")
 	}
 	if others > 0 {
-		c.note(place{}, "", "other variables, which are not about logging in, are not carried over: %d", others)
+		c.notef(noPosition, "", "other variables, which are not about logging in, are not carried over: %d", others)
 	}
 }
 
-// setting is an openshift_master_ variable that holds text.
-func (c *converter) setting(suffix string) *value {
-	return c.word(masterPrefix+suffix, c.variable(masterPrefix+suffix))
-}
-
-func (c *converter) address(oauth *value) {
-	port, bind := "8443", "127.0.0.1"
-	given := c.setting("api_port")
-	if given != nil {
-		if number, err := strconv.ParseUint(given.text, 10, 16); err != nil || number == 0 {
-			c.fail(given.at, masterPrefix+"api_port", "must be a port number")
+// setAddresses sets masterPublicURL and bindAddress. The server leaves loopback only if it has a public name.
+func (c *ansibleConverter) setAddresses(oauth, serving *value) {
+	port := "8443"
+	givenPort := c.masterText("api_port")
+	if givenPort != nil {
+		port = givenPort.text
+		number, err := strconv.ParseUint(port, 10, 16)
+		if err != nil || number == 0 {
+			c.errorf(givenPort.at, masterPrefix+"api_port", "must be a port number")
 		}
-		port = given.text
 	}
-	public := c.setting("public_api_url")
-	if public == nil {
-		public = c.publicURL(port)
+
+	if publicURL := c.publicURL(port); publicURL != nil {
+		oauth.set("masterPublicURL", publicURL)
+		serving.set("bindAddress", newText(noPosition, net.JoinHostPort("0.0.0.0", port)))
+		return
 	}
-	if public != nil {
-		oauth.set("masterPublicURL", public)
-		bind = "0.0.0.0"
-	} else {
-		c.note(place{}, "", "no public host name is given, so the server listens on loopback; %s", addressAdvice)
-	}
-	if public != nil || given != nil {
-		c.config.section("servingInfo").set("bindAddress", textAt(place{}, net.JoinHostPort(bind, port)))
+	c.notef(noPosition, "", "no public host name is given, so the server listens on loopback; %s", addressAdvice)
+	if givenPort != nil {
+		serving.set("bindAddress", newText(noPosition, net.JoinHostPort("127.0.0.1", port)))
 	}
 }
 
-const addressAdvice = "set oauthConfig.masterPublicURL and servingInfo.bindAddress"
+var hostName = regexp.MustCompile(`^[\pL\d_.-]+$`)
 
-func (c *converter) publicURL(port string) *value {
-	host := c.setting("cluster_public_hostname")
+func (c *ansibleConverter) publicURL(port string) *value {
+	if url := c.masterText("public_api_url"); url != nil {
+		return url
+	}
+	host := c.masterText("cluster_public_hostname")
 	if host == nil {
 		return nil
 	}
 	if !hostName.MatchString(host.text) && net.ParseIP(host.text) == nil {
-		c.fail(host.at, masterPrefix+"cluster_public_hostname", "must be a host name alone, with no scheme, port or comment")
+		c.errorf(host.at, masterPrefix+"cluster_public_hostname",
+			"must be a host name alone, with no scheme, port or comment")
 	}
-	return textAt(host.at, "https://"+strings.TrimSuffix(net.JoinHostPort(host.text, port), ":443"))
+	return newText(host.at, "https://"+strings.TrimSuffix(net.JoinHostPort(host.text, port), ":443"))
 }
 
-func (c *converter) sessionSecrets(session *value) {
-	const signingName, sealingName = masterPrefix + "session_auth_secrets", masterPrefix + "session_encryption_secrets"
-	signing, sealing := c.structured(signingName, listShape), c.structured(sealingName, listShape)
+// sessionSecretsFile pairs the two lists of session secrets up in a SessionSecrets file, and returns its name.
+func (c *ansibleConverter) sessionSecretsFile() *value {
+	const (
+		authVariable       = masterPrefix + "session_auth_secrets"
+		encryptionVariable = masterPrefix + "session_encryption_secrets"
+	)
+	authKeys := c.inventory.collection(authVariable, listType)
+	encryptionKeys := c.inventory.collection(encryptionVariable, listType)
 	switch {
-	case signing == nil && sealing == nil:
-		return
-	case signing == nil:
-		c.fail(sealing.at, sealingName, "needs %s too", signingName)
-		return
-	case sealing == nil || len(signing.items) != len(sealing.items):
-		c.fail(signing.at, signingName, "needs as many secrets in %s", sealingName)
-		return
+	case authKeys == nil && encryptionKeys == nil:
+		return nil
+	case authKeys == nil:
+		c.errorf(encryptionKeys.at, encryptionVariable, "needs %s too", authVariable)
+		return nil
+	case encryptionKeys == nil || len(authKeys.items) != len(encryptionKeys.items):
+		c.errorf(authKeys.at, authVariable, "needs as many secrets in %s", encryptionVariable)
+		return nil
 	}
-	file, secrets := mapAt(signing.at), listAt(signing.at)
-	for i, key := range signing.items {
-		if len(key.text) < 32 {
-			c.fail(key.at, signingName, "each secret must be at least 32 bytes")
+
+	secrets := newList(authKeys.at)
+	for i, authKey := range authKeys.items {
+		encryptionKey := encryptionKeys.items[i]
+		if len(authKey.text) < 32 {
+			c.errorf(authKey.at, authVariable, "each secret must be at least 32 bytes")
 		}
-		if !slices.Contains([]int{16, 24, 32}, len(sealing.items[i].text)) {
-			c.fail(sealing.items[i].at, sealingName, "each secret must be 16, 24 or 32 bytes")
+		if !slices.Contains([]int{16, 24, 32}, len(encryptionKey.text)) {
+			c.errorf(encryptionKey.at, encryptionVariable, "each secret must be 16, 24 or 32 bytes")
 		}
-		pair := mapAt(key.at)
-		pair.set("authentication", key)
-		pair.set("encryption", sealing.items[i])
+		pair := newMap(authKey.at)
+		pair.set("authentication", authKey)
+		pair.set("encryption", encryptionKey)
 		secrets.items = append(secrets.items, pair)
 	}
-	file.set("apiVersion", textAt(file.at, "v1"))
-	file.set("kind", textAt(file.at, "SessionSecrets"))
+	file := newMap(authKeys.at)
+	file.set("apiVersion", newText(file.at, "v1"))
+	file.set("kind", newText(file.at, "SessionSecrets"))
 	file.set("secrets", secrets)
-	text, _ := c.render(file)
-	session.set("sessionSecretsFile", c.keep(file.at, "session-secrets.yaml", secretFile, text))
+	return c.files.add(file.at, secretNamed("session-secrets.yaml"), render(c.reporter, file).text)
 }
 
-func (c *converter) ansibleTemplates(templates *value) {
-	given := c.structured(masterPrefix+"oauth_templates", mapShape)
-	if given == nil {
-		// The older variable, from when only the login page could be replaced.
-		given = mapAt(place{})
-		given.set("login", c.setting("oauth_template"))
+func (c *ansibleConverter) templates() *value {
+	paths := c.inventory.collection(masterPrefix+"oauth_templates", mapType)
+	if paths == nil {
+		// This is the older variable, from when only the login page could be replaced.
+		paths = newMap(noPosition)
+		paths.set("login", c.masterText("oauth_template"))
 	}
-	for key, path := range given.all {
-		templates.set(key, c.copyFile(key, path, key+".html", templateFile))
+	templates := newMap(noPosition)
+	for page, path := range paths.fields() {
+		templates.set(page, c.copyFile(page, path, templateNamed(page+".html")))
 	}
+	return templates
 }
 
-func (c *converter) serving(serving *value) {
-	const name = masterPrefix + "named_certificates"
-	serving.set("minTLSVersion", c.setting("min_tls_version"))
-	serving.set("cipherSuites", c.structured(masterPrefix+"cipher_suites", listShape))
-	serving.set("maxRequestsInFlight", c.setting("max_requests_inflight"))
-	certificates := c.structured(name, listShape)
+func (c *ansibleConverter) namedCertificates() *value {
+	const variable = masterPrefix + "named_certificates"
+	certificates := c.inventory.collection(variable, listType)
 	if certificates == nil {
-		return
+		return nil
 	}
 	for i, entry := range certificates.items {
-		if c.want(name, entry, mapShape) == nil {
+		if c.expect(variable, entry, mapType) == nil {
 			continue
 		}
-		stem := "named-" + strconv.Itoa(i+1)
-		entry.set("certFile", c.copyFile("certfile", c.either(entry, "certFile", "certfile"), stem+".crt", certificateFile))
-		entry.set("keyFile", c.copyFile("keyfile", c.either(entry, "keyFile", "keyfile"), stem+".key", secretFile))
-		if ca := entry.take("cafile"); !ca.empty() {
-			c.note(ca.at, "cafile", "is not carried over: it is for clients to trust, so give it to them")
+		name := "named-" + strconv.Itoa(i+1)
+		certPath := c.popEither(entry, spelling{key: "certFile", alias: "certfile"})
+		entry.set("certFile", c.copyFile("certfile", certPath, certificateNamed(name+".crt")))
+		keyPath := c.popEither(entry, spelling{key: "keyFile", alias: "keyfile"})
+		entry.set("keyFile", c.copyFile("keyfile", keyPath, secretNamed(name+".key")))
+		if ca := entry.pop("cafile"); !ca.isEmpty() {
+			c.notef(ca.at, "cafile", "is not carried over: it is for clients to trust, so give it to them")
 		}
 	}
-	serving.set("namedCertificates", certificates)
+	return certificates
 }
 
-// origins writes each host as the installer's pattern for it.
-func (c *converter) origins() {
-	hosts := c.structured(corsVariable, listShape)
+// corsAllowedOrigins turns each host into the installer's pattern for it.
+func (c *ansibleConverter) corsAllowedOrigins() *value {
+	hosts := c.inventory.collection(corsVariable, listType)
 	if hosts == nil {
-		return
+		return nil
 	}
+	patterns := newList(hosts.at)
 	for i, item := range hosts.items {
-		host := c.word(corsVariable, item).str()
+		host := c.expectText(corsVariable, item).getText()
 		if host == "" || strings.ContainsAny(host, `/*\^$`) {
-			c.note(item.at, corsVariable, "item %d is not carried over: the installer took it for a host name, so it matched nothing", i+1)
-			hosts.items[i] = nil
+			c.notef(item.at, corsVariable,
+				"item %d is not carried over: the installer took it for a host name, so it matched nothing", i+1)
 			continue
 		}
-		item.text = `^(?i)https://` + regexp.QuoteMeta(host) + `(:|\z)`
+		patterns.items = append(patterns.items, newText(item.at, `^(?i)https://`+regexp.QuoteMeta(host)+`(:|\z)`))
 	}
-	hosts.items = slices.DeleteFunc(hosts.items, (*value).empty)
-	c.config.set("corsAllowedOrigins", hosts)
+	return patterns
 }

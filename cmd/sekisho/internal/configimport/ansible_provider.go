@@ -5,177 +5,234 @@ import (
 	"strings"
 )
 
-// The kinds that need more than their keys copied.
-const (
-	htpasswdKind = "HTPasswdPasswordIdentityProvider"
-	ldapKind     = "LDAPPasswordIdentityProvider"
-	headerKind   = "RequestHeaderIdentityProvider"
-	openIDKind   = "OpenIDIdentityProvider"
-	gitHubKind   = "GitHubIdentityProvider"
-)
-
-// spellings pairs each config key with the installer's other name for it.
-var spellings = [][2]string{
-	{"mappingMethod", "mapping_method"}, {"file", "filename"}, {"bindDN", "bind_dn"}, {"bindPassword", "bind_password"},
-	{"domainName", "domain_name"}, {"certFile", "cert_file"}, {"keyFile", "key_file"}, {"challengeURL", "challenge_url"},
-	{"loginURL", "login_url"}, {"clientCA", "client_ca"}, {"clientCommonNames", "client_common_names"},
-	{"emailHeaders", "email_headers"}, {"nameHeaders", "name_headers"},
-	{"preferredUsernameHeaders", "preferred_username_headers"}, {"clientID", "client_id"}, {"clientSecret", "client_secret"},
-	{"extraScopes", "extra_scopes"}, {"extraAuthorizeParameters", "extra_authorize_parameters"},
-	{"hostedDomain", "hosted_domain"}, {"preferredUsername", "preferred_username"}, {"userInfo", "user_info"},
+// spelling is a config key, and the installer's other name for it.
+type spelling struct {
+	key   string
+	alias string
 }
 
-// caVariables are the variables that give every provider of a kind its CA.
+var providerSpellings = []spelling{
+	{key: "mappingMethod", alias: "mapping_method"},
+	{key: "file", alias: "filename"},
+	{key: "bindDN", alias: "bind_dn"},
+	{key: "bindPassword", alias: "bind_password"},
+	{key: "domainName", alias: "domain_name"},
+	{key: "certFile", alias: "cert_file"},
+	{key: "keyFile", alias: "key_file"},
+	{key: "challengeURL", alias: "challenge_url"},
+	{key: "loginURL", alias: "login_url"},
+	{key: "clientCA", alias: "client_ca"},
+	{key: "clientCommonNames", alias: "client_common_names"},
+	{key: "emailHeaders", alias: "email_headers"},
+	{key: "nameHeaders", alias: "name_headers"},
+	{key: "preferredUsernameHeaders", alias: "preferred_username_headers"},
+	{key: "clientID", alias: "client_id"},
+	{key: "clientSecret", alias: "client_secret"},
+	{key: "extraScopes", alias: "extra_scopes"},
+	{key: "extraAuthorizeParameters", alias: "extra_authorize_parameters"},
+	{key: "hostedDomain", alias: "hosted_domain"},
+	{key: "preferredUsername", alias: "preferred_username"},
+	{key: "userInfo", alias: "user_info"},
+}
+
+// caVariables are the master variables that give every provider of a kind its CA.
 var caVariables = map[string]string{
-	ldapKind: "ldap_ca", openIDKind: "openid_ca", headerKind: "request_header_ca", gitHubKind: "github_ca",
+	ldapKind:          "ldap_ca",
+	openIDKind:        "openid_ca",
+	requestHeaderKind: "request_header_ca",
+	gitHubKind:        "github_ca",
 }
 
-func (c *converter) ansibleProviders(oauth *value) {
-	list := c.structured(providersVariable, listShape)
+func (c *ansibleConverter) identityProviders() *value {
+	list := c.inventory.collection(providersVariable, listType)
 	if list == nil {
-		return
+		return nil
 	}
-	for i, flat := range list.items {
-		if flat.is(mapShape) {
-			list.items[i] = c.ansibleProvider(flat)
-		} else {
-			c.fail(flat.at, providersVariable, "each provider must be a mapping")
+	entries := newList(list.at)
+	for _, source := range list.items {
+		if !source.is(mapType) {
+			c.errorf(source.at, providersVariable, "each provider must be a mapping")
+			continue
 		}
+		entries.items = append(entries.items, c.identityProvider(source))
 	}
-	oauth.set("identityProviders", list)
+	return entries
 }
 
-// ansibleProvider nests the installer's flat mapping. A key that it does not know goes through, for the config's
-// own rules to refuse: dropping a misspelt restriction would admit everyone.
-func (c *converter) ansibleProvider(flat *value) *value {
-	// One pasted from master-config.yaml is nested already.
-	for key, item := range c.want("provider", flat.take("provider"), mapShape).all {
-		if flat.get(key) != nil {
-			c.fail(item.at, key, "is given both inside and outside provider")
-		}
-		flat.set(key, item)
+// identityProvider nests the installer's flat mapping as the config has it. An unknown key is copied, for the config's
+// own rules to refuse, because dropping a misspelt restriction would admit everyone.
+func (c *ansibleConverter) identityProvider(source *value) *value {
+	c.flatten(source)
+	for _, mapping := range []*value{source, source.get("attributes"), source.get("claims"), source.get("urls")} {
+		c.renameAliases(mapping)
 	}
-	for _, mapping := range []*value{flat, flat.get("attributes"), flat.get("claims"), flat.get("urls")} {
-		for _, names := range spellings {
-			if mapping.get(names[1]) != nil {
-				mapping.set(names[0], c.either(mapping, names[0], names[1]))
-			}
-		}
-	}
-	entry, provider := c.entry(flat, flat.take("challenge"), flat.take("login"))
-	name, kind := entry.get("name").str(), c.word("kind", flat.take("kind"))
+	entry := newProviderEntry(c.reporter, source, source.pop("challenge"), source.pop("login"))
+	name := entry.get("name").getText()
+	kind := c.expectText("kind", source.pop("kind"))
+	source.pop("apiVersion")
+
+	provider := entry.section("provider")
 	provider.set("kind", kind)
-	flat.take("apiVersion")
-	for key, item := range flat.all {
+	for key, item := range source.fields() {
 		switch key {
 		case "insecure", "legacy", "useKeystoneIdentity":
-			provider.set(key, c.boolean(key, item))
+			provider.set(key, c.expectBool(key, item))
 		case "bindPassword", "clientSecret":
 			provider.set(key, c.stringSource(key, item, name))
 		case "certFile":
-			provider.set(key, c.copyFile(key, item, name+"-client.crt", certificateFile))
+			provider.set(key, c.copyFile(key, item, certificateNamed(name+"-client.crt")))
 		case "keyFile":
-			provider.set(key, c.copyFile(key, item, name+"-client.key", secretFile))
+			provider.set(key, c.copyFile(key, item, secretNamed(name+"-client.key")))
 		default:
-			provider.carry(key, item)
+			copySetting(provider, key, item)
 		}
 	}
-	if kind.str() == htpasswdKind {
-		provider.set("file", c.htpasswd(provider.at, provider.get("file"), name+".htpasswd"))
+	if kind.getText() == htpasswdKind {
+		provider.set("file", c.htpasswdFile(provider, htpasswdNamed(name+".htpasswd")))
 	}
-	c.authority(provider, name)
+	c.setCA(provider, certificateNamed(name+"-ca.crt"))
 	return entry
 }
 
-// either removes both spellings of a key, and returns the value.
-func (c *converter) either(mapping *value, key, other string) *value {
-	first, second := mapping.take(key), mapping.take(other)
-	if first == nil {
-		return second
+// flatten moves the keys under "provider" up. An entry that was pasted from master-config.yaml has them there.
+func (c *ansibleConverter) flatten(source *value) {
+	nested := c.expect("provider", source.pop("provider"), mapType)
+	for key, item := range nested.fields() {
+		if source.has(key) {
+			c.errorf(item.at, key, "is given both inside and outside provider")
+		}
+		source.set(key, item)
 	}
-	if second != nil && !first.equal(second) {
-		c.fail(second.at, other, "differs from %s, which is the same setting; remove one", key)
-	}
-	return first
 }
 
-// authority finds a provider's CA. The installer wrote the variable's text over the provider's file, so it wins.
-func (c *converter) authority(provider *value, name string) {
-	key, kind, file := "ca", provider.get("kind").str(), name+"-ca.crt"
-	if kind == headerKind {
-		key = "clientCA"
-	}
-	var ca *value
-	if suffix := caVariables[kind]; suffix != "" && provider.get("insecure").str() != "true" {
-		switch text := c.setting(suffix); {
-		case text == nil:
-			ca = c.copyFile(masterPrefix+suffix+"_file", c.setting(suffix+"_file"), file, certificateFile)
-		case isPlaceholder(text.text):
-			ca = c.await(text.at, masterPrefix+suffix, file, "is a placeholder")
-		default:
-			// Outside quotes, an inventory has no other way to fit PEM on one line.
-			ca = c.keep(text.at, file, certificateFile, []byte(strings.ReplaceAll(text.text, `\n`, "\n")))
+func (c *ansibleConverter) renameAliases(mapping *value) {
+	for _, names := range providerSpellings {
+		if mapping.has(names.alias) {
+			mapping.set(names.key, c.popEither(mapping, names))
 		}
 	}
-	if own := provider.get(key); ca == nil {
-		ca = c.copyFile(key, own, file, certificateFile)
-	} else if own != nil {
-		c.note(own.at, key, "is overridden by %s", ca.at)
-	}
-	provider.set(key, ca)
 }
 
-// htpasswd finds the users: in the variable, in the installer's local file, or in the file on the master.
-func (c *converter) htpasswd(at place, onMaster *value, file string) *value {
-	if users := c.structured(usersVariable, mapShape); users != nil {
-		var text strings.Builder
-		for user, item := range users.all {
-			user, hash := strings.TrimSpace(user), c.word(usersVariable, item).str()
-			if user == "" || hash == "" || user[0] == '#' || strings.ContainsAny(user+hash, ":\n\r") {
-				c.fail(item.at, usersVariable, `each user needs a name and a hash, with no ":" or line break and no "#" first`)
-			}
-			text.WriteString(user + ":" + hash + "\n")
-		}
-		return c.keep(users.at, file, usersFile, []byte(text.String()))
+// popEither removes both spellings of a key, and returns the value.
+func (c *ansibleConverter) popEither(mapping *value, names spelling) *value {
+	byKey := mapping.pop(names.key)
+	byAlias := mapping.pop(names.alias)
+	if byKey == nil {
+		return byAlias
 	}
-	if local := c.setting("htpasswd_file"); local != nil {
-		return c.copyFile(masterPrefix+"htpasswd_file", local, file, usersFile)
+	if byAlias != nil && !byKey.equal(byAlias) {
+		c.errorf(byAlias.at, names.alias, "differs from %s, which is the same setting; remove one", names.key)
 	}
-	if onMaster = c.word("filename", onMaster); onMaster != nil {
-		if _, err := os.Stat(c.locate(onMaster)); !os.IsNotExist(err) {
-			return c.copyFile("filename", onMaster, file, usersFile)
+	return byKey
+}
+
+// setCA gives a provider its CA. The installer wrote the variable's CA over the provider's own file, so the variable
+// wins.
+func (c *ansibleConverter) setCA(provider *value, to fileSpec) {
+	key := caKey(provider.get("kind").getText())
+	own := provider.get(key)
+	fromVariable := c.caFromVariable(provider, to)
+	if fromVariable == nil {
+		provider.set(key, c.copyFile(key, own, to))
+		return
+	}
+	if own != nil {
+		c.notef(own.at, key, "is overridden by %s", fromVariable.at)
+	}
+	provider.set(key, fromVariable)
+}
+
+// caFromVariable reads the CA variable of the provider's kind, which holds PEM, or else its "_file" variant.
+func (c *ansibleConverter) caFromVariable(provider *value, to fileSpec) *value {
+	suffix := caVariables[provider.get("kind").getText()]
+	if suffix == "" || provider.get("insecure").getText() == "true" {
+		return nil
+	}
+	pem := c.masterText(suffix)
+	if pem == nil {
+		return c.copyFile(masterPrefix+suffix+"_file", c.masterText(suffix+"_file"), to)
+	}
+	if isPlaceholder(pem.text) {
+		return c.files.addMissing(pem.at, masterPrefix+suffix, to, "is a placeholder")
+	}
+	// Outside quotes, an inventory has no other way to fit PEM on one line.
+	return c.files.add(pem.at, to, []byte(strings.ReplaceAll(pem.text, `\n`, "\n")))
+}
+
+// isPlaceholder recognises the "<ca text>" of OpenShift's manual.
+func isPlaceholder(text string) bool {
+	return strings.HasPrefix(text, "<") && strings.HasSuffix(text, ">")
+}
+
+// htpasswdFile finds a provider's users: in the variable, in the installer's local file, or in the master's file.
+func (c *ansibleConverter) htpasswdFile(provider *value, to fileSpec) *value {
+	if users := c.inventory.collection(usersVariable, mapType); users != nil {
+		return c.files.add(users.at, to, c.htpasswdLines(users))
+	}
+	if local := c.masterText("htpasswd_file"); local != nil {
+		return c.copyFile(masterPrefix+"htpasswd_file", local, to)
+	}
+	if onMaster := c.expectText("filename", provider.get("file")); onMaster != nil {
+		if _, err := os.Stat(resolvePath(onMaster)); !os.IsNotExist(err) {
+			return c.copyFile("filename", onMaster, to)
 		}
 	}
 	// The installer made an empty file too.
-	empty := c.keep(at, file, usersFile, nil)
-	c.note(at, "", "no htpasswd users were found, so %s is empty; copy the master's file over it", empty.text)
-	return empty
+	file := c.files.add(provider.at, to, nil)
+	c.notef(provider.at, "", "no htpasswd users were found, so %s is empty; copy the master's file over it", file.text)
+	return file
 }
 
-// stringSource moves a secret into a file, unless it is in the environment.
-func (c *converter) stringSource(key string, source *value, provider string) *value {
-	if !source.is(mapShape) {
-		if source = c.want(key, source, textShape); source == nil {
+// htpasswdLines turns a mapping of user names to hashes into an htpasswd file.
+func (c *ansibleConverter) htpasswdLines(users *value) []byte {
+	var lines []byte
+	for key, item := range users.fields() {
+		user := strings.TrimSpace(key)
+		hash := c.expectText(usersVariable, item).getText()
+		if user == "" || hash == "" || user[0] == '#' || strings.ContainsAny(user+hash, ":\n\r") {
+			c.errorf(item.at, usersVariable,
+				`each user needs a name and a hash, with no ":" or line break and no "#" first`)
+		}
+		lines = append(lines, user+":"+hash+"\n"...)
+	}
+	return lines
+}
+
+// stringSource converts a secret, which is text or OpenShift's StringSource mapping. The secret moves into a file,
+// unless it is in the environment.
+func (c *ansibleConverter) stringSource(key string, source *value, providerName string) *value {
+	if !source.is(mapType) {
+		text := c.expect(key, source, textType)
+		if text == nil {
 			return nil
 		}
-		return c.secret(source.at, key, provider, source.text)
+		return c.files.addPassword(text.at, key, providerName, text.text)
 	}
-	stem := provider + "-" + key
-	text, env, path, keyPath := source.take("value"), source.take("env"), source.take("file"), source.take("keyFile")
-	if len(source.keys) > 0 || !text.empty() && (!env.empty() || !path.empty()) {
+
+	inline := source.pop("value")
+	env := source.pop("env")
+	path := source.pop("file")
+	keyPath := source.pop("keyFile")
+	hasTwoSources := !inline.isEmpty() && (!env.isEmpty() || !path.isEmpty())
+	if len(source.keys) > 0 || hasTwoSources {
 		// An unknown key is not named, since in "{hunter2}" it is the secret.
-		c.fail(source.at, key, "must be text, or a mapping with one of value, env and file")
+		c.errorf(source.at, key, "must be text, or a mapping with one of value, env and file")
 		return nil
 	}
-	if text = c.want(key, text, textShape); text != nil {
-		if keyPath.empty() {
-			return c.secret(source.at, key, provider, text.text)
-		}
-		source.set("file", c.keep(text.at, stem, secretFile, []byte(text.text)))
-	} else {
-		source.set("env", env)
-		source.set("file", c.copyFile(key, path, stem, secretFile))
+	inline = c.expect(key, inline, textType)
+	if inline != nil && keyPath.isEmpty() {
+		return c.files.addPassword(source.at, key, providerName, inline.text)
 	}
-	source.set("keyFile", c.copyFile(key, keyPath, stem+".key", secretFile))
-	return source
+
+	name := providerName + "-" + key
+	converted := newMap(source.at)
+	if inline != nil {
+		// With a keyFile the value is encrypted, and is written as it is.
+		converted.set("file", c.files.add(inline.at, secretNamed(name), []byte(inline.text)))
+	} else {
+		converted.set("env", env)
+		converted.set("file", c.copyFile(key, path, secretNamed(name)))
+	}
+	converted.set("keyFile", c.copyFile(key, keyPath, secretNamed(name+".key")))
+	return converted
 }

@@ -1,6 +1,7 @@
 package configimport
 
 import (
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"os"
@@ -37,8 +38,8 @@ func keyPair(t *testing.T) (certificate, key string) {
 	return string(pki.EncodeCertificates(pair.Certificate)), string(encoded)
 }
 
-// try converts the file "in", and any more that are named, in a new working directory.
-func try(t *testing.T, given files, more ...string) (*Result, error) {
+// convertFiles converts the file "in", and any more that are named, in a new working directory.
+func convertFiles(t *testing.T, given files, more ...string) (*Result, error) {
 	t.Helper()
 	t.Chdir(t.TempDir())
 	for name, text := range given {
@@ -48,17 +49,18 @@ func try(t *testing.T, given files, more ...string) (*Result, error) {
 	return Convert(append([]string{"in"}, more...), "out", authenticator.Kinds())
 }
 
-// imported is try for input that must give a config whose providers open.
-func imported(t *testing.T, given files, more ...string) (*Result, *config.Config) {
+// mustImport is convertFiles for input that must give a config whose providers open. It writes the result.
+func mustImport(t *testing.T, given files, more ...string) (*Result, *config.Config) {
 	t.Helper()
-	result, err := try(t, given, more...)
+	result, err := convertFiles(t, given, more...)
 	require.NoError(t, err)
 	require.NoError(t, result.Write())
 	cfg, err := config.Load(result.ConfigPath(), authenticator.Kinds())
 	require.NoError(t, err)
 	_, err = authenticator.New(slog.New(slog.DiscardHandler)).Prepare(cfg)
 	require.Equal(t, len(result.Missing) > 0, err != nil, "%v", err)
-	assert.NotContains(t, written(t, configName)+result.Notes.Error()+result.Warnings.Error()+result.Missing.Error(), "hush")
+	assert.NotContains(t, written(t, configName), "hush")
+	assert.NotContains(t, result.Notes.Error()+result.Warnings.Error()+result.Missing.Error(), "hush")
 	for _, file := range result.Files {
 		if strings.Contains(string(file.content), "hush") || strings.Contains(string(file.content), "PRIVATE KEY") {
 			assert.Equal(t, fs.FileMode(0o600), modeOf(t, file.Name), file.Name)
@@ -94,34 +96,44 @@ func assertProviders(t *testing.T, want string) {
 	assert.YAMLEq(t, want, string(text))
 }
 
-func assertRefused(t *testing.T, cases [][2]string) {
+// refusal is an input, and a part of the error that it must give.
+type refusal struct {
+	input string
+	want  string
+}
+
+func assertRefused(t *testing.T, cases []refusal) {
 	t.Helper()
 	for _, c := range cases {
-		t.Run(c[1], func(t *testing.T) {
-			_, err := try(t, files{"in": c[0]})
-			require.ErrorContains(t, err, c[1])
+		t.Run(c.want, func(t *testing.T) {
+			_, err := convertFiles(t, files{"in": c.input})
+			require.ErrorContains(t, err, c.want)
 			assert.NotContains(t, err.Error(), "hush")
 		})
 	}
 }
 
 func TestFilesAsPeopleSaveThem(t *testing.T) {
-	wide := func(text string) string {
+	toUTF16 := func(text string) string {
 		encoded, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 		require.NoError(t, err)
 		return encoded
 	}
+	quoteScalars := strings.NewReplacer("True", "'TRUE'", ": false", `: "no"`, ": 7200", `: "7200"`)
 	for _, clean := range []string{sample(t, "hosts.ini"), sample(t, "oauth.yaml")} {
-		want, err := try(t, files{"in": clean})
+		want, err := convertFiles(t, files{"in": clean})
 		require.NoError(t, err)
 		crlf := strings.ReplaceAll(clean, "\n", "\r\n")
 		for name, text := range map[string]string{
-			"CRLF": crlf, "BOM": "\uFEFF" + clean, "UTF-16": wide(crlf), "no final newline": strings.TrimSpace(clean),
-			"trailing spaces": strings.ReplaceAll(clean, "\n", "  \n"),
-			"spaced equals":   strings.NewReplacer("_name=", "_name = ", "providers=", "providers =\t").Replace(clean),
-			"quoted booleans": strings.NewReplacer("True", "'TRUE'", ": false", `: "no"`, ": 7200", `: "7200"`).Replace(clean),
+			"CRLF":             crlf,
+			"BOM":              "\uFEFF" + clean,
+			"UTF-16":           toUTF16(crlf),
+			"no final newline": strings.TrimSpace(clean),
+			"trailing spaces":  strings.ReplaceAll(clean, "\n", "  \n"),
+			"spaced equals":    strings.NewReplacer("_name=", "_name = ", "providers=", "providers =\t").Replace(clean),
+			"quoted booleans":  quoteScalars.Replace(clean),
 		} {
-			got, err := try(t, files{"in": text})
+			got, err := convertFiles(t, files{"in": text})
 			require.NoError(t, err, name)
 			assert.Equal(t, want, got, name)
 		}
@@ -129,7 +141,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestWriteNeverOverwrites(t *testing.T) {
-	result, err := try(t, files{"in": sample(t, "hosts.ini"), "out/config.yaml": "mine"})
+	result, err := convertFiles(t, files{"in": sample(t, "hosts.ini"), "out/config.yaml": "mine"})
 	require.NoError(t, err)
 	require.NoError(t, os.Symlink("../elsewhere", "out/corp-bindPassword"))
 	err = result.Write()
@@ -141,36 +153,39 @@ func TestWriteNeverOverwrites(t *testing.T) {
 }
 
 func TestFailedWriteLeavesNothing(t *testing.T) {
-	result := &Result{dir: t.TempDir(), Files: []File{{Name: "a", Mode: privateMode}, {Name: "no/b", Mode: privateMode}}}
+	result := &Result{
+		dir:   t.TempDir(),
+		Files: []File{{Name: "a", Mode: privateMode}, {Name: "no/b", Mode: privateMode}},
+	}
 	require.Error(t, result.Write())
 	assert.NoFileExists(t, filepath.Join(result.dir, "a"))
 }
 
 func TestFileNamesAreSafeAndDistinct(t *testing.T) {
-	c := newConverter("out")
-	for _, names := range [][2]string{
-		{"../a b", "__a_b"}, {"社員.crt", "_.crt"}, {"役員.crt", "2-_.crt"}, {"Config.yaml", "2-Config.yaml"},
-	} {
-		assert.Equal(t, names[1], c.reserve(names[0]))
-	}
+	output := newOutputFiles(&reporter{}, "out")
+	assert.Equal(t, "__a_b", output.reserveName("../a b"))
+	assert.Equal(t, "_.crt", output.reserveName("社員.crt"))
+	assert.Equal(t, "2-_.crt", output.reserveName("役員.crt"))
+	assert.Equal(t, "2-Config.yaml", output.reserveName("Config.yaml"))
 }
 
 func TestOtherInputIsRefused(t *testing.T) {
 	bomb := "a0: &a0 [x, x, x, x, x, x, x, x]\n"
-	for i := range byte(9) {
-		bomb += "a" + string('1'+i) + ": &a" + string('1'+i) + " [" + strings.Repeat("*a"+string('0'+i)+", ", 8) + "]\n"
+	for i := range 9 {
+		aliases := strings.Repeat(fmt.Sprintf("*a%d, ", i), 8)
+		bomb += fmt.Sprintf("a%d: &a%[1]d [%s]\n", i+1, aliases)
 	}
-	assertRefused(t, [][2]string{
-		{"", "in: found no openshift_master_* variable"},
-		{"```yaml\nkind: OAuth\n```", "in:1: starts with a Markdown fence"},
-		{"oauthConfig: {}", "in:1: is a master-config.yaml"},
-		{"- hosts: all", "in:1: is not an inventory"},
-		{"$ANSIBLE_VAULT;1.1;AES256\n00", "in:1: is encrypted"},
-		{"a: 1\nb: *hush", `in:2: not valid YAML or JSON: a value starts with "*"`},
-		{"a: 1\nb: \xe9", "in:2: not valid YAML"},
-		{"kind: OAuth\nkind: Secret", "in:2: kind: is given twice"},
-		{"kind: OAuth\n---\nopenshift_master_api_port: 1", "import one or the other"},
-		{"a: &a [*a]", "refers to itself"},
-		{bomb, "without reasonable bound"},
+	assertRefused(t, []refusal{
+		{input: "", want: "in: found no openshift_master_* variable"},
+		{input: "```yaml\nkind: OAuth\n```", want: "in:1: starts with a Markdown fence"},
+		{input: "oauthConfig: {}", want: "in:1: is a master-config.yaml"},
+		{input: "- hosts: all", want: "in:1: is not an inventory"},
+		{input: "$ANSIBLE_VAULT;1.1;AES256\n00", want: "in:1: is encrypted"},
+		{input: "a: 1\nb: *hush", want: `in:2: not valid YAML or JSON: a value starts with "*"`},
+		{input: "a: 1\nb: \xe9", want: "in:2: not valid YAML"},
+		{input: "kind: OAuth\nkind: Secret", want: "in:2: kind: is given twice"},
+		{input: "kind: OAuth\n---\nopenshift_master_api_port: 1", want: "import one or the other"},
+		{input: "a: &a [*a]", want: "refers to itself"},
+		{input: bomb, want: "without reasonable bound"},
 	})
 }

@@ -2,10 +2,8 @@ package configimport
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -16,135 +14,133 @@ import (
 	"github.com/sekisho/sekisho/internal/textfile"
 )
 
-// purpose is what a file beside the config is for.
-type purpose int
-
-const (
-	secretFile purpose = iota
-	usersFile
-	certificateFile
-	templateFile
-)
-
 const (
 	privateMode fs.FileMode = 0o600
 	publicMode  fs.FileMode = 0o644
 )
 
-var unsafeInName = regexp.MustCompile(`^[.-]+|[^A-Za-z0-9._-]+`)
+// fileType is what a file beside the config holds. It decides the file's mode, and how its content is cleaned up.
+type fileType int
 
-// isPlaceholder recognises the manual's "<ca text>".
-func isPlaceholder(text string) bool {
-	return strings.HasPrefix(text, "<") && strings.HasSuffix(text, ">")
+const (
+	secretFile fileType = iota
+	htpasswdFile
+	certificateFile
+	templateFile
+)
+
+// fileSpec describes a file to put beside the config.
+type fileSpec struct {
+	// name is changed if it is unsafe or taken.
+	name string
+	typ  fileType
 }
 
-// reserve returns a file name that stays inside the directory and is nobody else's, whatever a provider is called.
-func (c *converter) reserve(wanted string) string {
-	const longest = 100
+func secretNamed(name string) fileSpec { return fileSpec{name: name, typ: secretFile} }
+
+func htpasswdNamed(name string) fileSpec { return fileSpec{name: name, typ: htpasswdFile} }
+
+func certificateNamed(name string) fileSpec { return fileSpec{name: name, typ: certificateFile} }
+
+func templateNamed(name string) fileSpec { return fileSpec{name: name, typ: templateFile} }
+
+// outputFiles collects the files that go beside the config. Each method that adds one returns the value by which the
+// config refers to it.
+type outputFiles struct {
+	*reporter
+	dir     string
+	files   []File
+	missing config.Problems
+	// taken has each name in lower case, for file systems that ignore case.
+	taken map[string]bool
+}
+
+func newOutputFiles(report *reporter, dir string) *outputFiles {
+	return &outputFiles{reporter: report, dir: dir, taken: map[string]bool{configName: true}}
+}
+
+var unsafeInName = regexp.MustCompile(`^[.-]+|[^A-Za-z0-9._-]+`)
+
+// reserveName returns a file name that is unique and stays inside the directory, whatever a provider is called.
+func (o *outputFiles) reserveName(wanted string) string {
+	const maxLength = 100
 	safe := unsafeInName.ReplaceAllString(wanted, "_")
-	safe = unsafeInName.ReplaceAllString(safe[max(0, len(safe)-longest):], "_")
+	if len(safe) > maxLength {
+		// The end is kept for its extension, and may start with a dot or a dash.
+		safe = unsafeInName.ReplaceAllString(safe[len(safe)-maxLength:], "_")
+	}
 	name := safe
-	for n := 2; c.taken[strings.ToLower(name)]; n++ {
+	for n := 2; o.taken[strings.ToLower(name)]; n++ {
 		name = fmt.Sprintf("%d-%s", n, safe)
 	}
-	c.taken[strings.ToLower(name)] = true
+	o.taken[strings.ToLower(name)] = true
 	return name
 }
 
-// keep adds a file, and returns its name for the config.
-func (c *converter) keep(at place, wanted string, purpose purpose, content []byte) *value {
-	file := File{Name: c.reserve(wanted), Mode: privateMode, content: content}
-	switch purpose {
+// add adds a file. at is where its content came from.
+func (o *outputFiles) add(at position, spec fileSpec, content []byte) *value {
+	file := File{Name: o.reserveName(spec.name), Mode: privateMode, content: content}
+	switch spec.typ {
 	case certificateFile:
-		// Writing them afresh leaves behind a private key that shared their file.
+		// Encoding the certificates afresh leaves out any private key that shared their file.
 		certificates, err := pki.ParseCertificates(content)
 		if err != nil {
-			c.fail(at, "", "cannot be used as certificates: %v", err)
+			o.errorf(at, "", "cannot be used as certificates: %v", err)
 		}
-		file.Mode, file.content = publicMode, pki.EncodeCertificates(certificates...)
+		file.Mode = publicMode
+		file.content = pki.EncodeCertificates(certificates...)
 	case templateFile:
 		file.Mode = publicMode
-	default:
+	case secretFile, htpasswdFile:
 		if len(content) > 0 && !bytes.HasSuffix(content, []byte("\n")) {
 			file.content = append(file.content, '\n')
 		}
 	}
-	c.result.Files = append(c.result.Files, file)
-	return textAt(at, file.Name)
+	o.files = append(o.files, file)
+	return newText(at, file.Name)
 }
 
-// await names a file that the operator has to supply. The config keeps naming it, so the server will not start
-// without it, and never trusts the system's roots in place of a CA.
-func (c *converter) await(at place, key, wanted, why string) *value {
-	name := c.reserve(wanted)
-	c.result.Missing = append(c.result.Missing, at.problem(key, "%s; put the file at %s", why, filepath.Join(c.result.dir, name)))
-	return textAt(at, name)
+// addMissing adds a file that the operator has to supply. The config names it all the same, so that the server will
+// not start without it, and never trusts the system's roots in place of a CA.
+func (o *outputFiles) addMissing(at position, key string, spec fileSpec, reason string) *value {
+	name := o.reserveName(spec.name)
+	o.missing = append(o.missing, at.problem(key, "%s; put the file at %s", reason, filepath.Join(o.dir, name)))
+	return newText(at, name)
 }
 
-// locate resolves a path from an inventory, as Ansible would on this machine.
-func (c *converter) locate(path *value) string {
-	if rest, ok := strings.CutPrefix(path.text, "~/"); ok {
-		if home, err := os.UserHomeDir(); err == nil {
-			return filepath.Join(home, rest)
-		}
+// addPassword moves a provider's password or client secret into a file, and returns a config.Secret's mapping.
+func (o *outputFiles) addPassword(at position, key, providerName, text string) *value {
+	password := strings.TrimRight(text, "\r\n")
+	if password != text {
+		o.notef(at, key, "ended in a line break, which is dropped")
 	}
-	if filepath.IsAbs(path.text) {
-		return path.text
-	}
-	return filepath.Join(c.inventory.home(path.at), path.text)
-}
-
-// copyFile is keep for a file that an inventory names. It may exist only on the master.
-func (c *converter) copyFile(key string, path *value, wanted string, purpose purpose) *value {
-	if path = c.word(key, path); path == nil {
+	if password == "" || !utf8.ValidString(password) {
+		o.errorf(at, key, "is empty, or is not UTF-8 text")
 		return nil
 	}
-	if strings.Contains(path.text, pemStart) || strings.Contains(path.text, "\n") {
-		c.fail(path.at, key, "must be the name of a file, not its content")
-		return nil
-	}
-	source := c.locate(path)
-	if info, err := os.Stat(source); errors.Is(err, fs.ErrNotExist) {
-		return c.await(path.at, key, wanted, source+" is not on this machine")
-	} else if err == nil && !info.Mode().IsRegular() {
-		c.fail(path.at, key, "%s is not a regular file", source)
-		return nil
-	}
-	limit := config.MaxFileBytes
-	if purpose == usersFile {
-		limit = maxInputBytes
-	}
-	content, err := textfile.Read(source, limit)
-	if err != nil {
-		c.fail(path.at, key, "%v", err)
-		return nil
-	}
-	return c.keep(path.at, wanted, purpose, content)
-}
-
-// secret moves a password into a file, and returns the mapping that names it.
-func (c *converter) secret(at place, key, provider, text string) *value {
-	if trimmed := strings.TrimRight(text, "\r\n"); trimmed != text {
-		c.note(at, key, "ended in a line break, which is dropped")
-		text = trimmed
-	}
-	if text == "" || !utf8.ValidString(text) {
-		c.fail(at, key, "is empty, or is not UTF-8 text")
-		return nil
-	}
-	source, stem := mapAt(at), provider+"-"+key
-	if read, err := textfile.Decode([]byte(text)); err == nil && strings.TrimSpace(string(read)) == text {
-		source.set("file", c.keep(at, stem, secretFile, read))
+	name := providerName + "-" + key
+	source := newMap(at)
+	if survivesPlainFile(password) {
+		source.set("file", o.add(at, secretNamed(name), []byte(password)))
 		return source
 	}
-	// A plain file is read without the white space around it. An encrypted one keeps every byte.
-	encrypting := config.NewEncryptingKey()
-	sealed, err := config.Encrypt([]byte(text), encrypting)
+
+	encryptingKey := config.NewEncryptingKey()
+	encrypted, err := config.Encrypt([]byte(password), encryptingKey)
 	if err != nil {
-		c.fail(at, key, "%v", err)
+		o.errorf(at, key, "%v", err)
+		return nil
 	}
-	c.note(at, key, "has white space that a plain file would lose, so it is written encrypted; check that the space is meant")
-	source.set("file", c.keep(at, stem, secretFile, sealed))
-	source.set("keyFile", c.keep(at, stem+".key", secretFile, encrypting))
+	o.notef(at, key,
+		"has white space that a plain file would lose, so it is written encrypted; check that the space is meant")
+	source.set("file", o.add(at, secretNamed(name), encrypted))
+	source.set("keyFile", o.add(at, secretNamed(name+".key"), encryptingKey))
 	return source
+}
+
+// survivesPlainFile reports whether the server would read the same password back. It decodes a plain file as text,
+// and drops the white space around it. An encrypted file keeps every byte.
+func survivesPlainFile(password string) bool {
+	decoded, err := textfile.Decode([]byte(password))
+	return err == nil && strings.TrimSpace(string(decoded)) == password
 }

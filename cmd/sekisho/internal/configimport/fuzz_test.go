@@ -15,32 +15,35 @@ import (
 func FuzzLiteral(f *testing.F) {
 	f.Add(`[{'a': (1, None), "b": r'\'', 'c': '''x\u00e9\101'''}, # c` + "\n \\\n]")
 	f.Fuzz(func(t *testing.T, text string) {
-		v := parseLiteral(place{line: 1}, text)
+		v := parseLiteral(position{line: 1}, text)
 		require.LessOrEqual(t, v.at.line, 1+strings.Count(text, "\n"))
 		if utf8.ValidString(text) {
 			// Python reads Go's quoting of valid text the same way.
-			require.Equal(t, textAt(place{}, text), parseLiteral(place{}, strconv.Quote(text)))
+			require.Equal(t, newText(noPosition, text), parseLiteral(noPosition, strconv.Quote(text)))
 		}
 	})
 }
 
 func FuzzInventory(f *testing.F) {
 	f.Add(sample(f, "hosts.ini"))
-	f.Add(localUsers + "openshift_master_oauth_templates={'login': 'a'}\nopenshift_master_named_certificates=[{'certfile': 'a'}]")
-	f.Add("all: {vars: {a: &a {b: c}, osm_custom_cors_origins: ['{{ d }}']}, children: {masters: {hosts: {m: {<<: *a, d: e}}}}}")
+	f.Add(localUsers + "openshift_master_oauth_templates={'login': 'a'}\n" +
+		"openshift_master_named_certificates=[{'certfile': 'a'}]")
+	f.Add("all: {vars: {a: &a {b: c}, osm_custom_cors_origins: ['{{ d }}']}, " +
+		"children: {masters: {hosts: {m: {<<: *a, d: e}}}}}")
 	f.Fuzz(convertsOrRefuses)
 }
 
 func FuzzResources(f *testing.F) {
 	f.Add(sample(f, "oauth.yaml"))
-	f.Add(`{"kind": "OAuth", "spec": {"templates": {"login": {"name": "a"}}, "identityProviders": [{"type": "OpenID", "openID": {"claims": {"id": ["a"]}}}]}}`)
+	f.Add(`{"kind": "OAuth", "spec": {"templates": {"login": {"name": "a"}}, ` +
+		`"identityProviders": [{"type": "OpenID", "openID": {"claims": {"id": ["a"]}}}]}}`)
 	f.Fuzz(convertsOrRefuses)
 }
 
 func convertsOrRefuses(t *testing.T, text string) {
-	c := newConverter("out")
-	c.readText("testdata/none/in", text)
-	result, err := c.convert("in", authenticator.Kinds())
+	in := newInputs()
+	in.readText("testdata/none/in", text)
+	result, err := convert(in, "in", "out", authenticator.Kinds())
 	if err != nil {
 		require.NotEmpty(t, err.Error())
 		return

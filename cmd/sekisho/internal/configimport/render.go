@@ -1,7 +1,6 @@
 package configimport
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
@@ -11,48 +10,66 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/yamlfile"
 )
 
-var needsNoQuotes = regexp.MustCompile(`^(?:true|false|0|[1-9]\d{0,9})$`)
-
-// origins says which input line each key of the config came from.
-type origins map[string]place
-
-func (c *converter) render(root *value) ([]byte, origins) {
-	var out bytes.Buffer
-	from := origins{}
-	encoder := yaml.NewEncoder(&out)
-	encoder.SetIndent(2)
-	encoder.CompactSeqIndent()
-	if err := encoder.Encode(from.node("", root)); err != nil {
-		c.fail(root.at, "", "writing YAML: %v", err)
+// removeEmptySections removes the sections that a converter began and had nothing to put in. oauthConfig itself
+// stays, since an empty file is not a config.
+func removeEmptySections(root *value) {
+	for _, parent := range []*value{root.section("oauthConfig"), root} {
+		for _, key := range slices.Clone(parent.keys) {
+			if key != "oauthConfig" && parent.get(key).isEmpty() {
+				parent.pop(key)
+			}
+		}
 	}
-	return out.Bytes(), from
 }
 
-func (o origins) node(path string, v *value) *yaml.Node {
-	o[path] = v.at
-	switch v.shape {
-	case listShape:
+// renderedYAML is a value as YAML text.
+type renderedYAML struct {
+	text []byte
+	// sources maps the path of each key, as a config.Problem spells it, to the input line that the key came from.
+	sources map[string]position
+}
+
+func render(report *reporter, root *value) renderedYAML {
+	rendered := renderedYAML{sources: map[string]position{}}
+	text, err := yamlfile.Marshal(rendered.nodeOf("", root))
+	if err != nil {
+		report.errorf(root.at, "", "writing YAML: %v", err)
+	}
+	rendered.text = text
+	return rendered
+}
+
+// nodeOf converts the value at a path, and records its source.
+func (r renderedYAML) nodeOf(path string, v *value) *yaml.Node {
+	r.sources[path] = v.at
+	switch v.typ {
+	case listType:
 		node := &yaml.Node{Kind: yaml.SequenceNode}
 		for i, item := range v.items {
-			node.Content = append(node.Content, o.node(fmt.Sprintf("%s[%d]", path, i), item))
+			node.Content = append(node.Content, r.nodeOf(fmt.Sprintf("%s[%d]", path, i), item))
 		}
 		return node
-	case mapShape:
+	case mapType:
 		node := &yaml.Node{Kind: yaml.MappingNode}
-		for key, item := range v.all {
-			node.Content = append(node.Content, scalar(key), o.node(strings.TrimPrefix(path+"."+key, "."), item))
+		for key, item := range v.fields() {
+			itemPath := strings.TrimPrefix(path+"."+key, ".")
+			node.Content = append(node.Content, scalarNode(key), r.nodeOf(itemPath, item))
 		}
 		return node
 	default:
-		return scalar(v.text)
+		return scalarNode(v.text)
 	}
 }
 
-func scalar(text string) *yaml.Node {
+var boolOrNumber = regexp.MustCompile(`^(?:true|false|0|[1-9]\d{0,9})$`)
+
+// scalarNode leaves plain booleans and numbers bare, and has anything else quoted if it would not read as text.
+func scalarNode(text string) *yaml.Node {
 	node := &yaml.Node{Kind: yaml.ScalarNode, Value: text}
-	if !needsNoQuotes.MatchString(text) {
+	if !boolOrNumber.MatchString(text) {
 		node.Tag = "!!str"
 	}
 	if text == "<<" || strings.Contains(text, "\n") {
@@ -61,39 +78,39 @@ func scalar(text string) *yaml.Node {
 	return node
 }
 
-// trace moves a problem from the config, which nobody has seen, to the input line that caused it.
-func (o origins) trace(problem config.Problem) config.Problem {
-	problem.File, problem.Line = "", 0
-	for key := problem.Key; key != ""; key = key[:max(0, strings.LastIndexAny(key, ".["))] {
-		if at := o[key]; at.file != "" {
-			problem.File, problem.Line = at.file, at.line
-			break
+// validate holds a rendered config to the server's own rules. It reports the errors, and returns the warnings.
+func (r renderedYAML) validate(report *reporter, path string, kinds config.ProviderKinds) config.Problems {
+	cfg, err := config.Parse(path, r.text, kinds)
+	if problems, ok := errors.AsType[config.Problems](err); ok {
+		for _, problem := range problems {
+			report.errors[r.traceToInput(problem)] = true
 		}
+	} else if err != nil {
+		report.errorf(noPosition, "", "%v", err)
 	}
+	var warnings config.Problems
+	for _, warning := range cfg.Warnings {
+		warnings = append(warnings, r.traceToInput(warning))
+	}
+	return warnings
+}
+
+// traceToInput moves a problem from the config, which nobody has seen, to the input line that caused it.
+func (r renderedYAML) traceToInput(problem config.Problem) config.Problem {
+	at := r.sourceOf(problem.Key)
+	problem.File = at.file
+	problem.Line = at.line
 	return problem
 }
 
-// finish renders the config, and holds it to the server's own rules.
-func (c *converter) finish(kinds config.ProviderKinds) {
-	for _, mapping := range []*value{c.config.section("oauthConfig"), c.config} {
-		for _, key := range slices.Clone(mapping.keys) {
-			if key != "oauthConfig" {
-				mapping.set(key, mapping.get(key))
-			}
+// sourceOf returns the input line of a key, or else that of its nearest parent that has one.
+func (r renderedYAML) sourceOf(path string) position {
+	for path != "" {
+		if at := r.sources[path]; at.file != "" {
+			return at
 		}
+		parentEnd := max(0, strings.LastIndexAny(path, ".["))
+		path = path[:parentEnd]
 	}
-	text, from := c.render(c.config)
-	cfg, err := config.Parse(c.result.ConfigPath(), text, kinds)
-	var problems config.Problems
-	if err != nil && !errors.As(err, &problems) {
-		c.fail(place{}, "", "%v", err)
-	}
-	for _, problem := range problems {
-		c.problems.add(from.trace(problem))
-	}
-	for _, warning := range cfg.Warnings {
-		c.result.Warnings = append(c.result.Warnings, from.trace(warning))
-	}
-	// It goes last, so that a config on disk always has its files.
-	c.result.Files = append(c.result.Files, File{Name: configName, Mode: publicMode, content: text})
+	return noPosition
 }

@@ -1,128 +1,143 @@
 package configimport
 
 import (
-	"fmt"
+	"iter"
 	"slices"
-
-	"github.com/sekisho/sekisho/internal/config"
+	"strconv"
+	"strings"
 )
 
-// Bounds on a tree, since aliases and references can make a small file a huge one.
-const (
-	deepest   = 64
-	mostNodes = 1_000_000
-)
-
-// place is a line of an input file.
-type place struct {
-	file string
-	line int
-}
-
-func (p place) String() string { return fmt.Sprintf("%s:%d", p.file, p.line) }
-
-func (p place) problem(key, format string, args ...any) config.Problem {
-	return config.Problem{File: p.file, Line: p.line, Key: key, Message: fmt.Sprintf(format, args...)}
-}
-
-type shape int
+// valueType is the type of a value, in the words that messages use. Numbers and booleans are text.
+type valueType string
 
 const (
-	textShape shape = iota
-	listShape
-	mapShape
+	textType valueType = "text"
+	listType valueType = "a list"
+	mapType  valueType = "a mapping"
 )
 
-// value is a node of an input or of the config being made. Nil is an absent one, and null is empty text.
+// value is a node of an input, or of the config that is being built. A nil value is an absent one, and the methods
+// that only read or remove accept it. Null is empty text.
 type value struct {
-	at    place
-	shape shape
-	text  string
-	// keys are a mapping's, one for each item.
-	keys  []string
+	at   position
+	typ  valueType
+	text string
+	// items are a list's items or a mapping's values. A mapping has one key for each.
 	items []*value
-	// flaw is why the value cannot be read. It is an error only if the value turns out to be needed.
-	flaw string
+	keys  []string
+
+	// parseError is why the value could not be parsed. It is reported only if the value turns out to be needed,
+	// since an inventory has many variables that are of no concern here.
+	parseError string
 	// unclosed marks a mapping that lacks only its last brace.
 	unclosed bool
-	// verbatim text is never a template, as with Ansible's !unsafe.
+	// verbatim marks text that is never a Jinja template, as with Ansible's !unsafe.
 	verbatim bool
 }
 
-func textAt(at place, text string) *value { return &value{at: at, text: text} }
+func newText(at position, text string) *value { return &value{at: at, typ: textType, text: text} }
 
-func listAt(at place, items ...*value) *value { return &value{at: at, shape: listShape, items: items} }
+func newBool(at position, b bool) *value { return newText(at, strconv.FormatBool(b)) }
 
-func mapAt(at place) *value { return &value{at: at, shape: mapShape} }
+func newList(at position, items ...*value) *value { return &value{at: at, typ: listType, items: items} }
 
-func (v *value) is(s shape) bool { return v != nil && v.shape == s }
+func newMap(at position) *value { return &value{at: at, typ: mapType} }
 
-func (v *value) empty() bool { return v == nil || v.text == "" && len(v.items) == 0 && v.flaw == "" }
+func (v *value) is(typ valueType) bool { return v != nil && v.typ == typ }
 
-// str is the text, or "" for anything else.
-func (v *value) str() string {
+func (v *value) isEmpty() bool {
+	return v == nil || v.text == "" && len(v.items) == 0 && v.parseError == ""
+}
+
+// getText returns the text, or "" for any other value.
+func (v *value) getText() string {
 	if v == nil {
 		return ""
 	}
 	return v.text
 }
 
-// all yields a mapping's keys and values.
-func (v *value) all(yield func(string, *value) bool) {
-	for i := 0; v != nil && i < len(v.keys); i++ {
-		if !yield(v.keys[i], v.items[i]) {
+func (v *value) trimmedText() string { return strings.TrimSpace(v.getText()) }
+
+// fields yields a mapping's keys and values, and nothing for any other value.
+func (v *value) fields() iter.Seq2[string, *value] {
+	return func(yield func(string, *value) bool) {
+		if v == nil {
 			return
 		}
-	}
-}
-
-func (v *value) get(key string) *value {
-	for name, item := range v.all {
-		if name == key {
-			return item
+		for i, key := range v.keys {
+			if !yield(key, v.items[i]) {
+				return
+			}
 		}
 	}
-	return nil
 }
 
-// take is get, and removes the key, so that what is left at the end is what nothing understood.
-func (v *value) take(key string) *value {
-	item := v.get(key)
-	if item != nil {
-		i := slices.Index(v.keys, key)
-		v.keys, v.items = slices.Delete(v.keys, i, i+1), slices.Delete(v.items, i, i+1)
+// index returns the index of a mapping's key, or -1.
+func (v *value) index(key string) int {
+	if v == nil {
+		return -1
 	}
+	return slices.Index(v.keys, key)
+}
+
+func (v *value) has(key string) bool { return v.index(key) >= 0 }
+
+func (v *value) get(key string) *value {
+	i := v.index(key)
+	if i < 0 {
+		return nil
+	}
+	return v.items[i]
+}
+
+// pop removes a key and returns its value. The converters pop what they understand, so whatever is left at the end
+// is unknown.
+func (v *value) pop(key string) *value {
+	i := v.index(key)
+	if i < 0 {
+		return nil
+	}
+	item := v.items[i]
+	v.keys = slices.Delete(v.keys, i, i+1)
+	v.items = slices.Delete(v.items, i, i+1)
 	return item
 }
 
+// add appends a key that the mapping does not have.
 func (v *value) add(key string, item *value) {
-	v.keys, v.items = append(v.keys, key), append(v.items, item)
+	v.keys = append(v.keys, key)
+	v.items = append(v.items, item)
 }
 
-// set replaces a key's value. An empty value removes the key.
+// set adds a key or replaces its value. An empty value removes the key.
 func (v *value) set(key string, item *value) {
-	switch i := slices.Index(v.keys, key); {
-	case item.empty():
-		v.take(key)
-	case i >= 0:
-		v.items[i] = item
+	switch {
+	case item.isEmpty():
+		v.pop(key)
+	case v.has(key):
+		v.items[v.index(key)] = item
 	default:
 		v.add(key, item)
 	}
 }
 
-// section returns the mapping under a key, and makes it if need be.
+// section returns the mapping under a key, and adds one if there is none.
 func (v *value) section(key string) *value {
-	if v.get(key) == nil {
-		v.add(key, mapAt(v.at))
+	if !v.has(key) {
+		v.add(key, newMap(v.at))
 	}
 	return v.get(key)
 }
 
+// equal compares content, and ignores positions.
 func (v *value) equal(other *value) bool {
 	if v == nil || other == nil {
 		return v == other
 	}
-	return v.shape == other.shape && v.text == other.text && v.flaw == other.flaw &&
-		slices.Equal(v.keys, other.keys) && slices.EqualFunc(v.items, other.items, (*value).equal)
+	return v.typ == other.typ &&
+		v.text == other.text &&
+		v.parseError == other.parseError &&
+		slices.Equal(v.keys, other.keys) &&
+		slices.EqualFunc(v.items, other.items, (*value).equal)
 }

@@ -15,39 +15,49 @@ type File struct {
 	content []byte
 }
 
-// Write makes the files, all or none. It never replaces one, nor follows a link that stands in its place.
+// Write creates the files, all or none. It never replaces a file, nor follows a link that stands in its place.
 func (r *Result) Write() error {
-	var clashes []error
-	for _, file := range r.Files {
-		path := filepath.Join(r.dir, file.Name)
-		if _, err := os.Lstat(path); err == nil {
-			clashes = append(clashes, fmt.Errorf("%s exists, and is never overwritten; choose another directory", path))
-		}
-	}
-	if len(clashes) > 0 {
-		return errors.Join(clashes...)
+	if err := r.checkNoneExist(); err != nil {
+		return err
 	}
 	if err := os.MkdirAll(r.dir, 0o750); err != nil {
 		return err
 	}
 	for i, file := range r.Files {
 		if err := file.create(r.dir); err != nil {
-			for _, made := range r.Files[:i] {
-				err = errors.Join(err, os.Remove(filepath.Join(r.dir, made.Name)))
-			}
-			return err
+			return errors.Join(err, r.remove(r.Files[:i]))
 		}
 	}
 	return nil
 }
 
+func (r *Result) checkNoneExist() error {
+	var errs []error
+	for _, file := range r.Files {
+		path := filepath.Join(r.dir, file.Name)
+		if _, err := os.Lstat(path); err == nil {
+			errs = append(errs, fmt.Errorf("%s exists, and is never overwritten; choose another directory", path))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (r *Result) remove(files []File) error {
+	var errs []error
+	for _, file := range files {
+		errs = append(errs, os.Remove(filepath.Join(r.dir, file.Name)))
+	}
+	return errors.Join(errs...)
+}
+
+// create writes a new file, and removes it again if that fails.
 func (f File) create(dir string) error {
 	out, err := os.OpenFile(filepath.Join(dir, f.Name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, f.Mode)
 	if err != nil {
 		return err
 	}
-	_, err = out.Write(f.content)
-	if err = errors.Join(err, out.Sync(), out.Close()); err != nil {
+	_, writeErr := out.Write(f.content)
+	if err := errors.Join(writeErr, out.Sync(), out.Close()); err != nil {
 		return errors.Join(err, os.Remove(out.Name()))
 	}
 	return nil

@@ -1,111 +1,123 @@
 package configimport
 
 import (
-	"encoding/json"
-	"errors"
-	"io"
 	"regexp"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/yamlfile"
 )
 
-var (
-	// jsonSeam is where one "oc get -o json" ends and the next begins.
-	jsonSeam = regexp.MustCompile(`(?m)^(\}\s*\n)\{`)
-	// An escaped backslash is matched too, so that it cannot be taken for the start of a pair.
-	surrogates = regexp.MustCompile(`\\\\|\\u[dD][89abAB][[:xdigit:]]{2}\\u[dD][c-fC-F][[:xdigit:]]{2}`)
-)
-
-// joinSurrogates rewrites the one escape that JSON has and YAML lacks.
-func joinSurrogates(text string) string {
-	return surrogates.ReplaceAllStringFunc(text, func(pair string) string {
-		var character string
-		if pair == `\\` || json.Unmarshal([]byte(`"`+pair+`"`), &character) != nil {
-			return pair
-		}
-		return character
-	})
-}
-
-// readDocuments returns the documents of a YAML or JSON file.
-func (c *converter) readDocuments(file, text string) (documents []*value) {
-	if json.Valid([]byte(text)) {
-		text = joinSurrogates(text)
-	}
-	decoder := yaml.NewDecoder(strings.NewReader(jsonSeam.ReplaceAllString(text, "$1--- {")))
-	for {
-		var node yaml.Node
-		if err := decoder.Decode(&node); errors.Is(err, io.EOF) {
-			return documents
-		} else if err != nil {
-			line, message := config.ExplainSyntax([]byte(text), err)
-			c.fail(place{file, line}, "", "not valid YAML or JSON: %s", message)
-			return nil
-		}
-		if document := c.fromYAML(file, node.Content[0], 0); !document.empty() {
+// parseDocuments returns the documents of a YAML or JSON file, without any that are empty.
+func (in *inputs) parseDocuments(file string, text []byte) []*value {
+	var documents []*value
+	for _, root := range in.parseNodes(file, text) {
+		if document := in.valueOf(file, root, 0); !document.isEmpty() {
 			documents = append(documents, document)
 		}
 	}
+	return documents
 }
 
-func (c *converter) fromYAML(file string, node *yaml.Node, depth int) *value {
-	v := textAt(place{file, node.Line}, "")
-	switch {
-	case !c.spend(v.at, depth, node.Value):
-	case node.Kind == yaml.AliasNode:
-		return c.fromYAML(file, node.Alias, depth+1)
-	case node.Kind == yaml.SequenceNode:
-		v.shape = listShape
-		for _, item := range node.Content {
-			v.items = append(v.items, c.fromYAML(file, item, depth+1))
+// jsonBoundary is where the output of one "oc get -o json" ends and the next begins.
+var jsonBoundary = regexp.MustCompile(`(?m)^(\}\s*\n)\{`)
+
+func (in *inputs) parseNodes(file string, text []byte) []*yaml.Node {
+	if roots, err := yamlfile.ParseJSON(text); err == nil {
+		return roots
+	}
+	// What is not strict JSON may still be JSON objects with comments, or beside YAML. YAML wants "---" between them.
+	text = jsonBoundary.ReplaceAll(text, []byte("$1--- {"))
+	var roots []*yaml.Node
+	for root, err := range yamlfile.Parse(text) {
+		if err != nil {
+			in.errorf(position{file: file, line: err.Line}, "", "not valid YAML or JSON: %s", err.Message)
+			return nil
 		}
-	case node.Kind == yaml.MappingNode:
-		c.fillMapping(v, node, depth)
+		roots = append(roots, root)
+	}
+	return roots
+}
+
+// valueOf converts a node, and expands its aliases and merges.
+func (in *inputs) valueOf(file string, node *yaml.Node, depth int) *value {
+	node = yamlfile.Resolve(node)
+	at := position{file: file, line: node.Line}
+	in.budget.LimitDepth(depth)
+	in.budget.SpendText(node.Value)
+	if !in.checkBudget(in.budget, at) {
+		return newText(at, "")
+	}
+	switch node.Kind {
+	case yaml.MappingNode:
+		return in.mapOf(at, node, depth)
+	case yaml.SequenceNode:
+		in.budget.Spend(len(node.Content))
+		list := newList(at)
+		for _, item := range node.Content {
+			list.items = append(list.items, in.valueOf(file, item, depth+1))
+		}
+		return list
+	default:
+		return textOf(at, node)
+	}
+}
+
+func textOf(at position, node *yaml.Node) *value {
+	v := newText(at, "")
+	switch {
 	case node.Tag == "!vault":
-		v.flaw = `is encrypted; give a copy that "ansible-vault" has decrypted`
-	case node.Tag != "!unsafe" && !strings.HasPrefix(node.Tag, "!!"):
-		v.flaw = `starts with "!", which YAML reads as a tag; put the value in quotes`
-	case node.Tag == "!!null" && node.Anchor != "":
-		v.flaw = `starts with "&", which YAML reads as an anchor; put the value in quotes`
-	case node.Tag != "!!null":
-		v.text, v.verbatim = node.Value, node.Tag == "!unsafe"
+		v.parseError = vaultMessage
+	case node.Tag == "!unsafe":
+		v.text = node.Value
+		v.verbatim = true
+	case yamlfile.HasCustomTag(node):
+		v.parseError = yamlfile.CustomTagMessage
+	case yamlfile.IsBareAnchor(node):
+		v.parseError = yamlfile.BareAnchorMessage
+	case !yamlfile.IsNull(node):
+		v.text = node.Value
 	}
 	return v
 }
 
-func (c *converter) fillMapping(v *value, node *yaml.Node, depth int) {
-	v.shape = mapShape
-	var merges []*value
-	seen := map[string]int{}
-	for i := 0; i+1 < len(node.Content); i += 2 {
-		key, item := node.Content[i], c.fromYAML(v.at.file, node.Content[i+1], depth+1)
-		at := place{v.at.file, key.Line}
-		switch first, repeated := seen[key.Value]; {
-		case key.Kind != yaml.ScalarNode:
-			v.flaw = `has a key that is not text; a value that starts with "{{" needs quotes`
-		case key.Tag == "!!merge" && item.is(listShape):
-			merges = append(merges, item.items...)
-		case key.Tag == "!!merge":
-			merges = append(merges, item)
-		case repeated:
-			c.fail(at, key.Value, `is given twice; the first is on line %d. Documents need "---" between them`, first)
-		default:
-			seen[key.Value], item.at = key.Line, at
-			v.add(key.Value, item)
+func (in *inputs) mapOf(at position, node *yaml.Node, depth int) *value {
+	v := newMap(at)
+	mapping := in.budget.Mapping(node)
+	if !in.checkBudget(in.budget, at) {
+		return v
+	}
+	v.parseError = mappingError(node, mapping)
+	for _, duplicate := range mapping.Duplicates {
+		if hasTextKey(duplicate.Field) {
+			in.errorf(position{file: at.file, line: duplicate.Line}, duplicate.Key.Value,
+				`is given twice; the first is on line %d. Documents need "---" between them`, duplicate.FirstLine)
 		}
 	}
-	for _, merge := range merges {
-		if !merge.is(mapShape) {
-			v.flaw = `has a "<<" that names no mapping`
-		}
-		for key, item := range merge.all {
-			if _, known := seen[key]; !known {
-				seen[key] = item.at.line
-				v.add(key, item)
-			}
+	for _, field := range mapping.Fields {
+		if hasTextKey(field) {
+			item := in.valueOf(at.file, field.Value, depth+1)
+			// A message about a value points to its key.
+			item.at.line = field.Line
+			v.add(field.Key.Value, item)
 		}
 	}
+	return v
 }
+
+// mappingError says what is wrong with a mapping's own keys, or returns "".
+func mappingError(node *yaml.Node, mapping yamlfile.Mapping) string {
+	for _, merge := range mapping.BadMerges {
+		if !merge.Merged {
+			return `has a "<<" that names no mapping`
+		}
+	}
+	for field := range yamlfile.Fields(node) {
+		if !hasTextKey(field) {
+			return `has a key that is not text; a value that starts with "{{" needs quotes`
+		}
+	}
+	return ""
+}
+
+func hasTextKey(field yamlfile.Field) bool { return field.Key.Kind == yaml.ScalarNode }
