@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/printer"
 	"github.com/sekisho/sekisho/internal/terminal"
 )
 
@@ -21,15 +22,16 @@ func importCommand() *cobra.Command {
 		Long: `Import users, identities, groups and clients, with their UIDs and mappings.
 
 A FILE is YAML or JSON from "oc get" (3.x or 4.x) or "sekisho export"; - is standard input.
-Nothing is overwritten, so it is safe to run again. A bad record is reported and the rest
-go on; the exit code is then 1.`,
+Nothing is overwritten, so it is safe to run again. An invalid record is reported and the
+others are still imported; the exit code is then 1.`,
 		Example: "  oc get users,identities,groups,oauthclients -o yaml | sekisho import --dry-run -",
 		Args:    cobra.MinimumNArgs(1),
 	}
 	server := connectionFlags(cmd)
-	dryRun := cmd.Flags().Bool("dry-run", false, "have the server check everything and store nothing")
+	dryRun := cmd.Flags().Bool("dry-run", false, "validate on the server without storing anything")
 	cmd.RunE = server.run(func(call apiCall, files []string) error {
-		// The heap would grow to twice the input. That is mostly bytes, which cost the collector little.
+		// By default the heap would grow to twice the size of the input. Collecting more often costs little, since
+		// the input is mostly bytes with no pointers.
 		debug.SetGCPercent(30)
 		var input importexport.Input
 		for _, file := range files {
@@ -37,7 +39,7 @@ go on; the exit code is then 1.`,
 				return fmt.Errorf("nothing was imported: %w", err)
 			}
 		}
-		tally, err := importexport.Import(call.ctx, call.conn, &input, importexport.Options{
+		summary, err := importexport.Import(call.ctx, call.conn, &input, importexport.Options{
 			DryRun:   *dryRun,
 			Report:   func(line string) { say(cmd.OutOrStdout(), "%s", terminal.Printable(line, "")) },
 			Progress: importProgress(cmd.ErrOrStderr()),
@@ -45,7 +47,7 @@ go on; the exit code is then 1.`,
 		if err != nil {
 			return fmt.Errorf("the import stopped, and is safe to run again: %w", err)
 		}
-		return printTally(cmd.OutOrStdout(), tally, *dryRun)
+		return printImportSummary(cmd.OutOrStdout(), summary, *dryRun)
 	})
 	return cmd
 }
@@ -57,7 +59,7 @@ func readImportFile(input *importexport.Input, path string, stdin io.Reader) err
 	return input.ReadFile(path)
 }
 
-// importProgress prints whole lines, and few, so that it suits a log as well as a terminal.
+// importProgress prints a few whole lines, so that it suits a log as well as a terminal.
 func importProgress(w io.Writer) func(kind string, done, total int) {
 	last := time.Now()
 	return func(kind string, done, total int) {
@@ -68,10 +70,16 @@ func importProgress(w io.Writer) func(kind string, done, total int) {
 	}
 }
 
-func printTally(w io.Writer, tally importexport.Tally, dryRun bool) error {
+func printImportSummary(w io.Writer, summary importexport.Summary, dryRun bool) error {
 	rows := [][]string{{"KIND", "IMPORTED", "PRESENT", "SKIPPED", "REFUSED"}}
-	for _, kind := range tally.Kinds {
-		rows = append(rows, []string{kind.Name, strconv.Itoa(kind.Stored), strconv.Itoa(kind.Present), strconv.Itoa(kind.Skipped), strconv.Itoa(kind.Refused)})
+	for _, kind := range summary.Kinds {
+		rows = append(rows, []string{
+			kind.Name,
+			strconv.Itoa(kind.Stored),
+			strconv.Itoa(kind.Present),
+			strconv.Itoa(kind.Skipped),
+			strconv.Itoa(kind.Refused),
+		})
 	}
 	if err := printTable(w, rows); err != nil {
 		return err
@@ -79,8 +87,8 @@ func printTally(w io.Writer, tally importexport.Tally, dryRun bool) error {
 	if dryRun {
 		say(w, "This was a dry run: nothing was stored.")
 	}
-	if tally.Problems > 0 {
-		return fmt.Errorf("%d refused; fix what the \"refused:\" lines name, and run it again", tally.Problems)
+	if summary.Problems > 0 {
+		return fmt.Errorf("%d refused; fix what the \"refused:\" lines name, and run it again", summary.Problems)
 	}
 	return nil
 }
@@ -89,19 +97,24 @@ func exportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export",
 		Short: "Print all users, identities, groups and clients, for \"sekisho import\"",
-		Long: `Print all users, identities, groups and clients as one List of OpenShift's objects.
+		Long: `Print all users, identities, groups and clients as one List of OpenShift objects.
 
-It holds no secrets, tokens or grants, and no clients that are built in or in the config.`,
+The output has no secrets, tokens or grants, and no clients that are built in or defined in the config.`,
 		Args: cobra.NoArgs,
 	}
-	server, format := connectionFlags(cmd), importexport.YAML
-	cmd.Flags().VarP(&format, "output", "o", "the format")
+	server := connectionFlags(cmd)
+	format := printer.YAML
+	cmd.Flags().VarP(&format, "output", "o", "output format")
 	cmd.RunE = server.run(func(call apiCall, _ []string) error {
-		leftOut, err := importexport.Export(call.ctx, call.conn, cmd.OutOrStdout(), format)
-		if err == nil && len(leftOut) > 0 {
-			say(cmd.ErrOrStderr(), "Left out the clients that are built in or in the config: %s", strings.Join(leftOut, ", "))
+		omitted, err := importexport.Export(call.ctx, call.conn, cmd.OutOrStdout(), format)
+		if err != nil {
+			return err
 		}
-		return err
+		if len(omitted) > 0 {
+			names := strings.Join(omitted, ", ")
+			say(cmd.ErrOrStderr(), "Left out the clients that are built in or in the config: %s", names)
+		}
+		return nil
 	})
 	return cmd
 }

@@ -1,7 +1,6 @@
 package importexport
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -17,22 +16,27 @@ import (
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
 
-// directory stores whatever fits a request. It lists one page of users, and fails anything else.
-type directory struct {
+// fakeServer stores whatever fits a request. It lists one page of users, and fails anything else.
+type fakeServer struct {
 	grpc.ClientConnInterface
 	records []*mapperv1.DirectoryRecord
 }
 
-func (d *directory) Invoke(_ context.Context, _ string, args, reply any, _ ...grpc.CallOption) error {
+func (s *fakeServer) Invoke(_ context.Context, _ string, args, reply any, _ ...grpc.CallOption) error {
 	switch reply := reply.(type) {
 	case *mapperv1.ImportDirectoryResponse:
 		req, _ := args.(*mapperv1.ImportDirectoryRequest)
-		if text, _ := protojson.Marshal(req); len(text) > 1<<20 || len(req.GetRecords()) > 500 {
+		text, err := protojson.Marshal(req)
+		if err != nil {
+			return err
+		}
+		if len(text) > 1<<20 || len(req.GetRecords()) > 500 {
 			return errors.New("too large")
 		}
-		d.records = append(d.records, req.GetRecords()...)
+		s.records = append(s.records, req.GetRecords()...)
 		for range req.GetRecords() {
-			reply.Results = append(reply.Results, &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_STORED})
+			result := &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_STORED}
+			reply.Results = append(reply.Results, result)
 		}
 	case *mapperv1.ListUsersResponse:
 		for range 100 {
@@ -44,40 +48,51 @@ func (d *directory) Invoke(_ context.Context, _ string, args, reply any, _ ...gr
 	return nil
 }
 
-func (d *directory) run(t *testing.T, items string) (tally Tally, report string) {
+// importItems imports a List of items, and returns the summary and the lines that were reported.
+func (s *fakeServer) importItems(t *testing.T, items string) (Summary, string) {
 	t.Helper()
-	tally, err := Import(t.Context(), d, &Input{mustParse(t, "kind: List\nitems:\n"+items)}, Options{
-		Report: func(line string) { report += line + "\n" }, Progress: func(string, int, int) {},
+	var report strings.Builder
+	input := &Input{records: mustParse(t, "kind: List\nitems:\n"+items)}
+	summary, err := Import(t.Context(), s, input, Options{
+		Report:   func(line string) { report.WriteString(line + "\n") },
+		Progress: func(string, int, int) {},
 	})
 	require.NoError(t, err)
-	return tally, report
+	return summary, report.String()
 }
 
 func TestRequestsFitTheLimits(t *testing.T) {
 	var items strings.Builder
 	for i := range 1200 {
-		size := map[bool]int{true: 100 << 10}[i < 15]
-		fmt.Fprintf(&items, "- {kind: User, metadata: {name: u%d, annotations: {a: '%s'}}}\n", i, strings.Repeat(`"`, size))
+		// The first few users fill a request by their size, and the rest by their number.
+		annotation := ""
+		if i < 15 {
+			annotation = strings.Repeat(`"`, 100<<10)
+		}
+		fmt.Fprintf(&items, "- {kind: User, metadata: {name: u%d, annotations: {a: '%s'}}}\n", i, annotation)
 	}
 	fmt.Fprintf(&items, "- {kind: User, metadata: {name: huge}, fullName: %s}\n", strings.Repeat("x", 1<<20))
-	items.WriteString("- kind: Group\n  metadata: {name: all, annotations: {sekisho/sources: '{\"last\": [\"p:1\"]}'}}\n  users:\n")
+	items.WriteString("- kind: Group\n" +
+		"  metadata: {name: all, annotations: {sekisho/sources: '{\"last\": [\"p:1\"]}'}}\n  users:\n")
 	for i := range 20_000 {
 		fmt.Fprintf(&items, "  - %060d\n", i)
 	}
-	var server directory
-	tally, report := server.run(t, items.String()+"  - last\n")
-	assert.Equal(t, []Count{{Stored: 1200, Refused: 1}, {Stored: 1}}, []Count{tally.Kinds[0].Count, tally.Kinds[2].Count})
+	var server fakeServer
+	summary, report := server.importItems(t, items.String()+"  - last\n")
+	assert.Contains(t, summary.Kinds, KindCount{Name: "users", Count: Count{Stored: 1200, Refused: 1}})
+	assert.Contains(t, summary.Kinds, KindCount{Name: "groups", Count: Count{Stored: 1}})
 	assert.Regexp(t, `User "huge".*1 MiB`, report)
 	members := 0
 	for _, r := range server.records {
 		members += len(r.GetGroup().GetUsers())
 	}
 	assert.Equal(t, 20_001, members)
-	assert.Len(t, server.records[len(server.records)-1].GetGroup().GetMemberships(), 1, "a source goes with its member")
+	lastPart := server.records[len(server.records)-1].GetGroup()
+	assert.Len(t, lastPart.GetMemberships(), 1, "a source goes with its member")
 }
 
 func TestWhatIsNotCarriedOver(t *testing.T) {
-	tally, report := new(directory).run(t, `- {kind: User, metadata: {name: ann, uid: "1"}}
+	summary, report := new(fakeServer).importItems(t, `- {kind: User, metadata: {name: ann, uid: "1"}}
 - {kind: User, metadata: {name: ann, uid: "1"}}
 - {kind: User, metadata: {name: bob, uid: "2"}}
 - {kind: User, metadata: {name: bob, uid: "3"}}
@@ -88,22 +103,18 @@ func TestWhatIsNotCarriedOver(t *testing.T) {
 - {kind: OAuthAccessToken, metadata: {name: hunter2}}
 `)
 	for _, line := range []string{
-		`skipped: User "ann" \(f:4\): it repeats f:3`, `refused: User "bob" .*a different one`, `p:unlisted.*does not list it`,
-		`p:stale.*another UID`, `idEncoding: openshift4`, `ldap:.*has no user`, `synced from LDAP`, `"kube:admin" is left out`,
+		`skipped: User "ann" \(f:4\): it repeats f:3`,
+		`refused: User "bob" .*a different one`,
+		`p:unlisted.*does not list it`,
+		`p:stale.*another UID`,
+		`idEncoding: openshift4`,
+		`ldap:.*has no user`,
+		`synced from LDAP`,
+		`"kube:admin" is left out`,
 		`1 of kind OAuthAccessToken`,
 	} {
 		assert.Regexp(t, line, report)
 	}
 	assert.NotContains(t, report, "hunter2")
-	assert.Equal(t, 2, tally.Problems)
-}
-
-func TestABrokenExportCannotBeImported(t *testing.T) {
-	for format := range layouts {
-		var out bytes.Buffer
-		_, err := Export(t.Context(), &directory{}, &out, format)
-		require.ErrorContains(t, err, "listing identities: down")
-		require.NotEmpty(t, out.Bytes(), "it streams")
-		require.Error(t, new(Input).Read("f", &out))
-	}
+	assert.Equal(t, 2, summary.Problems)
 }

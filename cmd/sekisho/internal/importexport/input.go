@@ -1,21 +1,17 @@
-// Package importexport moves users, identities, groups and clients in and out of a server, as OpenShift's objects.
 package importexport
 
 import (
-	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
 	"regexp"
-	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/sekisho/sekisho/internal/textfile"
+	"github.com/sekisho/sekisho/internal/yamlfile"
 )
 
 const maxInputBytes = 1024 * textfile.MiB
@@ -23,14 +19,6 @@ const maxInputBytes = 1024 * textfile.MiB
 // Input is what the files hold. It is read whole before anything is sent, so a damaged file imports nothing.
 type Input struct {
 	records []*record
-}
-
-// document is one object or list. A list's items are parsed a few at a time, since a tree of all of them would
-// take some twenty times the file's size.
-type document struct {
-	root *yaml.Node
-	// items is nil when they are in root, or there are none.
-	items iter.Seq2[*yaml.Node, error]
 }
 
 // ReadFile adds a file of YAML or JSON.
@@ -42,18 +30,11 @@ func (in *Input) ReadFile(path string) error {
 	return in.add(path, text)
 }
 
-// Read is ReadFile for a stream. Its name is for messages.
+// Read is ReadFile for a stream. The name is for messages.
 func (in *Input) Read(name string, from io.Reader) error {
-	raw, err := io.ReadAll(io.LimitReader(from, maxInputBytes+1))
+	text, err := textfile.ReadFrom(name, from, maxInputBytes)
 	if err != nil {
 		return err
-	}
-	if len(raw) > maxInputBytes {
-		return fmt.Errorf("%s is over the limit of %d MiB", name, maxInputBytes/textfile.MiB)
-	}
-	text, err := textfile.Decode(raw)
-	if err != nil {
-		return fmt.Errorf("%s: %w", name, err)
 	}
 	return in.add(name, text)
 }
@@ -69,41 +50,38 @@ func (in *Input) add(name string, text []byte) error {
 
 var looksLikeJSON = regexp.MustCompile(`^\s*\{\s*["}]`)
 
+// parse returns a record for each object in a file.
 func parse(file string, text []byte) ([]*record, error) {
-	if !utf8.Valid(text) {
-		line := slices.IndexFunc(bytes.Split(text, newline), func(line []byte) bool { return !utf8.Valid(line) })
-		return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", line+1)
+	if err := yamlfile.CheckUTF8(text); err != nil {
+		return nil, err
 	}
 	if looksLikeJSON.Match(text) {
-		return collect(file, jsonDocuments(text))
+		return readDocuments(file, yamlfile.SplitJSON(text))
 	}
-	if records, err := collect(file, splitYAMLDocuments(text)); err == nil {
-		return records, nil
+	records, err := readDocuments(file, yamlfile.SplitYAML(text))
+	if err != nil {
+		// Splitting saves memory, but fails on some valid YAML.
+		return readDocuments(file, yamlfile.WholeYAML(text))
 	}
-	// Splitting fails on an alias from one item to another, for one. The whole text has the last word.
-	return collect(file, yamlDocuments(text))
+	return records, nil
 }
 
-func collect(file string, documents iter.Seq2[document, error]) (records []*record, err error) {
+func readDocuments(file string, documents iter.Seq2[yamlfile.Document, error]) ([]*record, error) {
+	var records []*record
 	empty := true
-	for doc, err := range documents {
+	for document, err := range documents {
 		if err != nil {
 			return nil, err
 		}
-		if isNull(doc.root) {
+		if yamlfile.IsNull(document.Root) {
 			continue
 		}
 		empty = false
-		items, kind, err := doc.objects()
+		more, err := readDocument(file, document)
 		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", doc.root.Line, err)
+			return nil, err
 		}
-		for item, err := range items {
-			if err != nil {
-				return nil, err
-			}
-			records = append(records, newRecord(file, item, kind))
-		}
+		records = append(records, more...)
 	}
 	if empty {
 		// This is what a failed "oc get" leaves in a pipe.
@@ -112,40 +90,50 @@ func collect(file string, documents iter.Seq2[document, error]) (records []*reco
 	return records, nil
 }
 
-// objects returns the document's objects, and the kind of those that name none.
-func (d document) objects() (all iter.Seq2[*yaml.Node, error], kind string, err error) {
-	if d.root.Kind != yaml.MappingNode {
-		return nil, "", errors.New(`this is not an object or a list of them; save the output of "oc get -o yaml"`)
+// readDocument returns the records of a document, which is one object or a list of them.
+func readDocument(file string, document yamlfile.Document) ([]*record, error) {
+	root := document.Root
+	itemKind, isList := strings.CutSuffix(yamlfile.LookupText(root, "kind"), "List")
+	if err := checkRoot(root, isList); err != nil {
+		return nil, fmt.Errorf("line %d: %w", root.Line, err)
 	}
-	if err := checkKeysDiffer(d.root); err != nil {
-		return nil, "", err
+	if !isList {
+		return []*record{newRecord(file, root, "")}, nil
 	}
-	items := child(d.root, "items")
-	kind, isList := strings.CutSuffix(textOf(d.root, "kind"), "List")
-	switch {
-	case !isList && items == nil:
-		return each([]*yaml.Node{d.root}), "", nil
-	case !isList:
-		// A list's kind comes after its items. A client that is cut short would lose its secret, and be public.
-		return nil, "", errors.New(`it has items but no "kind: List"; the file may have been cut short`)
-	case items == nil:
-		return nil, "", errors.New(`the list has no "items"`)
-	case textOf(child(d.root, "metadata"), "continue") != "":
-		return nil, "", errors.New(`this is one page of a longer list; "oc get" fetches them all`)
-	case d.items != nil:
-		return d.items, kind, nil
-	case items.Kind != yaml.SequenceNode && !isNull(items):
-		return nil, "", errors.New(`"items" must be a list`)
+	var records []*record
+	for item, err := range document.Items() {
+		if err != nil {
+			return nil, err
+		}
+		records = append(records, newRecord(file, item, itemKind))
 	}
-	return each(items.Content), kind, nil
+	return records, nil
 }
 
-func each(nodes []*yaml.Node) iter.Seq2[*yaml.Node, error] {
-	return func(yield func(*yaml.Node, error) bool) {
-		for _, node := range nodes {
-			if !yield(cmp.Or(node.Alias, node), nil) {
-				return
-			}
-		}
+// checkRoot refuses a document that is neither an object nor a complete list.
+func checkRoot(root *yaml.Node, isList bool) error {
+	if root.Kind != yaml.MappingNode {
+		return errors.New(`this is not an object or a list of them; save the output of "oc get -o yaml"`)
 	}
+	if err := checkNoDuplicateKeys(root); err != nil {
+		return err
+	}
+	items := yamlfile.Lookup(root, "items")
+	if !isList {
+		if items != nil {
+			// A list's kind comes after its items. A client that is cut short would lose its secret, and be public.
+			return errors.New(`it has items but no "kind: List"; the file may have been cut short`)
+		}
+		return nil
+	}
+	if items == nil {
+		return errors.New(`the list has no "items"`)
+	}
+	if yamlfile.LookupText(yamlfile.Lookup(root, "metadata"), "continue") != "" {
+		return errors.New(`this is one page of a longer list; "oc get" fetches them all`)
+	}
+	if items.Kind != yaml.SequenceNode && !yamlfile.IsNull(items) {
+		return errors.New(`"items" must be a list`)
+	}
+	return nil
 }

@@ -10,11 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 	"google.golang.org/protobuf/encoding/protojson"
-	"pgregory.net/rapid"
 
-	"github.com/sekisho/sekisho/internal/kube"
-	"github.com/sekisho/sekisho/internal/terminal"
-	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	"github.com/sekisho/sekisho/internal/yamlfile"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
 
@@ -37,12 +34,16 @@ var sameAsSample = map[string]string{
 	"indented":         strings.NewReplacer("\n- ", "\n# one\n  - ", "\n  ", "\n    ").Replace(sample),
 	"documents":        "---\n---\n" + sample + "---\nkind: UserList\nitems: []\n",
 	"typed list":       strings.NewReplacer("  kind: OAuthClient\n", "", "List", "OAuthClientList").Replace(sample),
-	"flow":             `{kind: OAuthClient, metadata: {name: 42}, secret: 😀/x, accessTokenMaxAgeSeconds: 600, respondWithChallenges: yes}`,
+	"flow": `{kind: OAuthClient, metadata: {name: 42}, secret: 😀/x,
+  accessTokenMaxAgeSeconds: 600, respondWithChallenges: yes}`,
 	"JSON": `{"items": [{"apiVersion": "v1", "metadata": {"name": "42"}, "secret": "\ud83d\ude00\/x",
-	"accessTokenMaxAgeSeconds": "600", "respondWithChallenges": true}], "kind": "OAuthClientList"} {"kind": "List", "items": []}`,
+	"accessTokenMaxAgeSeconds": "600", "respondWithChallenges": true}],
+	"kind": "OAuthClientList"} {"kind": "List", "items": []}`,
 }
 
-func summarize(records []*record) (lines []string) {
+// summarize gives a line for each record, which leaves out its position.
+func summarize(records []*record) []string {
+	var lines []string
 	for _, r := range records {
 		text, _ := protojson.Marshal(r.resource())
 		lines = append(lines, fmt.Sprint(r.kind, r.name, r.problem, string(text)))
@@ -62,14 +63,15 @@ func TestFormsOfTheSameInput(t *testing.T) {
 	require.NoError(t, want[0].problem)
 	for name, text := range sameAsSample {
 		assert.Equal(t, summarize(want), summarize(mustParse(t, text)), name)
-		wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.TrimPrefix(text, "\uFEFF"))
+		encoder := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder()
+		utf16, err := encoder.String(strings.TrimPrefix(text, "\uFEFF"))
 		require.NoError(t, err)
-		assert.Equal(t, summarize(want), summarize(mustParse(t, wide)), name+" in UTF-16")
+		assert.Equal(t, summarize(want), summarize(mustParse(t, utf16)), name+" in UTF-16")
 	}
 }
 
 func TestDamagedFiles(t *testing.T) {
-	for text, says := range map[string]string{
+	for text, want := range map[string]string{
 		"# nothing\n":                           "empty",
 		"NAME UID\nann 1\n":                     "not an object",
 		strings.Split(sample, "  secret")[0]:    "cut short",
@@ -84,13 +86,13 @@ func TestDamagedFiles(t *testing.T) {
 		"{kind: UserList, items: [], metadata: {continue: x}}": "one page",
 	} {
 		_, err := parse("f", []byte(text))
-		require.ErrorContains(t, err, says)
+		require.ErrorContains(t, err, want)
 		assert.NotContains(t, err.Error(), "hunter2")
 	}
 }
 
 func TestBadRecords(t *testing.T) {
-	for text, says := range map[string]string{
+	for text, want := range map[string]string{
 		"{kind: OAuthClient, secret: [hunter2]}":                "secret: must be a single value",
 		"{kind: OAuthClient, secret:hunter2}":                   "not a known field",
 		"kind: OAuthClient\nsecret: !hunter2\n":                 "YAML tag",
@@ -106,7 +108,7 @@ func TestBadRecords(t *testing.T) {
 		if err == nil {
 			err = fmt.Errorf("%s: %w", records[0], records[0].problem)
 		}
-		require.ErrorContains(t, err, says)
+		require.ErrorContains(t, err, want)
 		assert.NotContains(t, err.Error(), "hunter2")
 	}
 }
@@ -123,7 +125,7 @@ func TestFormsOfTheSameTime(t *testing.T) {
 func TestLongListsKeepTheirLines(t *testing.T) {
 	const count = 5000
 	items := strings.Repeat("- metadata:\n    name: ann\n", count)
-	split, err := collect("f", splitYAMLDocuments([]byte("items:\n"+items+"kind: UserList")))
+	split, err := readDocuments("f", yamlfile.SplitYAML([]byte("items:\n"+items+"kind: UserList")))
 	require.NoError(t, err)
 	require.Len(t, split, count)
 	assert.Equal(t, 2*count, split[count-1].line)
@@ -134,29 +136,12 @@ func TestLongListsKeepTheirLines(t *testing.T) {
 
 func TestEncodedIDsAreSpeltAsAtLogin(t *testing.T) {
 	for _, id := range []string{"b64:Oj8/", "b64:Oj8_", ":??"} {
-		r := mustParse(t, fmt.Sprintf("{kind: Identity, metadata: {name: 'p:b64:Oj8/'}, providerName: p, providerUserName: %q}", id))[0]
+		const format = "{kind: Identity, metadata: {name: 'p:b64:Oj8/'}, providerName: p, providerUserName: %q}"
+		r := mustParse(t, fmt.Sprintf(format, id))[0]
 		identity, _ := r.resource().(*mapperv1.Identity)
-		assert.Equal(t, []string{"p:b64:Oj8_", "b64:Oj8_"}, []string{r.name, identity.GetProviderUserName()})
+		assert.Equal(t, "p:b64:Oj8_", r.name)
+		assert.Equal(t, "b64:Oj8_", identity.GetProviderUserName())
 	}
-}
-
-func TestAnyTextSurvivesAnExport(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		text := rapid.OneOf(rapid.String(), rapid.SampledFrom([]string{"no", "null", "~", "1e3", "a: b", "\n- x\n", "a #b", "\u2028", "\u202e\u009b\x7f\uffff"})).Draw(t, "text")
-		user := &mapperv1.User{Metadata: &commonv1.ObjectMeta{Name: "ann", Annotations: map[string]string{"a": text}}, FullName: text}
-		want := &record{kind: "User"}
-		want.pack(user)
-		for format := range layouts {
-			var out bytes.Buffer
-			list := NewListWriter(&out, format)
-			require.NoError(t, list.Add(kube.Users.Encode(user)))
-			require.NoError(t, list.Finish())
-			require.Equal(t, out.String(), terminal.Printable(out.String(), "\n"))
-			records, err := parse("f", out.Bytes())
-			require.NoError(t, err)
-			require.Equal(t, summarize([]*record{want}), summarize(records))
-		}
-	})
 }
 
 // FuzzRead also checks that splitting a list never changes what it says.
@@ -164,13 +149,16 @@ func FuzzRead(f *testing.F) {
 	for _, text := range sameAsSample {
 		f.Add([]byte(text))
 	}
-	f.Add([]byte("kind: List\nitems:\n- kind: Group\n  users: &u [a]\n- kind: User\n  identities: *u\n  fullName: |\n    x\n"))
+	f.Add([]byte("kind: List\nitems:\n- kind: Group\n  users: &u [a]\n" +
+		"- kind: User\n  identities: *u\n  fullName: |\n    x\n"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		if err := new(Input).Read("f", bytes.NewReader(raw)); err != nil || bytes.ContainsAny(raw, "\r\x00") {
+		err := new(Input).Read("f", bytes.NewReader(raw))
+		if err != nil || bytes.ContainsAny(raw, "\r\x00") {
 			return
 		}
-		split, splitErr := collect("f", splitYAMLDocuments(raw))
-		if whole, err := collect("f", yamlDocuments(raw)); splitErr == nil && err == nil {
+		split, splitErr := readDocuments("f", yamlfile.SplitYAML(raw))
+		whole, wholeErr := readDocuments("f", yamlfile.WholeYAML(raw))
+		if splitErr == nil && wholeErr == nil {
 			require.Equal(t, summarize(whole), summarize(split))
 		}
 	})

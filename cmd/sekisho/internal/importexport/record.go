@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 	"google.golang.org/protobuf/proto"
@@ -13,16 +12,16 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/kube"
-	"github.com/sekisho/sekisho/internal/names"
 	"github.com/sekisho/sekisho/internal/resource"
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	"github.com/sekisho/sekisho/internal/yamlfile"
 )
 
-// kinds are in the order of import. Users go first, so that a disabled one is there before any way to log in.
-var kinds = []kube.Type{kube.Users.Type, kube.Identities.Type, kube.Groups.Type, kube.Clients.Type}
+// importedKinds are in the order of import. Users go first, so that a disabled user exists before any identity that
+// could log in as that user.
+var importedKinds = []kube.Type{kube.Users.Type, kube.Identities.Type, kube.Groups.Type, kube.Clients.Type}
 
-// leftBehind says why OpenShift's other kinds are not imported.
-var leftBehind = map[string]string{
+// skippedKinds says why each of OpenShift's other kinds is not imported.
+var skippedKinds = map[string]string{
 	"UserIdentityMapping":      "mappings come with the users and identities",
 	"OAuthAccessToken":         "everyone logs in again",
 	"UserOAuthAccessToken":     "everyone logs in again",
@@ -32,16 +31,18 @@ var leftBehind = map[string]string{
 
 // record is one object of the input.
 type record struct {
-	kind, name string
-	file       string
-	line       int
-	// packed is the resource in protobuf's encoding, which takes a fraction of its memory. It is nil when there
-	// is a problem, or the kind is left behind.
-	packed     []byte
-	packedType protoreflect.MessageType
-	problem    error
-	// oldGroups is a 3.x User's own list of groups.
-	oldGroups []string
+	kind string
+	name string
+	file string
+	line int
+	// problem is why the object cannot be imported.
+	problem error
+	// encoded is the resource in protobuf's wire format, which takes a fraction of the memory of a message. It is
+	// nil if there is a problem, or the kind is skipped.
+	encoded     []byte
+	messageType protoreflect.MessageType
+	// legacyGroups is the list of groups that an OpenShift 3 User has in itself.
+	legacyGroups []string
 }
 
 func (r *record) String() string {
@@ -51,103 +52,75 @@ func (r *record) String() string {
 	return fmt.Sprintf("%s %q (%s:%d)", r.kind, fault.Shorten(r.name, 200), r.file, r.line)
 }
 
-func newRecord(file string, node *yaml.Node, listKind string) *record {
-	r := &record{kind: cmp.Or(textOf(node, "kind"), listKind), file: file, line: node.Line}
-	switch r.kind {
-	case kube.Users.Kind:
-		if user := decode(r, kube.Users, node); user != nil {
-			r.oldGroups = user.Groups
-		}
-	case kube.Identities.Kind:
-		decode(r, kube.Identities, node)
-	case kube.Groups.Kind:
-		decode(r, kube.Groups, node)
-	case kube.Clients.Kind:
-		decode(r, kube.Clients, node)
-	case "":
+// newRecord decodes an object. The items of a typed list such as UserList name no kind, and get defaultKind.
+func newRecord(file string, node *yaml.Node, defaultKind string) *record {
+	r := &record{file: file, line: node.Line}
+	kind := cmp.Or(yamlfile.LookupText(node, "kind"), defaultKind)
+	switch {
+	case kind == kube.Users.Kind:
+		r.problem = decodeObject(r, kube.Users, node)
+	case kind == kube.Identities.Kind:
+		r.problem = decodeObject(r, kube.Identities, node)
+	case kind == kube.Groups.Kind:
+		r.problem = decodeObject(r, kube.Groups, node)
+	case kind == kube.Clients.Kind:
+		r.problem = decodeObject(r, kube.Clients, node)
+	case skippedKinds[kind] != "":
+		// Its name is not read, because the name of an OpenShift 3 token is the token itself.
+		r.kind = kind
+	case kind == "":
 		r.problem = errors.New("it has no kind")
 	default:
-		// Its name is not read: a 3.x token's name is the token.
-		if leftBehind[r.kind] == "" {
-			r.kind, r.problem = "", fmt.Errorf("its kind %q is not User, Identity, Group or OAuthClient", fault.Shorten(r.kind, 100))
-		}
+		r.problem = fmt.Errorf("its kind %q is not User, Identity, Group or OAuthClient", fault.Shorten(kind, 100))
 	}
 	return r
 }
 
-func (r *record) pack(object resource.Listed) {
-	r.name, r.packedType = object.GetMetadata().GetName(), object.ProtoReflect().Type()
-	// Deterministic, so that equal resources have equal bytes.
-	packed, err := proto.MarshalOptions{Deterministic: true}.Marshal(object)
-	if err != nil {
-		r.problem = errors.New("it holds text that is not UTF-8")
-		return
+// decodeObject fills in a record of a kind that is imported.
+func decodeObject[M resource.Listed, O kube.Object](r *record, kind kube.Kind[M, O], node *yaml.Node) error {
+	// These two are set first, so that a problem can be reported by name.
+	r.kind = kind.Kind
+	r.name = yamlfile.LookupText(yamlfile.Lookup(node, "metadata"), "name")
+
+	version := yamlfile.LookupText(node, "apiVersion")
+	if version != "" && version != "v1" && version != kind.Group+"/v1" {
+		return fmt.Errorf("apiVersion: must be v1 or %s/v1", kind.Group)
 	}
-	r.packed = packed
+	object := kind.New()
+	if err := decodeValue(node, reflect.ValueOf(object).Elem()); err != nil {
+		return err
+	}
+	if user, ok := kube.Object(object).(*kube.User); ok {
+		r.legacyGroups = user.Groups
+	}
+	message, err := kind.Decode(object)
+	if err != nil {
+		return err
+	}
+	normalizeIDs(message)
+	return r.setResource(message)
 }
 
-// resource returns a new copy, or nil if there is none.
+func (r *record) setResource(message resource.Listed) error {
+	r.name = message.GetMetadata().GetName()
+	// The encoding is deterministic, so that repeated records can be compared by their bytes.
+	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(message)
+	if err != nil {
+		return errors.New("it holds text that is not UTF-8")
+	}
+	r.encoded = encoded
+	r.messageType = message.ProtoReflect().Type()
+	return nil
+}
+
+// resource returns a new copy of the resource, or nil if there is none.
 func (r *record) resource() proto.Message {
-	if r == nil || r.packed == nil {
+	if r.encoded == nil {
 		return nil
 	}
-	object := r.packedType.New().Interface()
-	if err := proto.Unmarshal(r.packed, object); err != nil {
-		panic(err) // pack wrote it.
+	message := r.messageType.New().Interface()
+	if err := proto.Unmarshal(r.encoded, message); err != nil {
+		panic(err) // The bytes came from setResource.
 	}
-	return object
-}
-
-// decode sets the record's resource, or else its problem.
-func decode[M resource.Listed, O kube.Object](r *record, kind kube.Kind[M, O], node *yaml.Node) O {
-	r.name = textOf(child(node, "metadata"), "name")
-	object := kind.New()
-	if version := textOf(node, "apiVersion"); version != "" && version != "v1" && version != kind.Group+"/v1" {
-		r.problem = fmt.Errorf("apiVersion: must be v1 or %s/v1", kind.Group)
-	} else if r.problem = fill(reflect.ValueOf(object).Elem(), node); r.problem == nil {
-		var decoded M
-		if decoded, r.problem = kind.Decode(object); r.problem == nil {
-			respell(decoded)
-			r.pack(decoded)
-		}
-	}
-	return object
-}
-
-// respell writes ids as a login here will, so that it finds them.
-func respell(object resource.Listed) {
-	switch o := object.(type) {
-	case *mapperv1.User:
-		o.Metadata.Name = respellID(o.GetMetadata().GetName())
-		for i, identity := range o.GetIdentities() {
-			o.Identities[i] = respellIdentity(identity)
-		}
-	case *mapperv1.Identity:
-		if o.ProviderUserName = respellID(o.GetProviderUserName()); o.GetProviderUserName() != "" && names.CheckUser(o.GetProviderUserName()) != nil {
-			o.ProviderUserName = names.EncodeID(o.GetProviderUserName())
-		}
-		o.Metadata.Name = cmp.Or(respellIdentity(o.GetMetadata().GetName()), names.Identity(o.GetProviderName(), o.GetProviderUserName()))
-		if user := o.GetUser(); user != nil {
-			user.Name = respellID(user.GetName())
-		}
-	case *mapperv1.Group:
-		for i, user := range o.GetUsers() {
-			o.Users[i] = respellID(user)
-		}
-	}
-}
-
-// respellID turns 4.x's "b64:" form into ours, which has "_" for "/".
-func respellID(id string) string {
-	if strings.HasPrefix(id, "b64:") {
-		return strings.ReplaceAll(id, "/", "_")
-	}
-	return id
-}
-
-func respellIdentity(name string) string {
-	if provider, id, ok := strings.Cut(name, ":"); ok {
-		return names.Identity(provider, respellID(id))
-	}
-	return name
+	return message
 }
