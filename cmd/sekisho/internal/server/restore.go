@@ -1,12 +1,13 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/backupfile"
 	"github.com/sekisho/sekisho/internal/logging"
@@ -16,52 +17,58 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer"
 )
 
-var restorers = map[pki.Role]func(*store.Txn, store.Entry, bool) error{
+// restorers has each service's function for putting one record of a backup into its store.
+var restorers = map[pki.Role]func(tx *store.Txn, entry store.Entry, keepTokens bool) error{
 	pki.IdentityMapper: identitymapper.Restore,
 	pki.TokenIssuer:    tokenissuer.Restore,
 }
 
-// Restoration says what to restore. Its Options say where to, as they do for a server.
-type Restoration struct {
+// RestoreOptions say what to restore. Their Options say where to, as they do for a server.
+type RestoreOptions struct {
 	Options
-	File                string
-	Replace, KeepTokens bool
+	File string
+	// Replace allows existing records to be deleted.
+	Replace    bool
+	KeepTokens bool
 }
 
-// Restore writes a backup straight into etcd. No server may be running on it.
-func Restore(ctx context.Context, r Restoration) (header backupfile.Header, err error) {
-	file, err := os.Open(r.File)
+// Restore writes a backup directly into etcd, and returns its header. No server may be running on that etcd.
+func Restore(ctx context.Context, options RestoreOptions) (backupfile.Header, error) {
+	file, err := os.Open(options.File)
 	if err != nil {
-		return header, err
+		return backupfile.Header{}, err
 	}
 	defer file.Close()
 	// The whole file is checked before anything is deleted.
-	if _, err := readBackup(file, func(record backupfile.Record) error {
-		if restorers[record.Service] == nil {
-			return fmt.Errorf("there is no service %q", record.Service)
-		}
-		return nil
-	}); err != nil {
-		return header, err
-	}
-	s := &server{Options: r.Options, log: logging.New(r.Stderr, nil)}
-	defer s.close()
-	stores, err := s.emptyStores(ctx, r.Replace)
+	header, err := readBackup(file, checkService)
 	if err != nil {
-		return header, err
+		return backupfile.Header{}, err
 	}
-	pending := restoreBatch{ctx: ctx, stores: stores, keepTokens: r.KeepTokens}
-	if header, err = readBackup(file, pending.add); err == nil {
-		err = pending.flush()
+
+	s := &server{Options: options.Options, log: logging.New(options.Stderr, nil)}
+	defer s.close()
+	client, err := s.connectForRestore(ctx)
+	if err != nil {
+		return backupfile.Header{}, err
 	}
-	for _, records := range stores {
-		if err == nil {
-			err = records.FinishRestore(ctx)
-		}
+	stores, err := s.beginRestore(ctx, client, options.Replace)
+	if err != nil {
+		return backupfile.Header{}, err
 	}
-	return header, err
+	if err := restoreRecords(ctx, file, stores, options.KeepTokens); err != nil {
+		return backupfile.Header{}, err
+	}
+	return header, nil
 }
 
+func checkService(record backupfile.Record) error {
+	if restorers[record.Service] == nil {
+		return fmt.Errorf("there is no service %q", record.Service)
+	}
+	return nil
+}
+
+// readBackup reads a backup from its start.
 func readBackup(file *os.File, visit func(backupfile.Record) error) (backupfile.Header, error) {
 	// A pipe would pass the check, and then be empty once the records had been deleted.
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
@@ -69,12 +76,13 @@ func readBackup(file *os.File, visit func(backupfile.Record) error) (backupfile.
 	}
 	header, err := backupfile.Read(file, visit)
 	if err != nil {
-		err = fmt.Errorf("%s: %w", file.Name(), err)
+		return backupfile.Header{}, fmt.Errorf("%s: %w", file.Name(), err)
 	}
-	return header, err
+	return header, nil
 }
 
-func (s *server) emptyStores(ctx context.Context, replace bool) (stores map[pki.Role]*store.Store, err error) {
+// connectForRestore does as much of a server's start-up as it takes to reach its etcd.
+func (s *server) connectForRestore(ctx context.Context) (*clientv3.Client, error) {
 	if err := s.complete(); err != nil {
 		return nil, err
 	}
@@ -90,27 +98,53 @@ func (s *server) emptyStores(ctx context.Context, replace bool) (stores map[pki.
 		return nil, err
 	}
 	apply()
-	client, err := s.connectEtcd(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for part := range restorers {
-		if used, err := store.HasRecords(ctx, client, s.prefix(part)); err != nil || used && !replace {
-			return nil, cmp.Or(err, errors.New("there are records already; to delete them, stop every server and give --replace"))
-		}
-	}
-	stores = map[pki.Role]*store.Store{}
-	for part := range restorers {
-		if stores[part], err = store.BeginRestore(ctx, client, s.prefix(part)); err != nil {
+	return s.connectEtcd(ctx)
+}
+
+// beginRestore empties every service's store. Without replace, it fails first if any of them has records.
+func (s *server) beginRestore(
+	ctx context.Context, client *clientv3.Client, replace bool,
+) (map[pki.Role]*store.Store, error) {
+	for service := range restorers {
+		hasRecords, err := store.HasRecords(ctx, client, s.prefix(service))
+		if err != nil {
 			return nil, err
 		}
+		if hasRecords && !replace {
+			return nil, errors.New("there are records already; to delete them, stop every server and give --replace")
+		}
+	}
+	stores := map[pki.Role]*store.Store{}
+	for service := range restorers {
+		records, err := store.BeginRestore(ctx, client, s.prefix(service))
+		if err != nil {
+			return nil, err
+		}
+		stores[service] = records
 	}
 	return stores, nil
 }
 
-// restoreBatch gathers one service's records into transactions of a size that etcd takes.
+// restoreRecords writes every record of a backup, and then marks the stores as complete.
+func restoreRecords(ctx context.Context, file *os.File, stores map[pki.Role]*store.Store, keepTokens bool) error {
+	batch := restoreBatch{stores: stores, keepTokens: keepTokens}
+	_, err := readBackup(file, func(record backupfile.Record) error { return batch.add(ctx, record) })
+	if err != nil {
+		return err
+	}
+	if err := batch.flush(ctx); err != nil {
+		return err
+	}
+	for _, records := range stores {
+		if err := records.FinishRestore(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// restoreBatch gathers one service's records into a transaction of a size that etcd accepts.
 type restoreBatch struct {
-	ctx        context.Context
 	stores     map[pki.Role]*store.Store
 	keepTokens bool
 
@@ -119,30 +153,43 @@ type restoreBatch struct {
 	bytes   int
 }
 
-func (b *restoreBatch) add(record backupfile.Record) error {
-	const mostBytes, overhead = 400 << 10, 200
-	size := overhead + 3*len(record.Key) + len(record.Value)
-	if record.Service != b.service || b.bytes+size > mostBytes {
-		if err := b.flush(); err != nil {
+// add first writes the batch if the record does not belong in it.
+func (b *restoreBatch) add(ctx context.Context, record backupfile.Record) error {
+	const (
+		maxBatchBytes  = 400 << 10
+		recordOverhead = 200
+	)
+	// The estimate allows for a key to appear in a transaction more than once.
+	size := recordOverhead + 3*len(record.Key) + len(record.Value)
+	if record.Service != b.service || b.bytes+size > maxBatchBytes {
+		if err := b.flush(ctx); err != nil {
 			return err
 		}
 	}
-	b.service, b.bytes = record.Service, b.bytes+size
-	// Any revision will do to say that there is a record.
+	b.service = record.Service
+	b.bytes += size
+	// An entry exists if it has a revision, and any revision will do.
 	b.entries = append(b.entries, store.Entry{Key: store.Key(record.Key), Value: record.Value, Revision: 1})
 	return nil
 }
 
-func (b *restoreBatch) flush() error {
+func (b *restoreBatch) flush(ctx context.Context) error {
 	if len(b.entries) == 0 {
 		return nil
 	}
-	_, err := b.stores[b.service].Update(b.ctx, func(tx *store.Txn) (err error) {
-		for i := 0; i < len(b.entries) && err == nil; i++ {
-			err = restorers[b.service](tx, b.entries[i], b.keepTokens)
+	restore := restorers[b.service]
+	_, err := b.stores[b.service].Update(ctx, func(tx *store.Txn) error {
+		for _, entry := range b.entries {
+			if err := restore(tx, entry, b.keepTokens); err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	})
-	b.entries, b.bytes = b.entries[:0], 0
-	return err
+	if err != nil {
+		return err
+	}
+	b.entries = b.entries[:0]
+	b.bytes = 0
+	return nil
 }
