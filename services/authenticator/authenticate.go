@@ -1,14 +1,8 @@
 package authenticator
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"runtime/debug"
-	"slices"
 	"strings"
-	"time"
 	"unicode"
 
 	"golang.org/x/text/cases"
@@ -20,186 +14,141 @@ import (
 	"github.com/sekisho/sekisho/internal/throttle"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
-	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// headStart is how long a provider has to itself before the next is asked too. One that is known to be down gets
-// a tenth. So a provider that hangs delays the others' logins, and does not fail them.
-const headStart = 2 * time.Second
-
-// Authenticate offers the credentials to each provider that may have them.
-func (s *Service) Authenticate(ctx context.Context, req *authnv1.AuthenticateRequest) (*authnv1.AuthenticateResponse, error) {
+// Authenticate offers a password, or the headers from an authenticating proxy, to each provider that may take them.
+// It returns the identity from the first provider to accept.
+func (s *Service) Authenticate(
+	ctx context.Context, req *authnv1.AuthenticateRequest,
+) (*authnv1.AuthenticateResponse, error) {
 	candidates, err := s.candidates(req)
 	if err != nil {
 		return nil, err
 	}
-	// The login runs to its end even if the caller hangs up. A provider may be slow only to say no, and a guesser
-	// who did not wait for that would never be counted.
-	answers := make(chan answer, 1)
-	go func() {
-		// The RPC chain does not recover for this goroutine.
-		defer func() {
-			if cause := recover(); cause != nil {
-				answers <- answer{err: fmt.Errorf("panic: %v\n%s", cause, debug.Stack())}
-			}
-		}()
-		got := s.decide(ctx, candidates, req)
-		record := audit.Record{Provider: req.GetProvider()}
-		if got.named {
-			record.Typed = string(req.GetPassword().GetUsername())
-		}
-		auditLogin(ctx, record, got.identity, got.err)
-		answers <- got
-	}()
+
+	// The login has its own goroutine so that it runs to its end even if the caller hangs up. A provider may be slow
+	// only when it rejects a password, and a guesser who did not wait for that would never be counted or audited.
+	done := make(chan loginResult, 1)
+	startLogin(done, func() loginResult {
+		result := s.loginThrottled(ctx, candidates, req)
+		auditAuthenticate(ctx, req, result)
+		return result
+	})
+
 	select {
 	case <-ctx.Done():
 		return nil, ctx.Err()
-	case got := <-answers:
-		if got.err != nil {
-			return nil, got.err
+	case result := <-done:
+		if result.err != nil {
+			return nil, result.err
 		}
-		return &authnv1.AuthenticateResponse{Identity: got.identity}, nil
+		return &authnv1.AuthenticateResponse{Identity: result.identity}, nil
 	}
 }
 
-// decide puts a password through the throttle. ctx ends only the wait for a turn.
-func (s *Service) decide(ctx context.Context, candidates []*opened, req *authnv1.AuthenticateRequest) (got answer) {
-	typed, lasting := req.GetPassword(), context.WithoutCancel(ctx)
-	if len(typed.GetUsername()) == 0 || len(typed.GetPassword()) == 0 {
-		return firstToAccept(lasting, candidates, req)
+// candidates returns the providers that may take the request's credentials, in the config's order.
+func (s *Service) candidates(req *authnv1.AuthenticateRequest) ([]*instance, error) {
+	name := req.GetProvider()
+	fromLoginForm := req.GetChannel() == authnv1.Channel_CHANNEL_LOGIN_FORM
+
+	if name == "" && !fromLoginForm {
+		var candidates []*instance
+		for _, p := range *s.instances.Load() {
+			if p.takesChallenge() {
+				candidates = append(candidates, p)
+			}
+		}
+		return candidates, nil
 	}
-	refusal := s.guesses.Try(ctx, *s.settings.Load(), accountOf(typed.GetUsername()), func() throttle.Verdict {
-		got = firstToAccept(lasting, candidates, req)
-		return got.verdict
+
+	// A login form must name its provider. Any other request may, and can then also use one that has only a form.
+	if p := s.instanceNamed(name); p != nil {
+		if p.takesLoginForm() || (!fromLoginForm && p.takesChallenge()) {
+			return []*instance{p}, nil
+		}
+	}
+	return nil, fault.New(fault.ProviderUnknown, "no identity provider named %q takes a password here", name)
+}
+
+// takesChallenge reports whether the provider takes credentials from a request's headers. For a password, the entry
+// must set challenge. A proxy's headers are always read.
+func (p *instance) takesChallenge() bool {
+	return p.Proxy != nil || (p.Password != nil && p.entry.Challenge)
+}
+
+// takesLoginForm reports whether the provider takes a password from Sekisho's login form. A provider that has a
+// login page of its own takes passwords only from the command line.
+func (p *instance) takesLoginForm() bool {
+	return p.entry.Login && p.Password != nil && p.Redirect == nil
+}
+
+// loginThrottled tries the candidates, unless the throttle refuses the password. Cancelling ctx ends only the wait
+// for a turn in the throttle. Once the providers have been asked, they are left to answer.
+func (s *Service) loginThrottled(
+	ctx context.Context, candidates []*instance, req *authnv1.AuthenticateRequest,
+) loginResult {
+	detached := context.WithoutCancel(ctx)
+	if !hasPassword(req) {
+		return firstToAccept(detached, candidates, req)
+	}
+
+	var result loginResult
+	account := throttleKey(req.GetPassword().GetUsername())
+	throttleErr := s.throttle.Try(ctx, *s.throttling.Load(), account, func() throttle.Verdict {
+		result = firstToAccept(detached, candidates, req)
+		return result.verdict
 	})
-	if refusal == nil {
-		return got
+	if throttleErr == nil {
+		return result
 	}
-	// A proxy's word is no guess, and the proxy may have passed on a password that was meant for itself.
-	proxies := slices.DeleteFunc(candidates, func(p *opened) bool { return p.Proxy == nil })
-	if got = firstToAccept(lasting, proxies, req); got.err != nil {
-		got.err, got.named = refusal, true
+
+	// The password is throttled, but the request may still log in through a proxy. A proxy's headers are not a
+	// guess, and the proxy may have passed on a password that was meant for itself.
+	result = firstToAccept(detached, proxiesAmong(candidates), req)
+	if result.err != nil {
+		return loginResult{err: throttleErr, auditUsername: true}
 	}
-	return got
+	return result
 }
 
-// accountOf folds together the spellings that a directory would take for one name, so that each is not
-// another set of free guesses.
-func accountOf(typed []byte) string {
+func proxiesAmong(candidates []*instance) []*instance {
+	var proxies []*instance
+	for _, p := range candidates {
+		if p.Proxy != nil {
+			proxies = append(proxies, p)
+		}
+	}
+	return proxies
+}
+
+// throttleKey is the name under which the throttle counts an account's failures. It ignores case, width, accents,
+// spaces and invisible characters, as a directory may. Otherwise each spelling would get its own free guesses.
+func throttleKey(username []byte) string {
+	folded := cases.Fold().String(norm.NFKD.String(string(username)))
 	return strings.Map(func(r rune) rune {
 		if unicode.IsSpace(r) || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Mn) {
 			return -1
 		}
 		return r
-	}, cases.Fold().String(norm.NFKD.String(string(typed))))
+	}, folded)
 }
 
-func auditLogin(ctx context.Context, record audit.Record, identity *commonv1.ProvenIdentity, err error) {
-	if err != nil {
-		record.Event = audit.LoginRefused
-		audit.Refusal(ctx, record, err)
+func auditAuthenticate(ctx context.Context, req *authnv1.AuthenticateRequest, result loginResult) {
+	if result.err == nil {
+		auditLoginSucceeded(ctx, result.identity)
 		return
 	}
-	audit.Write(ctx, audit.Record{Event: audit.LoginSucceeded, Provider: identity.GetProvider(), Identity: names.Identity(identity.GetProvider(), identity.GetId())})
+	record := audit.Record{Event: audit.LoginRefused, Provider: req.GetProvider()}
+	if result.auditUsername {
+		record.Typed = string(req.GetPassword().GetUsername())
+	}
+	audit.Refusal(ctx, record, result.err)
 }
 
-func (s *Service) candidates(req *authnv1.AuthenticateRequest) ([]*opened, error) {
-	name, fromForm := req.GetProvider(), req.GetChannel() == authnv1.Channel_CHANNEL_LOGIN_FORM
-	var candidates []*opened
-	for _, p := range *s.providers.Load() {
-		var asked bool
-		switch {
-		case name != "" && name != p.entry.Name:
-		case fromForm:
-			// A provider with a login page of its own takes passwords only from the command line.
-			asked = name != "" && p.entry.Login && p.Password != nil && p.Redirect == nil
-		case p.Proxy != nil:
-			asked = true
-		case p.Password != nil:
-			asked = p.entry.Challenge || name != "" && p.entry.Login && p.Redirect == nil
-		}
-		if asked {
-			candidates = append(candidates, p)
-		}
-	}
-	if len(candidates) == 0 && (name != "" || fromForm) {
-		return nil, fault.New(fault.ProviderUnknown, "no identity provider named %q takes a password here", name)
-	}
-	return candidates, nil
-}
-
-type answer struct {
-	identity *commonv1.ProvenIdentity
-	err      error
-	// verdict is Wrong when any provider rejected the password and none accepted it, whatever err says.
-	// Otherwise one provider's outage, or a login through a proxy, would make guessing at the others free.
-	verdict throttle.Verdict
-	// named says that the user name may be an account's. One that no provider knows may be a password.
-	named bool
-}
-
-func (p *opened) answer(ctx context.Context, req *authnv1.AuthenticateRequest) answer {
-	identity, err := p.authenticate(ctx, req)
-	switch {
-	case p.Proxy != nil:
-		return answer{identity: identity, err: err, verdict: throttle.Undecided}
-	case err == nil:
-		return answer{identity: identity, verdict: throttle.Right}
-	case fault.Is(err, fault.CredentialsRejected):
-		return answer{err: err, verdict: throttle.Wrong, named: !errors.Is(err, provider.ErrNoAccount)}
-	}
-	return answer{err: err, named: !fault.Is(err, fault.ProviderUnavailable)}
-}
-
-// firstToAccept asks the providers in order. One's failure does not stop the next from being asked, but it is the
-// answer when none accepts: the password may well have been right.
-func firstToAccept(ctx context.Context, candidates []*opened, req *authnv1.AuthenticateRequest) answer {
-	if len(candidates) == 1 {
-		return candidates[0].answer(ctx, req)
-	}
-	answers := make(chan answer, len(candidates))
-	failure := answer{err: errRejected()}
-	for pending := 0; pending > 0 || len(candidates) > 0; {
-		var next <-chan time.Time
-		if len(candidates) > 0 {
-			p := candidates[0]
-			candidates, pending, next = candidates[1:], pending+1, time.After(p.headStart())
-			// It runs to its end even if another wins, which is how its health becomes known.
-			go func() { answers <- p.answer(ctx, req) }()
-		}
-		select {
-		case <-next:
-		case got := <-answers:
-			if pending--; got.err == nil {
-				got.verdict = cmp.Or(got.verdict, failure.verdict)
-				return got
-			}
-			failure.named = failure.named || got.named
-			if failure.verdict = max(failure.verdict, got.verdict); fault.Is(failure.err, fault.CredentialsRejected) {
-				failure.err = got.err
-			}
-		}
-	}
-	return failure
-}
-
-func (p *opened) headStart() time.Duration {
-	if p.down.Load() {
-		return headStart / 10
-	}
-	return headStart
-}
-
-func (p *opened) authenticate(ctx context.Context, req *authnv1.AuthenticateRequest) (*commonv1.ProvenIdentity, error) {
-	if p.Proxy != nil {
-		return p.ask(ctx, func(context.Context) (provider.Identity, error) { return p.Proxy.ReadRequest(req.GetProxied()) })
-	}
-	// Some directories take an empty password for an anonymous login, and report success.
-	typed := req.GetPassword()
-	if len(typed.GetUsername()) == 0 || len(typed.GetPassword()) == 0 {
-		return nil, errRejected()
-	}
-	return p.ask(ctx, func(ctx context.Context) (provider.Identity, error) {
-		return p.Password.CheckPassword(ctx, string(typed.GetUsername()), typed.GetPassword())
+func auditLoginSucceeded(ctx context.Context, identity *commonv1.ProvenIdentity) {
+	audit.Write(ctx, audit.Record{
+		Event:    audit.LoginSucceeded,
+		Provider: identity.GetProvider(),
+		Identity: names.Identity(identity.GetProvider(), identity.GetId()),
 	})
 }

@@ -2,6 +2,7 @@ package authenticator
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"unicode"
@@ -22,66 +23,76 @@ var mappingMethods = map[string]commonv1.MappingMethod{
 	config.MapAdd:      commonv1.MappingMethod_MAPPING_METHOD_ADD,
 }
 
-// prove turns what a provider said, which may be any bytes, into what the other services may rely on.
-func (p *opened) prove(ctx context.Context, said provider.Identity) (*commonv1.ProvenIdentity, error) {
-	refuse := func(problem string, args ...any) (*commonv1.ProvenIdentity, error) {
-		return nil, fault.New(fault.IdentityRefused, "the identity provider %q gave "+problem, append([]any{p.entry.Name}, args...)...)
-	}
-	switch {
-	case said.ID == "":
-		return refuse("no id for this account")
-	case max(len(said.ID), len(said.PreferredUsername), len(said.AccountID)) > names.MaxBytes:
-		return refuse("a name over the limit of %d bytes", names.MaxBytes)
-	case !utf8.ValidString(said.PreferredUsername) || !utf8.ValidString(said.AccountID):
-		return refuse("a name that is not UTF-8")
-	case len(said.Groups) > names.MaxGroups:
-		return refuse("%d groups, over the limit of %d", len(said.Groups), names.MaxGroups)
+// provenIdentity turns the identity that a provider reported, whose fields may hold any bytes, into one that the
+// other services can rely on.
+func (p *instance) provenIdentity(ctx context.Context, reported provider.Identity) (*commonv1.ProvenIdentity, error) {
+	if problem := identityProblem(reported); problem != "" {
+		return nil, fault.New(fault.IdentityRefused, "the identity provider %q gave %s", p.entry.Name, problem)
 	}
 	proven := &commonv1.ProvenIdentity{
 		Provider:          p.entry.Name,
-		Id:                names.EncodeID(said.ID),
-		PreferredUsername: said.PreferredUsername,
-		FullName:          displayable(said.FullName),
-		AccountId:         said.AccountID,
+		Id:                names.EncodeID(reported.ID),
+		PreferredUsername: reported.PreferredUsername,
+		FullName:          printable(reported.FullName),
+		AccountId:         reported.AccountID,
 		MappingMethod:     mappingMethods[p.entry.MappingMethod],
 	}
-	// An address that had to be altered is no longer the one that was verified.
-	if displayable(said.Email) == said.Email {
-		proven.Email, proven.EmailVerified = said.Email, said.EmailVerified && said.Email != ""
+	// An address that would need cleaning is dropped, because the cleaned one is not the address that was verified.
+	if reported.Email != "" && printable(reported.Email) == reported.Email {
+		proven.Email = reported.Email
+		proven.EmailVerified = reported.EmailVerified
 	}
-	if said.GroupsKnown {
-		proven.Groups = &commonv1.GroupNames{Names: p.groups(ctx, said.Groups)}
+	if reported.GroupsKnown {
+		proven.Groups = &commonv1.GroupNames{Names: p.groupNames(ctx, reported.Groups)}
 	}
 	return proven, nil
 }
 
-// groups prefixes the provider's groups, and drops those that it may not give.
-func (p *opened) groups(ctx context.Context, said []string) []string {
+// identityProblem says what makes an identity unusable, or returns "" if nothing does.
+func identityProblem(identity provider.Identity) string {
+	longestName := max(len(identity.ID), len(identity.PreferredUsername), len(identity.AccountID))
+	switch {
+	case identity.ID == "":
+		return "no id for this account"
+	case longestName > names.MaxBytes:
+		return fmt.Sprintf("a name over the limit of %d bytes", names.MaxBytes)
+	case !utf8.ValidString(identity.PreferredUsername) || !utf8.ValidString(identity.AccountID):
+		return "a name that is not UTF-8"
+	case len(identity.Groups) > names.MaxGroups:
+		return fmt.Sprintf("%d groups, over the limit of %d", len(identity.Groups), names.MaxGroups)
+	default:
+		return ""
+	}
+}
+
+// groupNames puts the provider's prefix on each group, and returns the names sorted and without duplicates. It
+// drops, and audits, the names that are invalid or that are reserved with or without the prefix.
+func (p *instance) groupNames(ctx context.Context, reported []string) []string {
 	var kept, dropped []string
-	for _, group := range said {
-		name := *p.entry.Provider.GroupPrefix + group
-		if group == "" || strings.HasPrefix(group, names.SystemPrefix) || names.CheckGroup(name) != nil {
+	for _, group := range reported {
+		prefixed := *p.entry.Provider.GroupPrefix + group
+		if group == "" || strings.HasPrefix(group, names.SystemPrefix) || names.CheckGroup(prefixed) != nil {
 			dropped = append(dropped, group)
-		} else {
-			kept = append(kept, name)
+			continue
 		}
+		kept = append(kept, prefixed)
 	}
 	if len(dropped) > 0 {
-		listed := fault.Shorten(strings.Join(dropped, ", "), names.MaxBytes)
-		p.log.WarnContext(ctx, "dropped groups whose names are reserved or not allowed", "groups", listed)
-		audit.Write(ctx, audit.Record{Event: audit.GroupsDropped, Provider: p.entry.Name, Detail: listed})
+		list := fault.Shorten(strings.Join(dropped, ", "), names.MaxBytes)
+		p.log.WarnContext(ctx, "dropped groups whose names are reserved or not allowed", "groups", list)
+		audit.Write(ctx, audit.Record{Event: audit.GroupsDropped, Provider: p.entry.Name, Detail: list})
 	}
 	slices.Sort(kept)
 	return slices.Compact(kept)
 }
 
-// displayable makes text safe to print in a terminal, and short enough to store.
-func displayable(text string) string {
-	printable := strings.Map(func(r rune) rune {
+// printable makes text safe to print in a terminal, and short enough to store.
+func printable(text string) string {
+	withoutControls := strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return -1
 		}
 		return r
 	}, text)
-	return fault.Shorten(printable, names.MaxBytes-len("…"))
+	return fault.Shorten(withoutControls, names.MaxBytes-len("…"))
 }

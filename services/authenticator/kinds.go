@@ -16,26 +16,30 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// Kinds lists the kinds of identity provider. A new one is a package and a line here.
+// Kinds maps each kind of identity provider, as the config names it, to a function that returns empty settings for
+// that kind. internal/providers/doc.go says how to add one.
 func Kinds() config.ProviderKinds {
 	return config.ProviderKinds{
-		"AllowAllPasswordIdentityProvider":  kind[allowall.Settings](),
-		"DenyAllPasswordIdentityProvider":   kind[denyall.Settings](),
-		"HTPasswdPasswordIdentityProvider":  kind[htpasswd.Settings](),
-		"RequestHeaderIdentityProvider":     kind[requestheader.Settings](),
-		"LDAPPasswordIdentityProvider":      kind[ldap.Settings](),
-		"KeystonePasswordIdentityProvider":  kind[keystone.Settings](),
-		"BasicAuthPasswordIdentityProvider": kind[basicauth.Settings](),
-		"GitHubIdentityProvider":            kind[github.Settings](),
-		"GitLabIdentityProvider":            kind[gitlab.Settings](),
-		"GoogleIdentityProvider":            kind[google.Settings](),
-		"OpenIDIdentityProvider":            kind[openid.Settings](),
+		"AllowAllPasswordIdentityProvider":  newSettings[allowall.Settings],
+		"DenyAllPasswordIdentityProvider":   newSettings[denyall.Settings],
+		"HTPasswdPasswordIdentityProvider":  newSettings[htpasswd.Settings],
+		"RequestHeaderIdentityProvider":     newSettings[requestheader.Settings],
+		"LDAPPasswordIdentityProvider":      newSettings[ldap.Settings],
+		"KeystonePasswordIdentityProvider":  newSettings[keystone.Settings],
+		"BasicAuthPasswordIdentityProvider": newSettings[basicauth.Settings],
+		"GitHubIdentityProvider":            newSettings[github.Settings],
+		"GitLabIdentityProvider":            newSettings[gitlab.Settings],
+		"GoogleIdentityProvider":            newSettings[google.Settings],
+		"OpenIDIdentityProvider":            newSettings[openid.Settings],
 	}
 }
 
-func kind[T any, S interface {
+// settingsPointer is a *T that implements provider.Settings. It makes a kind that lacks a method fail to compile.
+type settingsPointer[T any] interface {
 	*T
 	provider.Settings
-}]() func() config.ProviderSettings {
-	return func() config.ProviderSettings { return S(new(T)) }
+}
+
+func newSettings[T any, P settingsPointer[T]]() config.ProviderSettings {
+	return P(new(T))
 }

@@ -10,26 +10,33 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// RecheckIdentity asks a provider whether someone who logged in earlier still could.
-func (s *Service) RecheckIdentity(ctx context.Context, req *authnv1.RecheckIdentityRequest) (*authnv1.RecheckIdentityResponse, error) {
-	name, id, _ := strings.Cut(req.GetIdentity(), ":")
-	raw, err := names.DecodeID(id)
+// RecheckIdentity asks a provider whether someone who logged in earlier still could. The response has no identity
+// if the provider is of a kind that cannot be asked.
+func (s *Service) RecheckIdentity(
+	ctx context.Context, req *authnv1.RecheckIdentityRequest,
+) (*authnv1.RecheckIdentityResponse, error) {
+	providerName, encodedID, _ := strings.Cut(req.GetIdentity(), ":")
+	id, err := names.DecodeID(encodedID)
 	if err != nil {
 		return nil, fault.Invalid("identity", "has an id that no provider gave")
 	}
-	for _, p := range *s.providers.Load() {
-		if p.entry.Name != name {
-			continue
-		}
-		if p.Recheck == nil {
-			return &authnv1.RecheckIdentityResponse{}, nil
-		}
-		identity, err := p.ask(ctx, func(ctx context.Context) (provider.Identity, error) { return p.Recheck.Recheck(ctx, raw) })
-		if err == nil && identity.GetId() != id {
-			// The directory matched loosely, and found an entry that would now log in as someone else.
-			return nil, errRejected()
-		}
-		return &authnv1.RecheckIdentityResponse{Identity: identity}, err
+	p := s.instanceNamed(providerName)
+	if p == nil {
+		return nil, fault.New(fault.ProviderUnknown, "there is no identity provider %q", providerName)
 	}
-	return nil, fault.New(fault.ProviderUnknown, "there is no identity provider %q", name)
+	if p.Recheck == nil {
+		return &authnv1.RecheckIdentityResponse{}, nil
+	}
+
+	identity, err := p.callForIdentity(ctx, func(ctx context.Context) (provider.Identity, error) {
+		return p.Recheck.Recheck(ctx, id)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if identity.GetId() != encodedID {
+		// The directory matched loosely, and found an entry that would log in as a different identity.
+		return nil, errRejected()
+	}
+	return &authnv1.RecheckIdentityResponse{Identity: identity}, nil
 }

@@ -9,43 +9,64 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-func (s *Service) redirector(given *authnv1.Flow) (*opened, provider.Flow, error) {
-	flow := provider.Flow{
-		RedirectURI: given.GetRedirectUri(), State: given.GetState(), Nonce: given.GetNonce(), Verifier: given.GetCodeVerifier(), Fresh: given.GetFresh(),
-	}
-	for _, p := range *s.providers.Load() {
-		if p.entry.Name == given.GetProvider() && p.entry.Login && p.Redirect != nil {
-			return p, flow, nil
-		}
-	}
-	return nil, flow, fault.New(fault.ProviderUnknown, "no identity provider named %q has a login page", given.GetProvider())
-}
-
-// BeginLogin says where to send a browser.
+// BeginLogin returns the URL of the provider's own login page, for the gateway to send a browser to.
 func (s *Service) BeginLogin(ctx context.Context, req *authnv1.BeginLoginRequest) (*authnv1.BeginLoginResponse, error) {
-	p, flow, err := s.redirector(req.GetFlow())
+	p, err := s.redirectProvider(req.GetFlow().GetProvider())
 	if err != nil {
 		return nil, err
 	}
-	begun := &authnv1.BeginLoginResponse{}
-	return begun, p.call(ctx, func(ctx context.Context) (err error) {
-		begun.Url, err = p.Redirect.LoginURL(ctx, flow)
+	var loginURL string
+	err = p.call(ctx, func(ctx context.Context) error {
+		var err error
+		loginURL, err = p.Redirect.LoginURL(ctx, flowFromProto(req.GetFlow()))
 		return err
 	})
-}
-
-// FinishLogin redeems the code that the browser came back with.
-func (s *Service) FinishLogin(ctx context.Context, req *authnv1.FinishLoginRequest) (*authnv1.FinishLoginResponse, error) {
-	p, flow, err := s.redirector(req.GetFlow())
 	if err != nil {
 		return nil, err
 	}
-	identity, err := p.ask(ctx, func(ctx context.Context) (provider.Identity, error) {
-		return p.Redirect.Finish(ctx, flow, req.GetCode())
+	return &authnv1.BeginLoginResponse{Url: loginURL}, nil
+}
+
+// FinishLogin redeems the authorization code that the browser came back with.
+func (s *Service) FinishLogin(
+	ctx context.Context, req *authnv1.FinishLoginRequest,
+) (*authnv1.FinishLoginResponse, error) {
+	p, err := s.redirectProvider(req.GetFlow().GetProvider())
+	if err != nil {
+		return nil, err
+	}
+	identity, err := p.callForIdentity(ctx, func(ctx context.Context) (provider.Identity, error) {
+		return p.Redirect.Finish(ctx, flowFromProto(req.GetFlow()), req.GetCode())
 	})
 	if fault.Is(err, fault.CredentialsRejected) {
-		err = fault.New(fault.GrantInvalid, "the identity provider %q says that this login has expired, or was used before", p.entry.Name).Because(fault.From(err).Cause)
+		// What the provider rejected was the code, so the message about a wrong password would mislead.
+		cause := fault.From(err).Cause
+		err = fault.New(fault.GrantInvalid,
+			"the identity provider %q says that this login has expired, or was used before", p.entry.Name).Because(cause)
 	}
-	auditLogin(ctx, audit.Record{Provider: p.entry.Name}, identity, err)
-	return &authnv1.FinishLoginResponse{Identity: identity}, err
+	if err != nil {
+		audit.Refusal(ctx, audit.Record{Event: audit.LoginRefused, Provider: p.entry.Name}, err)
+		return nil, err
+	}
+	auditLoginSucceeded(ctx, identity)
+	return &authnv1.FinishLoginResponse{Identity: identity}, nil
+}
+
+// redirectProvider returns the named provider, if it has a login page that the config lets browsers use.
+func (s *Service) redirectProvider(name string) (*instance, error) {
+	p := s.instanceNamed(name)
+	if p == nil || !p.entry.Login || p.Redirect == nil {
+		return nil, fault.New(fault.ProviderUnknown, "no identity provider named %q has a login page", name)
+	}
+	return p, nil
+}
+
+func flowFromProto(flow *authnv1.Flow) provider.Flow {
+	return provider.Flow{
+		RedirectURI: flow.GetRedirectUri(),
+		State:       flow.GetState(),
+		Nonce:       flow.GetNonce(),
+		Verifier:    flow.GetCodeVerifier(),
+		Fresh:       flow.GetFresh(),
+	}
 }

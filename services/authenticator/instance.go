@@ -1,0 +1,177 @@
+package authenticator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/panics"
+	"github.com/sekisho/sekisho/internal/retry"
+	"github.com/sekisho/sekisho/internal/telemetry"
+	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	"github.com/sekisho/sekisho/services/authenticator/provider"
+)
+
+const (
+	// providerTimeout is the deadline of one call to a provider.
+	providerTimeout = 15 * time.Second
+	// maxInFlight is how many calls may be waiting on one provider. Each holds one of the gateway's slots for
+	// requests, so without a limit a provider that hangs would use them all up.
+	maxInFlight = 200
+)
+
+// probePolicy repeats a probe until it succeeds. The wait doubles from a second to a minute.
+var probePolicy = retry.Policy{
+	If: func(error) bool { return true },
+	Backoff: func(failures int) time.Duration {
+		doublings := min(failures-1, 6)
+		return min(time.Second<<doublings, time.Minute)
+	},
+}
+
+// instance is one configured provider: what it can do, its entry in the config, and its health.
+type instance struct {
+	provider.Provider
+	entry config.IdentityProvider
+	log   *slog.Logger
+
+	inFlight atomic.Int32
+	down     atomic.Bool
+	// upGauge is nil until the instance is put to use. A reload removes it from the metrics, so that a login that
+	// is still waiting on this instance cannot mark its successor down.
+	upGauge prometheus.Gauge
+}
+
+// newInstance opens the provider of one entry in the config.
+func newInstance(entry config.IdentityProvider, cfg *config.Config, log *slog.Logger) (*instance, error) {
+	settings, ok := entry.Provider.Settings.(provider.Settings)
+	if !ok {
+		return nil, fmt.Errorf("the provider %q has no usable settings", entry.Name)
+	}
+	log = log.With("provider", entry.Name)
+	p, err := settings.Open(provider.Env{
+		Entry:          entry,
+		TrustedProxies: cfg.Sekisho.TrustedProxies,
+		Log:            log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &instance{Provider: p, entry: entry, log: log}, nil
+}
+
+func (p *instance) describe() *authnv1.Provider {
+	description := &authnv1.Provider{
+		Name:          p.entry.Name,
+		Kind:          p.entry.Provider.Kind,
+		Challenge:     p.entry.Challenge,
+		Login:         p.entry.Login,
+		TakesPassword: p.Password != nil,
+		Redirects:     p.Redirect != nil,
+		Healthy:       !p.down.Load(),
+	}
+	if p.Proxy != nil {
+		description.Proxy = p.Proxy.Describe()
+	}
+	return description
+}
+
+// run is the instance's background work. It probes the provider until it answers, and arranges for it to be closed
+// after ctx ends.
+func (p *instance) run(ctx context.Context) {
+	if p.Close != nil {
+		// The delay lets the calls that are in flight finish.
+		context.AfterFunc(ctx, func() { time.AfterFunc(providerTimeout, p.Close) })
+	}
+	if p.Probe == nil {
+		return
+	}
+	err := probePolicy.Do(ctx, func() error { return p.call(ctx, p.Probe) })
+	if err != nil {
+		// A reload replaced the instance before it answered.
+		return
+	}
+	p.markUp(ctx)
+}
+
+// call runs one of the provider's methods within the limits, and translates its error for the RPC's caller.
+//
+// A failure marks the provider down. A success does not mark it up, because some methods, such as LoginURL, can
+// succeed without reaching the provider's server.
+func (p *instance) call(ctx context.Context, method func(context.Context) error) error {
+	inFlight := p.inFlight.Add(1)
+	defer p.inFlight.Add(-1)
+	if inFlight > maxInFlight {
+		return fault.New(fault.ProviderUnavailable,
+			"%d logins are waiting for the identity provider %q; try again later", maxInFlight, p.entry.Name)
+	}
+
+	callCtx, cancel := context.WithTimeout(ctx, providerTimeout)
+	defer cancel()
+	// A provider parses what another server sends, and a probe has no RPC around it to recover a panic.
+	err := panics.Catch(func() error { return method(callCtx) })
+	if err == nil {
+		return nil
+	}
+
+	if refusal, ok := errors.AsType[*provider.Refusal](err); ok {
+		return fault.New(fault.IdentityRefused,
+			"the identity provider %q does not admit this login: %s", p.entry.Name, refusal.Reason).Because(err)
+	}
+	if errors.Is(err, provider.ErrRejected) {
+		return errRejected().Because(err)
+	}
+	// It is not the provider's fault if the caller gave up.
+	if ctx.Err() == nil {
+		p.setDown(true)
+		p.log.WarnContext(ctx, "the identity provider failed", "error", err)
+	}
+	return fault.New(fault.ProviderUnavailable,
+		"the identity provider %q is not available; try again later", p.entry.Name).Because(err)
+}
+
+// callForIdentity is call for a method that returns an identity, which it then validates. Any answer from such a
+// method, even a rejection, shows that the provider is up.
+func (p *instance) callForIdentity(
+	ctx context.Context, method func(context.Context) (provider.Identity, error),
+) (*commonv1.ProvenIdentity, error) {
+	var reported provider.Identity
+	err := p.call(ctx, func(ctx context.Context) error {
+		var err error
+		reported, err = method(ctx)
+		return err
+	})
+	if !fault.Is(err, fault.ProviderUnavailable) {
+		p.markUp(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p.provenIdentity(ctx, reported)
+}
+
+// markUp records that the provider has answered. Of several calls that see it recover, only one logs that.
+func (p *instance) markUp(ctx context.Context) {
+	if !p.down.Load() {
+		return
+	}
+	wasDown := p.setDown(false)
+	if wasDown {
+		p.log.InfoContext(ctx, "the identity provider answers again")
+	}
+}
+
+func (p *instance) setDown(down bool) (wasDown bool) {
+	if p.upGauge != nil {
+		telemetry.Set(p.upGauge, !down)
+	}
+	return p.down.Swap(down)
+}
