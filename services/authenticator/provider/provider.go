@@ -1,8 +1,9 @@
-// Package provider is what an identity provider's package implements.
+// Package provider has the interfaces that an identity provider implements.
 //
-// A kind of provider is a Settings struct, whose yaml tags are its config keys, and one line in the
-// authenticator's list of kinds. The authenticator does what is the same for all: it encodes ids, prefixes
-// groups, applies limits and deadlines, and turns errors into reasons.
+// A kind of provider is a Settings struct, whose yaml tags are its config keys, and one line in authenticator.Kinds.
+// The authenticator does the work that is the same for every kind: it encodes IDs, prefixes groups, applies limits
+// and deadlines, and translates errors. The providers themselves are in services/authenticator/internal/providers,
+// whose package comment says how to add one.
 package provider
 
 import (
@@ -16,78 +17,51 @@ import (
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 )
 
-// ErrRejected means that the provider was asked, and the credentials are wrong. Any other error means that
-// nobody knows, and is never shown as a wrong password.
+// ErrRejected means that the provider checked the credentials, and they are wrong. An error that is neither this nor
+// a *Refusal means that the provider could not check them, and is never shown as a wrong password.
 var ErrRejected = errors.New("the credentials were rejected")
 
-// ErrNoAccount is an ErrRejected for a name that the provider does not know. Only the audit trail tells them apart.
+// ErrNoAccount is an ErrRejected for a user name that the provider does not know. The client sees no difference.
+// The audit event leaves the name out, because it may be a password in the wrong field.
 var ErrNoAccount = fmt.Errorf("%w", ErrRejected)
 
-// Refusal means that the provider knows who this is, and its rules do not admit them.
+// Refusal is the error for a person whom the provider has identified, and whom its rules do not allow to log in.
 type Refusal struct {
 	// Reason is shown to the person.
 	Reason string
-	// Detail is for the log.
+	// Detail goes only to the log. It may be empty.
 	Detail string
 }
 
 func (r *Refusal) Error() string { return strings.TrimSuffix(r.Reason+": "+r.Detail, ": ") }
 
-// Settings is one configured provider.
+// Settings are the config keys of one provider.
 type Settings interface {
 	config.ProviderSettings
-	// Open reads the provider's files and secrets. It does not use the network, so that a provider that is
-	// down cannot keep the server from starting.
+	// Open reads the provider's files and secrets. It must not use the network, so that a provider that is down
+	// cannot keep the server from starting.
 	Open(env Env) (Provider, error)
 }
 
-// Env is what a provider may want to know about its surroundings.
+// Env is what Open may need besides the provider's own settings.
 type Env struct {
+	// Entry is the provider's entry in identityProviders, which has its name and its challenge and login keys.
 	Entry          config.IdentityProvider
 	TrustedProxies config.Networks
 	Log            *slog.Logger
 }
 
-// Provider holds the things that a provider can do. The rest are nil.
+// Provider lists what an opened provider can do. A field is nil if it cannot do that.
 type Provider struct {
 	Password PasswordChecker
 	Redirect Redirector
 	Proxy    ProxyReader
 	Recheck  Rechecker
-	// Probe checks that the provider can be used, without anyone's credentials. It is called in the background
-	// at start-up, and again until it succeeds.
+	// Probe checks that the provider can be used, without anyone's credentials. It is called in the background at
+	// start-up, and then again until it succeeds.
 	Probe func(ctx context.Context) error
-	// Close frees connections, once a reload has replaced the provider and its logins have finished.
+	// Close frees connections. It is called once a reload has replaced the provider and its logins have finished.
 	Close func()
-}
-
-// Redirector logs a browser in at the provider's own site.
-type Redirector interface {
-	LoginURL(ctx context.Context, flow Flow) (string, error)
-	// Finish redeems a code. One that the provider calls unknown or spent is ErrRejected.
-	Finish(ctx context.Context, flow Flow, code string) (Identity, error)
-}
-
-// Flow is one browser's visit. It is the same in LoginURL and in Finish, and the gateway has checked the state.
-type Flow struct {
-	RedirectURI, State, Nonce string
-	// Verifier is for PKCE.
-	Verifier string
-	// Fresh wants the provider to ask who this is, even if it remembers.
-	Fresh bool
-}
-
-// ProxyReader takes an authenticating proxy's word.
-type ProxyReader interface {
-	Describe() *authnv1.Proxy
-	ReadRequest(req *authnv1.ProxiedRequest) (Identity, error)
-}
-
-// Rechecker looks up someone who logged in earlier, without their credentials.
-type Rechecker interface {
-	// Recheck takes an Identity.ID that this provider gave. It is ErrRejected when that person is gone, or could
-	// no longer log in.
-	Recheck(ctx context.Context, id string) (Identity, error)
 }
 
 // PasswordChecker checks a user name and password. Neither is ever empty.
@@ -95,17 +69,54 @@ type PasswordChecker interface {
 	CheckPassword(ctx context.Context, username string, password []byte) (Identity, error)
 }
 
-// Identity is a person, in the provider's own words.
+// Redirector logs a browser in at the provider's own site.
+type Redirector interface {
+	// LoginURL returns the URL to send the browser to.
+	LoginURL(ctx context.Context, flow Flow) (string, error)
+	// Finish redeems the authorization code that the browser came back with. It returns ErrRejected if the provider
+	// says that the code is unknown or has been used.
+	Finish(ctx context.Context, flow Flow, code string) (Identity, error)
+}
+
+// Flow is the parameters of one authorization code flow. LoginURL and Finish get the same values.
+type Flow struct {
+	RedirectURI string
+	// State has been checked by the gateway before Finish is called.
+	State string
+	Nonce string
+	// Verifier is the PKCE code verifier.
+	Verifier string
+	// Fresh asks the provider to authenticate the person again, even if they have a session there.
+	Fresh bool
+}
+
+// ProxyReader reads an identity from the headers that an authenticating proxy set.
+type ProxyReader interface {
+	// Describe tells the gateway which headers to pass on, and where to send a client that has not logged in.
+	Describe() *authnv1.Proxy
+	// ReadRequest checks that the request came from the proxy, and returns the identity in its headers.
+	ReadRequest(req *authnv1.ProxiedRequest) (Identity, error)
+}
+
+// Rechecker looks up someone who logged in earlier, without their credentials.
+type Rechecker interface {
+	// Recheck takes an Identity.ID that this provider returned. It returns ErrRejected if the account is gone, or
+	// could not log in any more.
+	Recheck(ctx context.Context, id string) (Identity, error)
+}
+
+// Identity is a person as the provider reports them, before the authenticator has validated anything.
 type Identity struct {
-	// ID is the provider's lasting name for the person. It may be any bytes.
+	// ID is the provider's stable identifier for the person. It may be any bytes.
 	ID                string
 	PreferredUsername string
 	FullName          string
 	Email             string
 	EmailVerified     bool
-	// AccountID is set when ID is a name that the provider may give to someone else later.
+	// AccountID is an identifier that is never reused. It is set when ID is a name that the provider may later give
+	// to someone else.
 	AccountID string
-	// Groups counts only when GroupsKnown is set: "none" and "cannot say" differ.
+	// Groups is ignored unless GroupsKnown is set, so that "in no groups" differs from "the provider cannot say".
 	Groups      []string
 	GroupsKnown bool
 }

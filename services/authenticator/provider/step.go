@@ -5,19 +5,20 @@ import (
 	"fmt"
 )
 
-type stepsKey struct{}
+type stepReporterKey struct{}
 
-// WithSteps returns a context in which report hears of each step of a login. It is for "sekisho provider test".
+// WithSteps returns a context in which each step of a login is passed to report. It is for "sekisho provider test".
 func WithSteps(ctx context.Context, report func(step, outcome string)) context.Context {
-	return context.WithValue(ctx, stepsKey{}, report)
+	return context.WithValue(ctx, stepReporterKey{}, report)
 }
 
-// Watched reports whether anyone hears of the steps.
-func Watched(ctx context.Context) bool { return ctx.Value(stepsKey{}) != nil }
+// Watched reports whether ctx came from WithSteps.
+func Watched(ctx context.Context) bool { return ctx.Value(stepReporterKey{}) != nil }
 
-// Step says that a step, such as "connect" or "search", has gone well. It must give away no secret.
+// Step reports that a step of a login, such as "connect" or "search", has succeeded. The text must hold no secret.
+// It does nothing unless ctx came from WithSteps.
 func Step(ctx context.Context, step, format string, args ...any) {
-	if report, ok := ctx.Value(stepsKey{}).(func(step, outcome string)); ok {
+	if report, ok := ctx.Value(stepReporterKey{}).(func(step, outcome string)); ok {
 		report(step, fmt.Sprintf(format, args...))
 	}
 }

@@ -10,71 +10,107 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sekisho/sekisho/internal/paging"
 	"github.com/sekisho/sekisho/services/authenticator/provider/upstream"
 )
 
-// maxPages ends a list that loops. At 100 to a page, it is twice the limit on a user's groups.
+// maxPages ends a list whose links go round in a loop. At 100 items to a page, it allows twice the limit on a
+// user's groups.
 const maxPages = 100
 
-// API calls a provider as the person who has just logged in.
+// API calls a provider with the access token of the person who has just logged in.
 type API struct {
 	HTTP  *http.Client
 	Token string
-	// Accept is application/json when empty.
+	// Accept is the Accept header. The default is application/json.
 	Accept string
+}
+
+func (api API) newRequest(ctx context.Context, target string) (*http.Request, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, target, nil)
+	if err != nil {
+		return nil, err
+	}
+	req.Header.Set("Authorization", "Bearer "+api.Token)
+	req.Header.Set("Accept", cmp.Or(api.Accept, "application/json"))
+	return req, nil
 }
 
 // Get reads one JSON document.
 func Get[T any](ctx context.Context, api API, target string) (T, error) {
-	reply, _, err := get[T](ctx, api, target)
-	return reply, err
-}
-
-func get[T any](ctx context.Context, api API, target string) (reply T, header http.Header, err error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, target, nil)
+	req, err := api.newRequest(ctx, target)
 	if err != nil {
-		return reply, nil, err
+		var zero T
+		return zero, err
 	}
-	req.Header.Set("Authorization", "Bearer "+api.Token)
-	req.Header.Set("Accept", cmp.Or(api.Accept, "application/json"))
-	return upstream.JSON[T](api.HTTP, req, http.StatusOK)
+	document, _, err := upstream.JSON[T](api.HTTP, req, http.StatusOK)
+	return document, err
 }
 
-// List reads every page of a list, or fails: part of one would pass for "not a member".
+// List reads every page of a list that is paged by Link headers. It never returns part of a list, because a
+// membership that is missing from the part would look as if it had ended.
 func List[T any](ctx context.Context, api API, target string) ([]T, error) {
 	first, err := url.Parse(target)
 	if err != nil {
 		return nil, err
 	}
-	var all []T
-	at := first
-	for range maxPages {
-		page, header, err := get[[]T](ctx, api, at.String())
+	fetch := func(pageURL string) (paging.Page[T], error) { return getPage[T](ctx, api, first, pageURL) }
+
+	var items []T
+	pages := 0
+	for page, err := range paging.PagesFrom(first.String(), fetch) {
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, page...)
-		next := nextPage(header)
-		if next == "" {
-			return all, nil
-		}
-		// The token goes along, so it must not be led elsewhere.
-		if at, err = at.Parse(next); err != nil || at.Scheme != first.Scheme || !SameHost(at.Host, first.Host) {
-			return nil, fmt.Errorf("the next page of %s is not on %s", first.Path, first.Host)
+		items = append(items, page.Items...)
+		pages++
+		if pages == maxPages && page.NextPageToken != "" {
+			return nil, fmt.Errorf("%s is over the limit of %d pages", first.Path, maxPages)
 		}
 	}
-	return nil, fmt.Errorf("%s is over the limit of %d pages", first.Path, maxPages)
+	return items, nil
 }
 
+// getPage reads one page of the list that starts at first. The page's NextPageToken is the URL of the next page.
+func getPage[T any](ctx context.Context, api API, first *url.URL, pageURL string) (paging.Page[T], error) {
+	req, err := api.newRequest(ctx, pageURL)
+	if err != nil {
+		return paging.Page[T]{}, err
+	}
+	items, header, err := upstream.JSON[[]T](api.HTTP, req, http.StatusOK)
+	if err != nil {
+		return paging.Page[T]{}, err
+	}
+	link := nextLink(header)
+	if link == "" {
+		return paging.Page[T]{Items: items}, nil
+	}
+	// The access token is sent with each request, so a link to another server is not followed.
+	next, err := req.URL.Parse(link)
+	if err != nil || next.Scheme != first.Scheme || !SameHost(next.Host, first.Host) {
+		return paging.Page[T]{}, fmt.Errorf("the next page of %s is not on %s", first.Path, first.Host)
+	}
+	return paging.Page[T]{Items: items, NextPageToken: next.String()}, nil
+}
+
+// A Link header is a list such as `<URL>; rel="first", <URL>; rel="next"` (RFC 8288).
 var (
-	link     = regexp.MustCompile(`<([^>]*)>([^<]*)`)
-	relation = regexp.MustCompile(`;\s*rel\s*=\s*"?([^";,]*)`)
+	linkPattern = regexp.MustCompile(`<(?P<target>[^>]*)>(?P<params>[^<]*)`)
+	relPattern  = regexp.MustCompile(`;\s*rel\s*=\s*"?(?P<types>[^";,]*)`)
 )
 
-func nextPage(header http.Header) string {
-	for _, found := range link.FindAllStringSubmatch(strings.Join(header.Values("Link"), ","), -1) {
-		if rel := relation.FindStringSubmatch(strings.ToLower(found[2])); rel != nil && slices.Contains(strings.Fields(rel[1]), "next") {
-			return found[1]
+// nextLink returns the target of the link whose relation is "next", or "" if there is none.
+func nextLink(header http.Header) string {
+	links := strings.Join(header.Values("Link"), ",")
+	for _, link := range linkPattern.FindAllStringSubmatch(links, -1) {
+		params := link[linkPattern.SubexpIndex("params")]
+		rel := relPattern.FindStringSubmatch(strings.ToLower(params))
+		if rel == nil {
+			continue
+		}
+		relationTypes := strings.Fields(rel[relPattern.SubexpIndex("types")])
+		if slices.Contains(relationTypes, "next") {
+			return link[linkPattern.SubexpIndex("target")]
 		}
 	}
 	return ""
@@ -91,19 +127,21 @@ func IsHost(text string) bool {
 	return err == nil && parsed.Host == text && parsed.Hostname() != ""
 }
 
-// Reach checks that a server answers. Without a token, a refusal is as good a sign of life as any.
-func Reach(ctx context.Context, web *http.Client, target string) error {
+// Reach checks that an API is up. It has no token to send, so being refused also counts as success.
+func Reach(ctx context.Context, httpClient *http.Client, target string) error {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, target, nil)
 	if err != nil {
 		return err
 	}
-	resp, err := web.Do(req)
+	resp, err := httpClient.Do(req)
 	if err != nil {
 		return err
 	}
 	defer resp.Body.Close()
-	if !slices.Contains([]int{http.StatusOK, http.StatusUnauthorized, http.StatusForbidden, http.StatusTooManyRequests}, resp.StatusCode) {
+	switch resp.StatusCode {
+	case http.StatusOK, http.StatusUnauthorized, http.StatusForbidden, http.StatusTooManyRequests:
+		return nil
+	default:
 		return &upstream.StatusError{Method: req.Method, URL: target, Status: resp.StatusCode}
 	}
-	return nil
 }

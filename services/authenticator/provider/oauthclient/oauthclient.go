@@ -1,4 +1,5 @@
-// Package oauthclient is the OAuth 2 client that the providers with a login page of their own share.
+// Package oauthclient is the OAuth 2 client that is shared by the providers that have a login page of their own.
+// [Client] gets an access token, and [API] calls the provider with it.
 package oauthclient
 
 import (
@@ -7,7 +8,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 
 	"golang.org/x/oauth2"
@@ -16,94 +16,124 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// Registration is the application as the provider knows it. Embed it inline.
+// Registration is the client ID and secret that the provider gave to Sekisho. A provider embeds it, inline, in its
+// settings.
 type Registration struct {
 	ClientID     string        `yaml:"clientID"`
 	ClientSecret config.Secret `yaml:"clientSecret"`
 }
 
-// Require wants both keys.
+// Require reports a config error for each of the two keys that is missing.
 func (r Registration) Require(at config.Cursor) {
 	at.At("clientID").Require(strings.TrimSpace(r.ClientID) != "")
 	at.At("clientSecret").Require(!r.ClientSecret.IsZero())
 }
 
-// Client reads the secret, and returns a client that sends it in the body.
-func (r Registration) Client(web *http.Client, authorize, token string, scopes ...string) (Client, error) {
+// Client reads the secret, and returns a client that sends it in the body of a token request.
+func (r Registration) Client(httpClient *http.Client, authorizeURL, tokenURL string, scopes ...string) (Client, error) {
 	secret, err := r.ClientSecret.Reveal()
-	return Client{HTTP: web, Config: oauth2.Config{
-		ClientID: strings.TrimSpace(r.ClientID), ClientSecret: secret, Scopes: scopes,
-		// Left to guess the style, the library would send each wrong password twice.
-		Endpoint: oauth2.Endpoint{AuthURL: authorize, TokenURL: token, AuthStyle: oauth2.AuthStyleInParams},
-	}}, err
+	if err != nil {
+		return Client{}, err
+	}
+	return Client{
+		HTTP: httpClient,
+		Config: oauth2.Config{
+			ClientID:     strings.TrimSpace(r.ClientID),
+			ClientSecret: secret,
+			Scopes:       scopes,
+			Endpoint: oauth2.Endpoint{
+				AuthURL:  authorizeURL,
+				TokenURL: tokenURL,
+				// If it is not told the style, the library tries both, and so sends each wrong password twice.
+				AuthStyle: oauth2.AuthStyleInParams,
+			},
+		},
+	}, nil
 }
 
-// Client gets tokens from one provider.
+// Client gets tokens from one provider. Its methods have value receivers, so each may alter its own copy of Config.
 type Client struct {
 	HTTP   *http.Client
 	Config oauth2.Config
 }
 
-// LoginURL is the authorization request, with PKCE. freshPrompt is this provider's word for "ask who this is".
+// LoginURL returns the URL of an authorization request, with PKCE and the extra parameters. freshPrompt is the
+// value of "prompt" that makes this provider authenticate the person again. It is sent if flow.Fresh is set.
 func (c Client) LoginURL(flow provider.Flow, freshPrompt string, extra map[string]string) string {
 	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(flow.Verifier)}
 	for name, value := range extra {
 		options = append(options, oauth2.SetAuthURLParam(name, value))
 	}
 	if flow.Fresh {
-		prompts := slices.DeleteFunc(strings.Fields(extra["prompt"]), func(p string) bool { return p == "none" || p == freshPrompt })
-		options = append(options, oauth2.SetAuthURLParam("prompt", strings.Join(append(prompts, freshPrompt), " ")))
+		options = append(options, oauth2.SetAuthURLParam("prompt", addPrompt(extra["prompt"], freshPrompt)))
 	}
 	c.Config.RedirectURL = flow.RedirectURI
 	return c.Config.AuthCodeURL(flow.State, options...)
 }
 
-// Redeem trades a code for tokens.
+// addPrompt adds a value to a space-separated list of prompts. It drops "none", which cannot be combined with another.
+func addPrompt(configured, added string) string {
+	var prompts []string
+	for prompt := range strings.FieldsSeq(configured) {
+		if prompt != "none" && prompt != added {
+			prompts = append(prompts, prompt)
+		}
+	}
+	prompts = append(prompts, added)
+	return strings.Join(prompts, " ")
+}
+
+// Redeem exchanges an authorization code for tokens.
 func (c Client) Redeem(ctx context.Context, flow provider.Flow, code string) (*oauth2.Token, error) {
 	c.Config.RedirectURL = flow.RedirectURI
-	token, err := c.Config.Exchange(c.within(ctx), code, oauth2.VerifierOption(flow.Verifier))
-	return c.granted(ctx, token, err)
+	return c.requestToken(ctx, func(ctx context.Context) (*oauth2.Token, error) {
+		return c.Config.Exchange(ctx, code, oauth2.VerifierOption(flow.Verifier))
+	})
 }
 
-// Password trades a user name and password for tokens.
+// Password exchanges a user name and password for tokens.
 func (c Client) Password(ctx context.Context, username string, password []byte) (*oauth2.Token, error) {
-	token, err := c.Config.PasswordCredentialsToken(c.within(ctx), username, string(password))
-	return c.granted(ctx, token, err)
+	return c.requestToken(ctx, func(ctx context.Context) (*oauth2.Token, error) {
+		return c.Config.PasswordCredentialsToken(ctx, username, string(password))
+	})
 }
 
-func (c Client) within(ctx context.Context) context.Context {
-	web := *c.HTTP
-	web.Transport = wantsJSON{web.Transport}
-	return context.WithValue(ctx, oauth2.HTTPClient, &web)
-}
+// requestToken runs one of the library's grants with our HTTP client. It replaces the library's errors, because they
+// quote the response, which may repeat the secrets that were sent.
+func (c Client) requestToken(
+	ctx context.Context, grant func(context.Context) (*oauth2.Token, error),
+) (*oauth2.Token, error) {
+	httpClient := *c.HTTP
+	httpClient.Transport = acceptJSON{next: c.HTTP.Transport}
+	token, err := grant(context.WithValue(ctx, oauth2.HTTPClient, &httpClient))
 
-// wantsJSON adds the header that the library leaves out, and without which GitHub answers with a form.
-type wantsJSON struct{ next http.RoundTripper }
-
-func (t wantsJSON) RoundTrip(req *http.Request) (*http.Response, error) {
-	req = req.Clone(req.Context())
-	req.Header.Set("Accept", "application/json")
-	return t.next.RoundTrip(req)
-}
-
-// granted words the outcome anew. The library's errors quote the reply, which may repeat what was sent.
-func (c Client) granted(ctx context.Context, token *oauth2.Token, err error) (*oauth2.Token, error) {
-	where, _, _ := strings.Cut(c.Config.Endpoint.TokenURL, "?")
-	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		return nil, explain(where, refused.Response.StatusCode, refused.ErrorCode)
+	safeURL, _, _ := strings.Cut(c.Config.Endpoint.TokenURL, "?")
+	if response, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		return nil, tokenError(safeURL, response.Response.StatusCode, response.ErrorCode)
 	}
-	if _, unsent := errors.AsType[*url.Error](err); unsent {
+	if _, ok := errors.AsType[*url.Error](err); ok {
+		// No response arrived, so this error quotes none.
 		return nil, err
 	}
 	if err != nil || token.TokenType == "" {
-		return nil, fmt.Errorf("POST %s answered with no readable access_token and token_type", where)
+		return nil, fmt.Errorf("POST %s answered with no readable access_token and token_type", safeURL)
 	}
 	provider.Step(ctx, "token", "granted to the client %q", c.Config.ClientID)
 	return token, nil
 }
 
-// advice has the error codes that are safe to repeat.
-var advice = map[string]string{
+// acceptJSON adds the Accept header, which the library leaves out. Without it, GitHub's response is form-encoded.
+type acceptJSON struct{ next http.RoundTripper }
+
+func (t acceptJSON) RoundTrip(req *http.Request) (*http.Response, error) {
+	req = req.Clone(req.Context())
+	req.Header.Set("Accept", "application/json")
+	return t.next.RoundTrip(req)
+}
+
+// adviceByErrorCode says what an operator can do about an OAuth error. Only the codes that we know are repeated in an
+// error, because an unknown one could be any text.
+var adviceByErrorCode = map[string]string{
 	"invalid_client":               "check clientID and clientSecret",
 	"incorrect_client_credentials": "check clientID and clientSecret",
 	"unauthorized_client":          "check clientSecret, and that the client may use this grant",
@@ -115,20 +145,22 @@ var advice = map[string]string{
 	"temporarily_unavailable":      "see the provider's log",
 }
 
-func explain(where string, status int, code string) error {
-	answered := fmt.Sprintf("POST %s answered %d %s", where, status, http.StatusText(status))
-	switch {
-	case status >= http.StatusInternalServerError:
-		// A server in trouble has not judged the credentials, whatever it says.
-	case code == "invalid_grant" || code == "bad_verification_code":
-		return fmt.Errorf("%w: %s, %s", provider.ErrRejected, answered, code)
-	case code == "access_denied":
-		return &provider.Refusal{Reason: "it denied access", Detail: answered}
-	case code == "unverified_user_email":
-		return &provider.Refusal{Reason: "the account's primary email address is not verified", Detail: answered}
+// tokenError turns an error response from the token endpoint into a rejection, a refusal or a failure.
+func tokenError(tokenURL string, status int, errorCode string) error {
+	summary := fmt.Sprintf("POST %s answered %d %s", tokenURL, status, http.StatusText(status))
+	// A server that answers with a 5xx has not checked the credentials, whatever its error code says.
+	if status < http.StatusInternalServerError {
+		switch errorCode {
+		case "invalid_grant", "bad_verification_code":
+			return fmt.Errorf("%w: %s, %s", provider.ErrRejected, summary, errorCode)
+		case "access_denied":
+			return &provider.Refusal{Reason: "it denied access", Detail: summary}
+		case "unverified_user_email":
+			return &provider.Refusal{Reason: "the account's primary email address is not verified", Detail: summary}
+		}
 	}
-	if todo, known := advice[code]; known {
-		return fmt.Errorf("%s, %s: %s", answered, code, todo)
+	if advice, ok := adviceByErrorCode[errorCode]; ok {
+		return fmt.Errorf("%s, %s: %s", summary, errorCode, advice)
 	}
-	return errors.New(answered)
+	return errors.New(summary)
 }

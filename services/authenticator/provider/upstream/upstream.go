@@ -2,65 +2,54 @@
 package upstream
 
 import (
-	"bytes"
+	"context"
 	"crypto/tls"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
-	"net/url"
 	"time"
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// MaxReplyBytes is the limit on a reply.
+// MaxReplyBytes is the limit on the body of a response.
 const MaxReplyBytes = 4 << 20
 
 var errTooLarge = errors.New("the reply is over the limit of 4 MiB")
 
-// NewClient returns a client that limits replies, reports its steps, and follows no redirect, since a
-// redirect would take the credentials along. It honours HTTPS_PROXY.
+// NewClient returns a client that limits the size of responses, reports its progress to provider.Step, and honours
+// HTTPS_PROXY. It follows no redirect, because the credentials would be sent on to the new address.
 func NewClient(ca config.File, certificate config.KeyPair) (*http.Client, error) {
-	settings, err := config.ClientTLS(ca, certificate)
+	tlsConfig, err := config.ClientTLS(ca, certificate)
 	if err != nil {
 		return nil, err
+	}
+	dialer := &net.Dialer{Timeout: 5 * time.Second}
+	base := &http.Transport{
+		Proxy:               http.ProxyFromEnvironment,
+		DialContext:         dialer.DialContext,
+		TLSClientConfig:     tlsConfig,
+		TLSHandshakeTimeout: 5 * time.Second,
+		MaxIdleConnsPerHost: 16,
+		IdleConnTimeout:     30 * time.Second,
 	}
 	return &http.Client{
 		Timeout:       15 * time.Second,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: transport{&http.Transport{
-			Proxy:               http.ProxyFromEnvironment,
-			DialContext:         (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
-			TLSClientConfig:     settings,
-			TLSHandshakeTimeout: 5 * time.Second,
-			MaxIdleConnsPerHost: 16,
-			IdleConnTimeout:     30 * time.Second,
-		}},
+		Transport:     transport{Transport: base},
 	}, nil
 }
 
+// transport adds the steps and the size limit. It embeds the real one so that CloseIdleConnections reaches it.
 type transport struct{ *http.Transport }
 
 func (t transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	ctx := req.Context()
 	if provider.Watched(ctx) {
-		req = req.WithContext(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
-			ConnectDone: func(_, address string, err error) {
-				if err == nil {
-					provider.Step(ctx, "connect", "%s", address)
-				}
-			},
-			TLSHandshakeDone: func(state tls.ConnectionState, err error) {
-				if err == nil {
-					provider.Step(ctx, "TLS", "%s, certificate of %s", tls.VersionName(state.Version), state.PeerCertificates[0].Subject)
-				}
-			},
-		}))
+		req = req.WithContext(httptrace.WithClientTrace(ctx, connectionSteps(ctx)))
 	}
 	resp, err := t.Transport.RoundTrip(req)
 	if err != nil {
@@ -71,66 +60,37 @@ func (t transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	return resp, nil
 }
 
-// limitedBody fails past the limit. Cutting the reply short could pass for a whole one.
-type limitedBody struct {
-	io.ReadCloser
-	read int
+// connectionSteps reports each new connection and TLS handshake as a step.
+func connectionSteps(ctx context.Context) *httptrace.ClientTrace {
+	return &httptrace.ClientTrace{
+		ConnectDone: func(_, address string, err error) {
+			if err != nil {
+				return
+			}
+			provider.Step(ctx, "connect", "%s", address)
+		},
+		TLSHandshakeDone: func(state tls.ConnectionState, err error) {
+			if err != nil {
+				return
+			}
+			subject := state.PeerCertificates[0].Subject
+			provider.Step(ctx, "TLS", "%s, certificate of %s", tls.VersionName(state.Version), subject)
+		},
+	}
 }
 
-func (b *limitedBody) Read(into []byte) (int, error) {
-	n, err := b.ReadCloser.Read(into)
-	if b.read += n; b.read > MaxReplyBytes {
+// limitedBody returns an error past MaxReplyBytes. An io.LimitReader would cut the body short instead, and the part
+// could be mistaken for the whole.
+type limitedBody struct {
+	io.ReadCloser
+	bytesRead int
+}
+
+func (b *limitedBody) Read(buf []byte) (int, error) {
+	n, err := b.ReadCloser.Read(buf)
+	b.bytesRead += n
+	if b.bytesRead > MaxReplyBytes {
 		return 0, errTooLarge
 	}
 	return n, err
-}
-
-// StatusError is a reply with another status than the one wanted. It leaves out the body, which may repeat
-// what was sent.
-type StatusError struct {
-	Method, URL string
-	Status      int
-}
-
-func (e *StatusError) Error() string {
-	text := fmt.Sprintf("%s %s answered %d %s", e.Method, e.URL, e.Status, http.StatusText(e.Status))
-	if e.IsRedirect() {
-		text += "; redirects are not followed, so configure the final URL"
-	}
-	return text
-}
-
-// IsRedirect reports whether the status is a 3xx.
-func (e *StatusError) IsRedirect() bool { return e.Status/100 == 3 }
-
-// HasStatus reports whether err is a StatusError with this status.
-func HasStatus(err error, status int) bool {
-	failed, ok := errors.AsType[*StatusError](err)
-	return ok && failed.Status == status
-}
-
-// JSON sends a request and decodes the reply, which must have the wanted status.
-func JSON[T any](client *http.Client, req *http.Request, want int) (reply T, header http.Header, err error) {
-	// The query is left out of errors, since it may hold a key.
-	where := req.URL.Scheme + "://" + req.URL.Host + req.URL.Path
-	resp, err := client.Do(req) //nolint:gosec // The URL is the operator's.
-	if err != nil {
-		if failed, ok := errors.AsType[*url.Error](err); ok {
-			failed.URL = where
-		}
-		return reply, nil, err
-	}
-	defer resp.Body.Close()
-	if resp.StatusCode != want {
-		return reply, resp.Header, &StatusError{req.Method, where, resp.StatusCode}
-	}
-	body, err := io.ReadAll(resp.Body)
-	if err == nil {
-		// A script that was saved with a BOM prints it.
-		err = json.Unmarshal(bytes.TrimPrefix(body, []byte("\uFEFF")), &reply)
-	}
-	if err != nil {
-		err = fmt.Errorf("reading the JSON from %s: %w", where, err)
-	}
-	return reply, resp.Header, err
 }

@@ -3,122 +3,116 @@ package oauthtest
 import (
 	"crypto/rand"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
-	"testing"
 
-	"github.com/stretchr/testify/require"
 	"golang.org/x/oauth2"
-
-	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// authorize logs the browser in at once.
+// authorize is the authorization endpoint. It approves every well-formed request at once.
 func (s *Server) authorize(w http.ResponseWriter, r *http.Request) {
-	if r.Form.Get("client_id") != ClientID || r.Form.Get("response_type") != "code" || r.Form.Get("code_challenge_method") != "S256" {
+	wellFormed := r.Form.Get("client_id") == ClientID &&
+		r.Form.Get("response_type") == "code" &&
+		r.Form.Get("code_challenge_method") == "S256"
+	if !wellFormed {
 		http.Error(w, "bad authorization request", http.StatusBadRequest)
 		return
 	}
 	code := rand.Text()
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	s.codes[code] = r.Form
-	w.Header().Set("Location", r.Form.Get("redirect_uri")+"?"+url.Values{"code": {code}, "state": {r.Form.Get("state")}}.Encode())
+	s.mu.Unlock()
+
+	response := url.Values{"code": {code}, "state": {r.Form.Get("state")}}
+	w.Header().Set("Location", r.Form.Get("redirect_uri")+"?"+response.Encode())
 	w.WriteHeader(http.StatusFound)
 }
 
-// grant judges a token request. It returns the request that began the login, or RFC 6749's error.
-func (s *Server) grant(r *http.Request) (began url.Values, problem string) {
+// checkTokenRequest returns the parameters of the request that began the login, or else an error code of RFC 6749.
+// For the password grant, that request is the token request itself.
+func (s *Server) checkTokenRequest(r *http.Request) (loginParams url.Values, errorCode string) {
 	form := r.PostForm
-	id, secret, basic := r.BasicAuth()
-	if secret, _ = url.QueryUnescape(secret); !basic {
-		id, secret = form.Get("client_id"), form.Get("client_secret")
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	began = s.codes[form.Get("code")]
-	delete(s.codes, form.Get("code"))
-	switch {
-	case id != ClientID || secret != ClientSecret:
+	authorization := s.takeCode(form.Get("code"))
+	if !hasClientCredentials(r) {
 		return nil, "invalid_client"
-	case form.Get("grant_type") == "password" && form.Get("username") == Username && form.Get("password") == Password:
+	}
+	if form.Get("grant_type") == "password" && form.Get("username") == Username && form.Get("password") == Password {
 		return form, ""
-	case began == nil || began.Get("redirect_uri") != form.Get("redirect_uri") || began.Get("code_challenge") != oauth2.S256ChallengeFromVerifier(form.Get("code_verifier")):
+	}
+	codeIsValid := authorization != nil &&
+		authorization.Get("redirect_uri") == form.Get("redirect_uri") &&
+		authorization.Get("code_challenge") == oauth2.S256ChallengeFromVerifier(form.Get("code_verifier"))
+	if !codeIsValid {
 		return nil, "invalid_grant"
 	}
-	return began, ""
+	return authorization, ""
 }
 
-// tactless is an error that repeats the request, secrets and all.
-func tactless(r *http.Request, code string) string {
-	return fmt.Sprintf(`{"error":%q,"error_description":%q}`, code, fmt.Sprint(r.PostForm))
+// takeCode uses up a code, and returns the parameters that it was issued for, or nil.
+func (s *Server) takeCode(code string) url.Values {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	params := s.codes[code]
+	delete(s.codes, code)
+	return params
 }
 
-func withToken(next http.HandlerFunc) http.HandlerFunc {
+// hasClientCredentials reports whether the right ID and secret are in the Authorization header, or else in the body.
+func hasClientCredentials(r *http.Request) bool {
+	id, escapedSecret, ok := r.BasicAuth()
+	if !ok {
+		return r.PostForm.Get("client_id") == ClientID && r.PostForm.Get("client_secret") == ClientSecret
+	}
+	secret, err := url.QueryUnescape(escapedSecret)
+	return err == nil && id == ClientID && secret == ClientSecret
+}
+
+// errorEchoingRequest returns an error body that repeats the request, secrets included, so that a test can check
+// that Sekisho does not pass it on.
+func errorEchoingRequest(r *http.Request, errorCode string) string {
+	return fmt.Sprintf(`{"error":%q,"error_description":%q}`, errorCode, fmt.Sprint(r.PostForm))
+}
+
+func requireAccessToken(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Authorization") != "Bearer "+AccessToken {
-			Reply(http.StatusUnauthorized, `{"message":"Requires authentication"}`)(w, r)
+			writeJSON(w, http.StatusUnauthorized, `{"message":"Requires authentication"}`)
 			return
 		}
 		next(w, r)
 	}
 }
 
-// Pages serves JSON items as GitHub and GitLab do, with a Link header.
+// Pages returns a handler that serves a list of JSON items as GitHub and GitLab do, in pages with a Link header.
 func Pages(items ...string) http.HandlerFunc {
-	return withToken(func(w http.ResponseWriter, r *http.Request) {
-		size, err := strconv.Atoi(r.Form.Get("per_page"))
-		if size = min(size, 100); err != nil {
-			size = 30
-		}
-		page, _ := strconv.Atoi(r.Form.Get("page"))
-		page = max(page, 1)
+	const (
+		defaultPageSize = 30
+		maxPageSize     = 100
+	)
+	return requireAccessToken(func(w http.ResponseWriter, r *http.Request) {
+		pageSize := min(intParam(r, "per_page", defaultPageSize), maxPageSize)
+		page := max(intParam(r, "page", 1), 1)
+		from := min((page-1)*pageSize, len(items))
+		to := min(page*pageSize, len(items))
+
 		link := func(page int, rel string) string {
-			return fmt.Sprintf(`<https://%s%s?per_page=%d&page=%d>; rel=%q`, r.Host, r.URL.Path, size, page, rel)
+			return fmt.Sprintf(`<https://%s%s?per_page=%d&page=%d>; rel=%q`, r.Host, r.URL.Path, pageSize, page, rel)
 		}
 		links := link(1, "first")
-		if page*size < len(items) {
+		if to < len(items) {
 			links += ", " + link(page+1, "next")
 		}
 		w.Header().Set("Link", links)
-		Reply(http.StatusOK, "["+strings.Join(items[min((page-1)*size, len(items)):min(page*size, len(items))], ",")+"]")(w, r)
+		writeJSON(w, http.StatusOK, "["+strings.Join(items[from:to], ",")+"]")
 	})
 }
 
-// Approve visits a login URL, and returns where the stand-in sends the browser.
-func (s *Server) Approve(tb testing.TB, loginURL string) *url.URL {
-	tb.Helper()
-	resp, err := s.Client().Get(loginURL)
-	require.NoError(tb, err)
-	defer resp.Body.Close()
-	back, err := resp.Location()
-	require.NoError(tb, err, "%s answered %s", loginURL, resp.Status)
-	return back
-}
-
-// NewFlow is a browser's visit.
-func NewFlow() provider.Flow {
-	return provider.Flow{RedirectURI: "https://sekisho.test/oauth2callback/idp", State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier()}
-}
-
-// LogIn takes a provider through the whole code flow.
-func (s *Server) LogIn(tb testing.TB, p provider.Provider) (provider.Identity, error) {
-	tb.Helper()
-	flow := NewFlow()
-	target, err := p.Redirect.LoginURL(tb.Context(), flow)
+func intParam(r *http.Request, name string, fallback int) int {
+	value, err := strconv.Atoi(r.Form.Get(name))
 	if err != nil {
-		return provider.Identity{}, err
+		return fallback
 	}
-	return p.Redirect.Finish(tb.Context(), flow, s.Approve(tb, target).Query().Get("code"))
-}
-
-// Load reads settings that must be good, and returns what to open them with.
-func Load(tb testing.TB, settings provider.Settings, entry, keys string) provider.Env {
-	tb.Helper()
-	cfg, err := Parse(settings, entry, keys)
-	require.NoError(tb, err)
-	return provider.Env{Entry: cfg.OAuth.IdentityProviders[0], Log: slog.New(slog.DiscardHandler)}
+	return value
 }

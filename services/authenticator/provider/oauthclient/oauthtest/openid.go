@@ -19,48 +19,91 @@ import (
 // WellKnown is the path of the discovery document.
 const WellKnown = "/.well-known/openid-configuration"
 
-// OpenID is a provider whose claims a test chooses. Its issuer is its URL.
+// discoveryDocument is an OpenID provider's metadata.
+type discoveryDocument struct {
+	Issuer           string   `json:"issuer"`
+	Authorize        string   `json:"authorization_endpoint"`
+	Token            string   `json:"token_endpoint"`
+	UserInfo         string   `json:"userinfo_endpoint"`
+	JWKS             string   `json:"jwks_uri"`
+	TokenAuthMethods []string `json:"token_endpoint_auth_methods_supported"`
+}
+
+// claims are what the server says about its user, as JSON objects.
+type claims struct {
+	idToken  string
+	userInfo string
+}
+
+// OpenID starts a generic OpenID provider, whose issuer is its URL. A test chooses the claims with Say.
 func OpenID(tb testing.TB) *Server {
 	tb.Helper()
 	s := start(tb)
-	s.serveOpenID(tb, s.URL, s.URL+"/authorize", s.URL+"/token", s.URL+"/userinfo", s.URL+"/keys")
+	s.serveOpenID(tb, discoveryDocument{
+		Issuer:    s.URL,
+		Authorize: s.URL + "/authorize",
+		Token:     s.URL + "/token",
+		UserInfo:  s.URL + "/userinfo",
+		JWKS:      s.URL + "/keys",
+	})
 	s.Say(`{"sub":"7","preferred_username":"ann"}`, `{"sub":"7"}`)
 	return s
 }
 
-// GitLab is a self-hosted GitLab, with OpenID Connect and API v4.
+// GitLab starts a self-hosted GitLab, with OpenID Connect and API v4.
 func GitLab(tb testing.TB) *Server {
 	tb.Helper()
+	const (
+		idToken  = `{"sub":"42","groups_direct":["acme"]}`
+		userInfo = `{"sub":"42","nickname":"ann","name":"Ann Example","email":"ann@example.test",` +
+			`"email_verified":true,"groups":["acme","acme/ops"]}`
+		apiUser = `{"id":42,"username":"ann","name":"Ann Example","email":"ann@example.test",` +
+			`"confirmed_at":"2020-01-02T03:04:05Z"}`
+	)
 	s := start(tb)
-	s.serveOpenID(tb, s.URL, s.URL+"/oauth/authorize", s.URL+"/oauth/token", s.URL+"/oauth/userinfo", s.URL+"/oauth/discovery/keys")
-	s.Say(`{"sub":"42","groups_direct":["acme"]}`,
-		`{"sub":"42","nickname":"ann","name":"Ann Example","email":"ann@example.test","email_verified":true,"groups":["acme","acme/ops"]}`)
-	s.mux.Handle("GET /api/v4/user", withToken(Reply(http.StatusOK,
-		`{"id":42,"username":"ann","name":"Ann Example","email":"ann@example.test","confirmed_at":"2020-01-02T03:04:05Z"}`)))
+	s.serveOpenID(tb, discoveryDocument{
+		Issuer:    s.URL,
+		Authorize: s.URL + "/oauth/authorize",
+		Token:     s.URL + "/oauth/token",
+		UserInfo:  s.URL + "/oauth/userinfo",
+		JWKS:      s.URL + "/oauth/discovery/keys",
+	})
+	s.Say(idToken, userInfo)
+	s.mux.Handle("GET /api/v4/user", requireAccessToken(Reply(http.StatusOK, apiUser)))
 	s.mux.Handle("GET /api/v4/groups", Pages(`{"full_path":"acme"}`, `{"full_path":"acme/ops"}`))
 	return s
 }
 
-// Google answers for Google's hosts.
+// Google starts a server that answers for Google's hosts.
 func Google(tb testing.TB) *Server {
 	tb.Helper()
-	const accounts, apis = "https://accounts.google.com", "https://www.googleapis.com/oauth2/v3"
+	const (
+		accounts = "https://accounts.google.com"
+		apis     = "https://www.googleapis.com/oauth2/v3"
+	)
 	s := start(tb, "accounts.google.com", "www.googleapis.com")
-	s.serveOpenID(tb, accounts, accounts+"/o/oauth2/auth", apis+"/token", apis+"/userinfo", apis+"/certs")
+	s.serveOpenID(tb, discoveryDocument{
+		Issuer:    accounts,
+		Authorize: accounts + "/o/oauth2/auth",
+		Token:     apis + "/token",
+		UserInfo:  apis + "/userinfo",
+		JWKS:      apis + "/certs",
+	})
 	return s
 }
 
-// Say sets the claims, as JSON objects. The ID token's are laid over a right iss, aud, exp, iat and nonce.
+// Say sets the claims of the ID token and of the userinfo response, as JSON objects. The ID token also gets a valid
+// iss, aud, exp, iat and nonce, unless idToken overrides them.
 func (s *Server) Say(idToken, userInfo string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.idToken, s.userInfo = idToken, userInfo
+	s.claims = claims{idToken: idToken, userInfo: userInfo}
 }
 
-func (s *Server) said() (idToken, userInfo string, key jose.JSONWebKey) {
+func (s *Server) currentClaims() claims {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.idToken, s.userInfo, s.key
+	return s.claims
 }
 
 // Rotate replaces the signing key.
@@ -70,21 +113,30 @@ func (s *Server) Rotate(tb testing.TB) {
 	require.NoError(tb, err)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.key = jose.JSONWebKey{Key: key, KeyID: rand.Text(), Algorithm: string(jose.ES256), Use: "sig"}
+	s.signingKey = jose.JSONWebKey{Key: key, KeyID: rand.Text(), Algorithm: string(jose.ES256), Use: "sig"}
 }
 
-// Sign makes a JWT of JSON objects, each laid over those before it.
+func (s *Server) currentKey() jose.JSONWebKey {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.signingKey
+}
+
+// Sign returns a signed JWT with the claims of these JSON objects. A later object overrides an earlier one.
 func (s *Server) Sign(layers ...string) string {
-	claims := map[string]json.RawMessage{}
+	merged := map[string]json.RawMessage{}
 	for _, layer := range layers {
-		must(0, json.Unmarshal([]byte(cmp.Or(layer, "{}")), &claims))
+		if err := json.Unmarshal([]byte(cmp.Or(layer, "{}")), &merged); err != nil {
+			panic(err)
+		}
 	}
-	_, _, key := s.said()
-	signer := must(jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: key}, nil))
-	return must(must(signer.Sign(must(json.Marshal(claims)))).CompactSerialize())
+	payload := must(json.Marshal(merged))
+	signer := must(jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: s.currentKey()}, nil))
+	signed := must(signer.Sign(payload))
+	return must(signed.CompactSerialize())
 }
 
-// must is for what only a mistake in a test can break.
+// must panics on an error. It is for calls that only a mistake in a test can break.
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
@@ -92,38 +144,52 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func (s *Server) serveOpenID(tb testing.TB, issuer, authorize, token, userInfo, keys string) {
+// serveOpenID adds the routes of an OpenID provider that has the document's issuer and endpoints.
+func (s *Server) serveOpenID(tb testing.TB, document discoveryDocument) {
 	tb.Helper()
 	s.Rotate(tb)
-	handle := func(method, target string, handler http.HandlerFunc) {
-		s.mux.Handle(method+" "+strings.Replace(strings.TrimPrefix(target, "https://"), s.Host, "", 1), handler)
-	}
-	handle("GET", issuer+WellKnown, Reply(http.StatusOK, fmt.Sprintf(
-		`{"issuer":%q,"authorization_endpoint":%q,"token_endpoint":%q,"userinfo_endpoint":%q,"jwks_uri":%q,`+
-			`"token_endpoint_auth_methods_supported":["client_secret_basic","client_secret_post"]}`, issuer, authorize, token, userInfo, keys)))
-	handle("GET", authorize, s.authorize)
-	handle("GET", keys, func(w http.ResponseWriter, r *http.Request) {
-		_, _, key := s.said()
-		Reply(http.StatusOK, string(must(json.Marshal(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{key.Public()}}))))(w, r)
-	})
-	handle("GET", userInfo, withToken(func(w http.ResponseWriter, r *http.Request) {
-		_, claims, _ := s.said()
-		Reply(http.StatusOK, claims)(w, r)
-	}))
-	handle("POST", token, func(w http.ResponseWriter, r *http.Request) {
-		began, problem := s.grant(r)
-		if problem != "" {
-			Reply(http.StatusBadRequest, tactless(r, problem))(w, r)
+	document.TokenAuthMethods = []string{"client_secret_basic", "client_secret_post"}
+	s.handle("GET", document.Issuer+WellKnown, Reply(http.StatusOK, string(must(json.Marshal(document)))))
+	s.handle("GET", document.Authorize, s.authorize)
+	s.handle("POST", document.Token, s.openIDToken(document.Issuer))
+	s.handle("GET", document.UserInfo, requireAccessToken(s.userInfo))
+	s.handle("GET", document.JWKS, s.jwks)
+}
+
+// handle adds a route for an https URL. A URL at the server's own address is served under any host name.
+func (s *Server) handle(method, target string, handler http.HandlerFunc) {
+	pattern := strings.TrimPrefix(target, "https://")
+	pattern = strings.TrimPrefix(pattern, s.Host)
+	s.mux.Handle(method+" "+pattern, handler)
+}
+
+func (s *Server) openIDToken(issuer string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		loginParams, errorCode := s.checkTokenRequest(r)
+		if errorCode != "" {
+			writeJSON(w, http.StatusBadRequest, errorEchoingRequest(r, errorCode))
 			return
 		}
 		now := time.Now().Unix()
-		claims, _, _ := s.said()
-		right := fmt.Sprintf(`{"iss":%q,"aud":%q,"iat":%d,"exp":%d,"nonce":%q}`, issuer, ClientID, now, now+600, began.Get("nonce"))
-		Tokens(s.Sign(right, claims))(w, r)
-	})
+		standardClaims := fmt.Sprintf(`{"iss":%q,"aud":%q,"iat":%d,"exp":%d,"nonce":%q}`,
+			issuer, ClientID, now, now+600, loginParams.Get("nonce"))
+		idToken := s.Sign(standardClaims, s.currentClaims().idToken)
+		Tokens(idToken).ServeHTTP(w, r)
+	}
 }
 
-// Tokens is a token endpoint's answer.
+func (s *Server) userInfo(w http.ResponseWriter, _ *http.Request) {
+	writeJSON(w, http.StatusOK, s.currentClaims().userInfo)
+}
+
+func (s *Server) jwks(w http.ResponseWriter, _ *http.Request) {
+	key := s.currentKey()
+	keySet := jose.JSONWebKeySet{Keys: []jose.JSONWebKey{key.Public()}}
+	writeJSON(w, http.StatusOK, string(must(json.Marshal(keySet))))
+}
+
+// Tokens returns a handler for a token endpoint that always grants this ID token.
 func Tokens(idToken string) http.HandlerFunc {
-	return Reply(http.StatusOK, fmt.Sprintf(`{"access_token":%q,"token_type":"Bearer","id_token":%q}`, AccessToken, idToken))
+	body := fmt.Sprintf(`{"access_token":%q,"token_type":"Bearer","id_token":%q}`, AccessToken, idToken)
+	return Reply(http.StatusOK, body)
 }

@@ -1,4 +1,4 @@
-// Package oauthtest has stand-ins for GitHub, GitLab, Google and an OpenID provider, written from their API
+// Package oauthtest has fake servers for GitHub, GitLab, Google and a generic OpenID provider, written from their API
 // documentation. They listen on loopback, whichever host they answer for.
 package oauthtest
 
@@ -19,37 +19,42 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/stretchr/testify/require"
 
-	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/pki"
 )
 
-// What every stand-in accepts.
+// These are the credentials that every fake server accepts.
 const (
 	ClientID     = "sekisho"
 	ClientSecret = "client-secret+/="
 	Username     = "ann"
 	Password     = "ann's-password"
 	AccessToken  = "upstream-access-token"
-	// Keys is ClientID and ClientSecret, for a YAML flow mapping.
+	// Keys is the config keys for ClientID and ClientSecret, in YAML's flow style.
 	Keys = `clientID: ` + ClientID + `, clientSecret: "` + ClientSecret + `"`
 )
 
-// Server is a stand-in.
+// Server is a fake provider.
 type Server struct {
-	URL, Host, CAFile string
+	URL string
+	// Host is the HOST:PORT that the server listens on.
+	Host string
+	// CAFile is the path of the CA certificate that a client must trust.
+	CAFile string
 
-	tls *tls.Config
-	mux *http.ServeMux
+	clientTLS *tls.Config
+	mux       *http.ServeMux
 
-	mu        sync.Mutex
-	overrides map[string]http.HandlerFunc
-	seen      map[string]*http.Request
-	codes     map[string]url.Values
-	key       jose.JSONWebKey
-	idToken   string
-	userInfo  string
+	mu sync.Mutex
+	// overrides and lastRequests are keyed by path.
+	overrides    map[string]http.HandlerFunc
+	lastRequests map[string]*http.Request
+	// codes maps each unused authorization code to the parameters of the request that it was issued for.
+	codes      map[string]url.Values
+	signingKey jose.JSONWebKey
+	claims     claims
 }
 
+// start runs a server with no routes until the test ends. Its certificate is for these hosts and for 127.0.0.1.
 func start(tb testing.TB, hosts ...string) *Server {
 	tb.Helper()
 	ca, err := pki.NewAuthority("stand-in")
@@ -57,61 +62,77 @@ func start(tb testing.TB, hosts ...string) *Server {
 	leaf, err := ca.Issue(pki.Spec{CommonName: "stand-in", Hosts: append(hosts, "127.0.0.1")})
 	require.NoError(tb, err)
 	s := &Server{
-		CAFile: filepath.Join(tb.TempDir(), "ca.crt"), tls: &tls.Config{RootCAs: pki.Pool(ca.Certificate)}, mux: http.NewServeMux(),
-		overrides: map[string]http.HandlerFunc{}, seen: map[string]*http.Request{}, codes: map[string]url.Values{},
+		CAFile:       filepath.Join(tb.TempDir(), "ca.crt"),
+		clientTLS:    &tls.Config{RootCAs: pki.Pool(ca.Certificate)},
+		mux:          http.NewServeMux(),
+		overrides:    map[string]http.HandlerFunc{},
+		lastRequests: map[string]*http.Request{},
+		codes:        map[string]url.Values{},
 	}
 	require.NoError(tb, os.WriteFile(s.CAFile, pki.EncodeCertificates(ca.Certificate), 0o600))
+
 	server := httptest.NewUnstartedServer(http.HandlerFunc(s.serve))
-	server.TLS = &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{leaf.Certificate.Raw}, PrivateKey: leaf.Key}}}
+	server.TLS = &tls.Config{
+		Certificates: []tls.Certificate{{Certificate: [][]byte{leaf.Certificate.Raw}, PrivateKey: leaf.Key}},
+	}
 	server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
 	server.StartTLS()
 	tb.Cleanup(server.Close)
-	s.URL, s.Host = server.URL, server.Listener.Addr().String()
+	s.URL = server.URL
+	s.Host = server.Listener.Addr().String()
 	return s
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, 1<<20)
-	_ = r.ParseForm() // A bad form fails the checks that follow.
+	_ = r.ParseForm() // A bad form fails the handler's own checks.
+
 	s.mu.Lock()
-	s.seen[r.URL.Path] = r.Clone(context.WithoutCancel(r.Context()))
+	s.lastRequests[r.URL.Path] = r.Clone(context.WithoutCancel(r.Context()))
 	override := s.overrides[r.URL.Path]
 	s.mu.Unlock()
-	if override == nil {
-		override = s.mux.ServeHTTP
+
+	if override != nil {
+		override(w, r)
+		return
 	}
-	override(w, r)
+	s.mux.ServeHTTP(w, r)
 }
 
-// On replaces what a path does. nil puts it back.
+// On replaces the handler of a path. A nil handler restores the original one.
 func (s *Server) On(path string, handler http.HandlerFunc) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.overrides[path] = handler
 }
 
-// Last is the latest request for a path, or nil.
+// Last returns the latest request for a path, or nil if there has been none.
 func (s *Server) Last(path string) *http.Request {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.seen[path]
+	return s.lastRequests[path]
 }
 
-// Reply answers with fixed JSON.
+// Reply returns a handler that responds with fixed JSON.
 func Reply(status int, body string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		w.WriteHeader(status)
-		_, _ = io.WriteString(w, body)
+		writeJSON(w, status, body)
 	}
 }
 
-// Client reaches the stand-in, whichever host it is asked for.
+func writeJSON(w http.ResponseWriter, status int, body string) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = io.WriteString(w, body)
+}
+
+// Client returns an HTTP client that connects to this server, whichever host a URL names.
 func (s *Server) Client() *http.Client {
 	return &http.Client{
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &http.Transport{
-			TLSClientConfig: s.tls.Clone(), DisableKeepAlives: true,
+			TLSClientConfig:   s.clientTLS.Clone(),
+			DisableKeepAlives: true,
 			DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
 				return new(net.Dialer).DialContext(ctx, network, s.Host)
 			},
@@ -119,32 +140,36 @@ func (s *Server) Client() *http.Client {
 	}
 }
 
-// Env makes another process trust the stand-in, and reach it for every https host.
+// Env returns the environment variables that make another process trust this server, and connect to it for every
+// https host.
 func (s *Server) Env(tb testing.TB) []string {
 	tb.Helper()
-	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		near, _, err := http.NewResponseController(w).Hijack()
-		if err != nil {
-			return
-		}
-		defer near.Close()
-		far, err := net.Dial("tcp", s.Host)
-		if err != nil {
-			return
-		}
-		_, _ = io.WriteString(near, "HTTP/1.1 200 OK\r\n\r\n")
-		go func() {
-			defer far.Close()
-			_, _ = io.Copy(far, near)
-		}()
-		_, _ = io.Copy(near, far)
-	}))
+	proxy := httptest.NewServer(http.HandlerFunc(s.tunnel))
 	tb.Cleanup(proxy.Close)
-	return []string{"HTTPS_PROXY=" + proxy.URL, "https_proxy=" + proxy.URL, "NO_PROXY=", "no_proxy=", "SSL_CERT_FILE=" + s.CAFile}
+	return []string{
+		"HTTPS_PROXY=" + proxy.URL,
+		"https_proxy=" + proxy.URL,
+		"NO_PROXY=",
+		"no_proxy=",
+		"SSL_CERT_FILE=" + s.CAFile,
+	}
 }
 
-// Parse loads a config with one provider. entry and keys are the insides of YAML flow mappings.
-func Parse(settings config.ProviderSettings, entry, keys string) (*config.Config, error) {
-	text := "oauthConfig: {masterPublicURL: 'https://sekisho.test', identityProviders: [{name: idp, login: true, provider: {kind: K, " + keys + "}, " + entry + "}]}"
-	return config.Parse("config.yaml", []byte(text), config.ProviderKinds{"K": func() config.ProviderSettings { return settings }})
+// tunnel answers a CONNECT request with a tunnel to this server, whichever host it asks for.
+func (s *Server) tunnel(w http.ResponseWriter, _ *http.Request) {
+	client, _, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		return
+	}
+	defer client.Close()
+	server, err := net.Dial("tcp", s.Host)
+	if err != nil {
+		return
+	}
+	_, _ = io.WriteString(client, "HTTP/1.1 200 OK\r\n\r\n")
+	go func() {
+		defer server.Close()
+		_, _ = io.Copy(server, client)
+	}()
+	_, _ = io.Copy(client, server)
 }

@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -19,11 +20,13 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// Server is an HTTPS server that asks for a client certificate, and does not insist.
+// Server is an HTTPS server that asks for a client certificate, but does not require one.
 type Server struct {
 	*httptest.Server
-	// CA is the config key that trusts the server, and Client the keys for a certificate that it trusts.
-	CA, Client string
+	// CA is the "ca" config key that makes a provider trust the server, in YAML's flow style.
+	CA string
+	// Client is the "certFile" and "keyFile" config keys for a client certificate that the server trusts.
+	Client string
 }
 
 // Serve runs a server until the test ends.
@@ -31,6 +34,7 @@ func Serve(tb testing.TB, handler http.HandlerFunc) Server {
 	tb.Helper()
 	ca, err := pki.NewAuthority("test")
 	require.NoError(tb, err)
+	// One certificate does for both the server and the client.
 	pair, err := ca.Issue(pki.Spec{CommonName: "peer", Hosts: []string{"127.0.0.1"}, Client: true})
 	require.NoError(tb, err)
 	stem := filepath.Join(tb.TempDir(), "peer")
@@ -41,40 +45,52 @@ func Serve(tb testing.TB, handler http.HandlerFunc) Server {
 	server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
 	server.TLS = &tls.Config{
 		Certificates: []tls.Certificate{{Certificate: [][]byte{pair.Certificate.Raw}, PrivateKey: pair.Key}},
-		ClientAuth:   tls.VerifyClientCertIfGiven, ClientCAs: pki.Pool(ca.Certificate),
+		ClientAuth:   tls.VerifyClientCertIfGiven,
+		ClientCAs:    pki.Pool(ca.Certificate),
 	}
 	server.StartTLS()
 	tb.Cleanup(server.Close)
-	return Server{server, fmt.Sprintf("ca: %q", stem+".ca"), fmt.Sprintf("certFile: %q, keyFile: %q", stem+".crt", stem+".key")}
+	return Server{
+		Server: server,
+		CA:     fmt.Sprintf("ca: %q", stem+".ca"),
+		Client: fmt.Sprintf("certFile: %q, keyFile: %q", stem+".crt", stem+".key"),
+	}
 }
 
-// Parse reads a config whose one provider has these keys, in YAML's flow style.
+// Parse fills settings from a config whose one provider has these keys, which are in YAML's flow style.
 func Parse(settings provider.Settings, keys string) (*config.Config, error) {
-	text := "oauthConfig: {masterPublicURL: 'https://login.example', identityProviders: [{name: p, login: true, provider: {kind: K, " + keys + "}}]}"
-	return config.Parse("config.yaml", []byte(text), config.ProviderKinds{"K": func() config.ProviderSettings { return settings }})
+	entry := "{name: p, login: true, provider: {kind: K, " + keys + "}}"
+	text := "oauthConfig: {masterPublicURL: 'https://login.example', identityProviders: [" + entry + "]}"
+	kinds := config.ProviderKinds{"K": func() config.ProviderSettings { return settings }}
+	return config.Parse("config.yaml", []byte(text), kinds)
 }
 
-// Open returns the provider that these keys describe.
+// Open returns the provider that these keys describe, and closes it when the test ends.
 func Open(tb testing.TB, settings provider.Settings, keys string) provider.Provider {
 	tb.Helper()
 	_, err := Parse(settings, keys)
 	require.NoError(tb, err)
-	opened, err := settings.Open(provider.Env{Log: slog.New(slog.DiscardHandler)})
+	p, err := settings.Open(provider.Env{Log: slog.New(slog.DiscardHandler)})
 	require.NoError(tb, err)
-	tb.Cleanup(opened.Close)
-	return opened
+	tb.Cleanup(p.Close)
+	return p
 }
 
-// Watch returns a context, and a function that takes the steps reported in it so far.
+// Watch returns a context that records the steps of a login. take returns the steps that have been recorded since
+// it was last called, one on each line.
 func Watch(tb testing.TB) (ctx context.Context, take func() string) {
 	tb.Helper()
-	// A channel, since connections are made in goroutines of their own.
+	// The steps go through a channel because connections are made on goroutines of their own.
 	steps := make(chan string, 100)
-	return provider.WithSteps(tb.Context(), func(step, outcome string) { steps <- step + ": " + outcome + "\n" }), func() string {
-		var text []byte
+	ctx = provider.WithSteps(tb.Context(), func(step, outcome string) {
+		steps <- step + ": " + outcome + "\n"
+	})
+	take = func() string {
+		var text strings.Builder
 		for len(steps) > 0 {
-			text = append(text, <-steps...)
+			text.WriteString(<-steps)
 		}
-		return string(text)
+		return text.String()
 	}
+	return ctx, take
 }
