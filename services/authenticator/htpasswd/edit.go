@@ -1,4 +1,5 @@
-// Package htpasswd edits files in Apache's htpasswd format.
+// Package htpasswd edits the text of a file in Apache's htpasswd format. It reads a line exactly as Sekisho's htpasswd
+// provider does, so a user whom it adds can log in.
 package htpasswd
 
 import (
@@ -16,55 +17,76 @@ import (
 // MaxFileBytes is the size of the largest file that Sekisho reads.
 const MaxFileBytes = format.MaxFileBytes
 
-// Set returns the file's text with this user added, or their password changed. Comments, other users and a
-// third field stay as they are.
+// Set returns the file's text with this user added, or with their password changed. Comments, other users and the
+// third field of the user's line stay as they are.
 func Set(text, user string, password []byte) (string, error) {
-	if err := names.CheckProvider(user); err != nil {
-		return "", fmt.Errorf("the user name %w", err)
+	if err := checkUser(user); err != nil {
+		return "", err
 	}
-	switch read, _, _ := format.SplitLine(user + ":"); {
-	case read != user:
-		return "", errors.New(`the user name may not start with "#", or start or end with a space`)
-	case len(password) == 0:
-		return "", errors.New("the password may not be empty")
-	case slices.Contains(password, 0):
-		return "", errors.New("the password holds NUL bytes; if it comes from a file, save that as UTF-8")
-	case len(password) > format.MaxBcryptBytes:
-		return "", fmt.Errorf("the password may not be over %d bytes, since bcrypt would ignore the rest", format.MaxBcryptBytes)
+	if err := checkPassword(password); err != nil {
+		return "", err
 	}
 	hash, err := bcrypt.GenerateFromPassword(password, bcrypt.DefaultCost)
 	if err != nil {
 		return "", err
 	}
-	fresh := user + ":" + string(hash)
-	edited, found := rewrite(text, user, func(line string) string {
-		if fields := strings.SplitN(line, ":", 3); len(fields) == 3 {
-			return fresh + ":" + fields[2] + "\n"
+
+	entry := user + ":" + string(hash)
+	edited, found := replaceLines(text, user, func(line string) string {
+		_, afterUser, _ := strings.Cut(line, ":")
+		if _, thirdField, ok := strings.Cut(afterUser, ":"); ok {
+			return entry + ":" + thirdField + "\n"
 		}
-		return fresh + "\n"
+		return entry + "\n"
 	})
 	if !found {
-		edited += fresh + "\n"
+		edited += entry + "\n"
 	}
 	return edited, nil
 }
 
-// Remove returns the file's text without this user, and whether they were in it.
-func Remove(text, user string) (edited string, found bool) {
-	return rewrite(text, user, func(string) string { return "" })
+func checkUser(user string) error {
+	// These are the rules for a user name, without the exception for encoded ones, whose ":" would end the field.
+	if err := names.CheckProvider(user); err != nil {
+		return fmt.Errorf("the user name %w", err)
+	}
+	readBack, _ := format.ParseLine(user + ":")
+	if readBack.User != user {
+		return errors.New(`the user name may not start with "#", or start or end with a space`)
+	}
+	return nil
 }
 
-// rewrite replaces each of the user's lines, and ends every line with a newline.
-func rewrite(text, user string, replace func(line string) string) (edited string, found bool) {
+func checkPassword(password []byte) error {
+	switch {
+	case len(password) == 0:
+		return errors.New("the password may not be empty")
+	case slices.Contains(password, 0):
+		return errors.New("the password holds NUL bytes; if it comes from a file, save that as UTF-8")
+	case len(password) > format.MaxBcryptBytes:
+		return fmt.Errorf("the password may not be over %d bytes, since bcrypt would ignore the rest", format.MaxBcryptBytes)
+	default:
+		return nil
+	}
+}
+
+// Remove returns the file's text without this user, and whether they were in it.
+func Remove(text, user string) (edited string, found bool) {
+	return replaceLines(text, user, func(string) string { return "" })
+}
+
+// replaceLines replaces each of the user's lines with what replace returns, which must include its own newline. Every
+// other line is kept, and ends with a newline.
+func replaceLines(text, user string, replace func(line string) string) (edited string, found bool) {
 	var out strings.Builder
 	for line := range strings.Lines(text) {
 		line = strings.TrimSuffix(line, "\n")
-		if name, _, isEntry := format.SplitLine(line); isEntry && name == user {
+		if entry, ok := format.ParseLine(line); ok && entry.User == user {
 			found = true
 			out.WriteString(replace(line))
-		} else {
-			out.WriteString(line + "\n")
+			continue
 		}
+		out.WriteString(line + "\n")
 	}
 	return out.String(), found
 }

@@ -76,9 +76,9 @@ func FuzzRemove(f *testing.F) {
 		before := format.Parse(text)
 		after := format.Parse(edited)
 		for line := range strings.Lines(text + "\n" + edited) {
-			user, _, _ := format.SplitLine(line)
-			if user != "ann" {
-				require.Equal(t, before.Hash(user), after.Hash(user))
+			entry, _ := format.ParseLine(line)
+			if entry.User != "ann" {
+				require.Equal(t, before.Hash(entry.User), after.Hash(entry.User))
 			}
 		}
 	})

@@ -1,4 +1,4 @@
-// Package allowall is the provider that takes anyone's word for who they are. It is for trying things out.
+// Package allowall is the provider that accepts any user name with any password. It is for trying things out.
 package allowall
 
 import (
@@ -22,10 +22,11 @@ func (s *Settings) Open(provider.Env) (provider.Provider, error) {
 	return provider.Provider{Password: s}, nil
 }
 
-// CheckPassword accepts any name that is not blank.
+// CheckPassword accepts any user name that is not blank.
 func (*Settings) CheckPassword(_ context.Context, username string, _ []byte) (provider.Identity, error) {
-	if username = strings.TrimSpace(username); username == "" {
+	id := strings.TrimSpace(username)
+	if id == "" {
 		return provider.Identity{}, provider.ErrRejected
 	}
-	return provider.Identity{ID: username}, nil
+	return provider.Identity{ID: id}, nil
 }

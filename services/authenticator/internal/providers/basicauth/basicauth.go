@@ -1,4 +1,5 @@
-// Package basicauth is the provider that sends a password to a URL, whose JSON reply says who it belongs to.
+// Package basicauth is the provider that sends a user name and password to a URL by HTTP Basic authentication. The
+// JSON response says whose they are.
 package basicauth
 
 import (
@@ -16,6 +17,9 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider/upstream"
 )
 
+// maxQuotedBytes is how much of the server's error message is repeated in ours.
+const maxQuotedBytes = 200
+
 // Settings are the provider's config keys.
 type Settings struct {
 	URL            string      `yaml:"url"`
@@ -31,20 +35,26 @@ func (s *Settings) Check(at config.Cursor, _ config.IdentityProvider, _ *config.
 
 // Open implements provider.Settings.
 func (s *Settings) Open(provider.Env) (provider.Provider, error) {
-	client, err := upstream.NewClient(s.CA, s.KeyPair)
+	httpClient, err := upstream.NewClient(s.CA, s.KeyPair)
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	r := &remote{client: client, url: s.URL}
-	return provider.Provider{Password: r, Probe: r.probe, Close: client.CloseIdleConnections}, nil
+	c := &client{http: httpClient, url: s.URL}
+	return provider.Provider{
+		Password: c,
+		Probe:    c.probe,
+		Close:    httpClient.CloseIdleConnections,
+	}, nil
 }
 
-type remote struct {
-	client *http.Client
-	url    string
+// client calls the configured URL.
+type client struct {
+	http *http.Client
+	url  string
 }
 
-type reply struct {
+// response is the body of a 200 from the server.
+type response struct {
 	Error             string `json:"error"`
 	Subject           string `json:"sub"`
 	Name              string `json:"name"`
@@ -52,50 +62,75 @@ type reply struct {
 	PreferredUsername string `json:"preferred_username"`
 }
 
-func (r *remote) CheckPassword(ctx context.Context, username string, password []byte) (provider.Identity, error) {
+// CheckPassword implements provider.PasswordChecker.
+func (c *client) CheckPassword(ctx context.Context, username string, password []byte) (provider.Identity, error) {
 	if strings.Contains(username, ":") {
-		// The server would split the pair elsewhere, and check another name.
-		return provider.Identity{}, fmt.Errorf(`%w: Basic authentication cannot carry a user name with ":"`, provider.ErrRejected)
+		// The server would split the credentials at that colon, and check a different name.
+		return provider.Identity{},
+			fmt.Errorf(`%w: Basic authentication cannot carry a user name with ":"`, provider.ErrRejected)
 	}
-	encoded := base64.StdEncoding.EncodeToString(append([]byte(username+":"), password...))
-	said, err := r.get(ctx, "Basic "+encoded)
-	switch {
-	case upstream.HasStatus(err, http.StatusUnauthorized):
+	credentials := base64.StdEncoding.EncodeToString(append([]byte(username+":"), password...))
+	resp, err := c.get(ctx, "Basic "+credentials)
+	if upstream.HasStatus(err, http.StatusUnauthorized) {
 		return provider.Identity{}, provider.ErrRejected
-	case err != nil:
-		return provider.Identity{}, err
-	case strings.Contains(said.Error, string(password)) || strings.Contains(said.Error, encoded):
-		return provider.Identity{}, errors.New("the server reported an error, which is not shown because it repeats the password")
-	case said.Error != "":
-		return provider.Identity{}, fmt.Errorf("the server reported the error %q", fault.Shorten(said.Error, 200))
-	case strings.TrimSpace(said.Subject) == "":
-		return provider.Identity{}, errors.New(`the server's reply has no "sub"`)
-	case strings.ContainsRune(said.Subject, utf8.RuneError):
-		// Decoding has replaced the bad bytes, so two people's ids may now be the same.
-		return provider.Identity{}, errors.New(`the "sub" in the server's reply is not UTF-8`)
 	}
-	provider.Step(ctx, "reply", "sub %q", said.Subject)
-	return provider.Identity{ID: said.Subject, PreferredUsername: said.PreferredUsername, FullName: said.Name, Email: said.Email}, nil
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	if err := resp.check(string(password), credentials); err != nil {
+		return provider.Identity{}, err
+	}
+	provider.Step(ctx, "reply", "sub %q", resp.Subject)
+	return provider.Identity{
+		ID:                resp.Subject,
+		PreferredUsername: resp.PreferredUsername,
+		FullName:          resp.Name,
+		Email:             resp.Email,
+	}, nil
 }
 
-func (r *remote) get(ctx context.Context, authorization string) (reply, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, r.url, nil)
+// check returns an error unless the response identifies someone. It is given both forms of the password that was
+// sent, so that it can keep them out of the error.
+func (r response) check(password, encodedCredentials string) error {
+	switch {
+	case strings.Contains(r.Error, password) || strings.Contains(r.Error, encodedCredentials):
+		return errors.New("the server reported an error, which is not shown because it repeats the password")
+	case r.Error != "":
+		return fmt.Errorf("the server reported the error %q", fault.Shorten(r.Error, maxQuotedBytes))
+	case strings.TrimSpace(r.Subject) == "":
+		return errors.New(`the server's reply has no "sub"`)
+	case strings.ContainsRune(r.Subject, utf8.RuneError):
+		// JSON decoding replaces every invalid byte with the same character, so two people's IDs could be equal.
+		return errors.New(`the "sub" in the server's reply is not UTF-8`)
+	default:
+		return nil
+	}
+}
+
+// get requests the URL with this Authorization header, or with none if it is empty.
+func (c *client) get(ctx context.Context, authorization string) (response, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, c.url, nil)
 	if err != nil {
-		return reply{}, err
+		return response{}, err
 	}
 	req.Header.Set("Accept", "application/json")
 	if authorization != "" {
 		req.Header.Set("Authorization", authorization)
 	}
-	said, _, err := upstream.JSON[reply](r.client, req, http.StatusOK)
-	return said, err
+	resp, _, err := upstream.JSON[response](c.http, req, http.StatusOK)
+	return resp, err
 }
 
-// probe asks with no credentials. Servers differ in how they refuse that, so only signs of a wrong URL count.
-func (r *remote) probe(ctx context.Context) error {
-	_, err := r.get(ctx, "")
-	if failed, ok := errors.AsType[*upstream.StatusError](err); ok && !failed.IsRedirect() && failed.Status != http.StatusNotFound {
-		return nil
+// probe makes a request with no credentials. Servers refuse that with various statuses, so a status fails the probe
+// only if it suggests that the URL is wrong.
+func (c *client) probe(ctx context.Context) error {
+	_, err := c.get(ctx, "")
+	statusErr, ok := errors.AsType[*upstream.StatusError](err)
+	if !ok {
+		return err
 	}
-	return err
+	if statusErr.IsRedirect() || statusErr.Status == http.StatusNotFound {
+		return err
+	}
+	return nil
 }

@@ -1,4 +1,4 @@
-// Package denyall is the provider that admits nobody.
+// Package denyall is the provider that rejects every password. A config that lists no provider gets this one.
 package denyall
 
 import (
@@ -19,7 +19,7 @@ func (s *Settings) Open(provider.Env) (provider.Provider, error) {
 	return provider.Provider{Password: s}, nil
 }
 
-// CheckPassword rejects everything.
+// CheckPassword rejects every password.
 func (*Settings) CheckPassword(context.Context, string, []byte) (provider.Identity, error) {
 	return provider.Identity{}, provider.ErrRejected
 }

@@ -1,10 +1,11 @@
-// Package github is the provider for GitHub and GitHub Enterprise.
+// Package github is the provider for GitHub and GitHub Enterprise. It logs in by plain OAuth 2, and reads the identity
+// and its memberships from GitHub's REST API.
 package github
 
 import (
-	"context"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/sekisho/sekisho/internal/config"
@@ -14,8 +15,8 @@ import (
 )
 
 var (
-	organizationShape = regexp.MustCompile(`^[^/\s]+$`)
-	teamShape         = regexp.MustCompile(`^[^/\s]+/[^/\s]+$`)
+	organizationPattern = regexp.MustCompile(`^[^/\s]+$`)
+	teamPattern         = regexp.MustCompile(`^[^/\s]+/[^/\s]+$`)
 )
 
 // Settings are the provider's config keys.
@@ -26,79 +27,115 @@ type Settings struct {
 	Teams         []string    `yaml:"teams,omitempty"`
 	Hostname      string      `yaml:"hostname,omitempty"`
 	CA            config.File `yaml:"ca,omitempty"`
-	// TeamsAsGroups needs the read:org scope, so by default it is on only where that is asked for anyway.
+	// TeamsAsGroups needs the read:org scope. So by default it is on only with organizations or teams, which need
+	// that scope anyway.
 	TeamsAsGroups *bool `yaml:"teamsAsGroups,omitempty"`
 }
 
-func (s *Settings) restricted() bool { return len(s.Organizations)+len(s.Teams) > 0 }
+// requiresMembership reports whether only the members of some organizations or teams may log in.
+func (s *Settings) requiresMembership() bool {
+	return len(s.Organizations) > 0 || len(s.Teams) > 0
+}
 
-func (s *Settings) givesGroups() bool {
+func (s *Settings) teamsAreGroups() bool {
 	if s.TeamsAsGroups == nil {
-		return s.restricted()
+		return s.requiresMembership()
 	}
 	return *s.TeamsAsGroups
 }
 
-// Check implements provider.Settings.
+// takesGroupsFrom reports whether an organization's teams become groups. If the config names any organizations or
+// teams, a person's teams in unrelated organizations are left out.
+func (s *Settings) takesGroupsFrom(organization string) bool {
+	if !s.teamsAreGroups() {
+		return false
+	}
+	if !s.requiresMembership() || slices.Contains(s.Organizations, organization) {
+		return true
+	}
+	return slices.ContainsFunc(s.Teams, func(team string) bool { return strings.HasPrefix(team, organization+"/") })
+}
+
+// Check implements provider.Settings. It also puts the host name, organizations and teams into lower case.
 func (s *Settings) Check(at config.Cursor, entry config.IdentityProvider, _ *config.Config) {
 	s.Require(at)
 	if entry.Challenge {
 		entry.At.At("challenge").Errorf("cannot be true: GitHub takes no password from the command line")
 	}
-	if s.Hostname = strings.ToLower(strings.TrimSpace(s.Hostname)); s.Hostname != "" && !oauthclient.IsHost(s.Hostname) {
+	s.Hostname = normalize(s.Hostname)
+	if s.Hostname != "" && !oauthclient.IsHost(s.Hostname) {
 		at.At("hostname").Errorf("must be HOST or HOST:PORT, with no https:// and no path")
 	}
-	normalize(at.At("organizations"), s.Organizations, organizationShape, "an organization's name as it is in its URL")
-	normalize(at.At("teams"), s.Teams, teamShape, "ORGANIZATION/TEAM, with the names as they are in the team's URL")
-	switch {
-	case len(s.Organizations) > 0 && len(s.Teams) > 0:
-		at.At("teams").Warnf("is set with organizations, so a person must be in one of the organizations and also in one of the teams")
-	case !s.restricted() && entry.MappingMethod != config.MapLookup:
+	normalizeAndCheck(at.At("organizations"), s.Organizations, organizationPattern,
+		"an organization's name as it is in its URL")
+	normalizeAndCheck(at.At("teams"), s.Teams, teamPattern,
+		"ORGANIZATION/TEAM, with the names as they are in the team's URL")
+	if len(s.Organizations) > 0 && len(s.Teams) > 0 {
+		at.At("teams").Warnf(
+			"is set with organizations, so a person must be in one of the organizations and also in one of the teams")
+	}
+	if !s.requiresMembership() && entry.MappingMethod != config.MapLookup {
 		at.Warnf("has neither organizations nor teams, so anyone with an account there can log in")
 	}
 }
 
-func normalize(at config.Cursor, names []string, shape *regexp.Regexp, want string) {
+func normalize(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
+
+// normalizeAndCheck normalizes each name in place, and reports those that do not match the pattern.
+func normalizeAndCheck(at config.Cursor, names []string, pattern *regexp.Regexp, expected string) {
 	for i, name := range names {
-		if names[i] = strings.ToLower(strings.TrimSpace(name)); !shape.MatchString(names[i]) {
-			at.Index(i).Errorf("%q must be %s", name, want)
+		names[i] = normalize(name)
+		if !pattern.MatchString(names[i]) {
+			at.Index(i).Errorf("%q must be %s", name, expected)
 		}
 	}
 }
 
-func (s *Settings) bases() (site, api string) {
+// siteURL is the base URL of the OAuth endpoints.
+func (s *Settings) siteURL() string {
+	if s.Hostname == "" {
+		return "https://github.com"
+	}
+	return "https://" + s.Hostname
+}
+
+// apiURL is the base URL of the REST API.
+func (s *Settings) apiURL() string {
 	switch {
 	case s.Hostname == "" || s.Hostname == "github.com":
-		return "https://github.com", "https://api.github.com"
+		return "https://api.github.com"
 	case strings.HasSuffix(s.Hostname, ".ghe.com"):
-		// Enterprise Cloud with data residency is laid out like github.com.
-		return "https://" + s.Hostname, "https://api." + s.Hostname
+		// Enterprise Cloud with data residency has its API on a host of its own, as github.com does.
+		return "https://api." + s.Hostname
+	default:
+		return "https://" + s.Hostname + "/api/v3"
 	}
-	return "https://" + s.Hostname, "https://" + s.Hostname + "/api/v3"
 }
 
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
-	web, err := upstream.NewClient(s.CA, config.KeyPair{})
+	httpClient, err := upstream.NewClient(s.CA, config.KeyPair{})
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	return s.open(env, web)
+	return s.openWithClient(env, httpClient)
 }
 
-func (s *Settings) open(env provider.Env, web *http.Client) (provider.Provider, error) {
+func (s *Settings) openWithClient(env provider.Env, httpClient *http.Client) (provider.Provider, error) {
 	scopes := []string{"user:email"}
-	if s.restricted() || s.givesGroups() {
+	if s.requiresMembership() || s.teamsAreGroups() {
 		scopes = append(scopes, "read:org")
 	}
-	site, api := s.bases()
-	client, err := s.Client(web, site+"/login/oauth/authorize", site+"/login/oauth/access_token", scopes...)
+	authorizeURL := s.siteURL() + "/login/oauth/authorize"
+	tokenURL := s.siteURL() + "/login/oauth/access_token"
+	oauth, err := s.Client(httpClient, authorizeURL, tokenURL, scopes...)
 	if err != nil {
 		return provider.Provider{}, err
 	}
+	c := &client{settings: s, oauth: oauth, apiURL: s.apiURL(), log: env.Log}
 	return provider.Provider{
-		Redirect: &logins{Settings: s, client: client, api: api, log: env.Log},
-		Probe:    func(ctx context.Context) error { return oauthclient.Reach(ctx, web, api+"/user") },
-		Close:    web.CloseIdleConnections,
+		Redirect: c,
+		Probe:    c.probe,
+		Close:    httpClient.CloseIdleConnections,
 	}, nil
 }

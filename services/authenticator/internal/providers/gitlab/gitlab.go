@@ -1,4 +1,5 @@
-// Package gitlab is the provider for GitLab.com and self-hosted GitLab.
+// Package gitlab is the provider for GitLab.com and self-hosted GitLab. It is the OpenID Connect provider with
+// GitLab's settings, unless the config asks for the legacy mode (legacy.go).
 package gitlab
 
 import (
@@ -20,7 +21,7 @@ type Settings struct {
 
 	URL string      `yaml:"url"`
 	CA  config.File `yaml:"ca,omitempty"`
-	// Legacy uses the REST API, for an application that is registered without the openid scope.
+	// Legacy uses the REST API in place of OpenID Connect. It is for an application that lacks the openid scope.
 	Legacy      bool     `yaml:"legacy,omitempty"`
 	ExtraScopes []string `yaml:"extraScopes,omitempty"`
 }
@@ -30,37 +31,50 @@ func (s *Settings) Check(at config.Cursor, entry config.IdentityProvider, _ *con
 	s.Require(at)
 	openid.CheckBaseURL(at.At("url"), s.URL)
 	openid.CheckScopes(at.At("extraScopes"), s.ExtraScopes)
-	if parsed, err := url.Parse(s.URL); err == nil && strings.EqualFold(parsed.Hostname(), "gitlab.com") && entry.MappingMethod != config.MapLookup {
+	if isGitLabCom(s.URL) && entry.MappingMethod != config.MapLookup {
 		at.At("url").Warnf(`anyone with a GitLab.com account can log in, unless mappingMethod is "lookup"`)
 	}
 }
 
+func isGitLabCom(target string) bool {
+	parsed, err := url.Parse(target)
+	return err == nil && strings.EqualFold(parsed.Hostname(), "gitlab.com")
+}
+
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
-	web, err := upstream.NewClient(s.CA, config.KeyPair{})
+	httpClient, err := upstream.NewClient(s.CA, config.KeyPair{})
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	base := strings.TrimRight(s.URL, "/")
+	baseURL := strings.TrimRight(s.URL, "/")
 	if s.Legacy {
-		return s.openLegacy(env, web, base)
+		return s.openLegacy(env, httpClient, baseURL)
 	}
 	settings := &openid.Settings{
 		Registration: s.Registration,
-		Issuer:       base,
-		URLs:         openid.URLs{Authorize: base + "/oauth/authorize", Token: base + "/oauth/token", UserInfo: base + "/oauth/userinfo"},
-		ExtraScopes:  s.ExtraScopes,
+		Issuer:       baseURL,
+		URLs: openid.URLs{
+			Authorize: baseURL + "/oauth/authorize",
+			Token:     baseURL + "/oauth/token",
+			UserInfo:  baseURL + "/oauth/userinfo",
+		},
+		ExtraScopes: s.ExtraScopes,
 		Claims: openid.ClaimNames{
-			ID: []string{"sub"}, PreferredUsername: []string{"nickname", "preferred_username"},
-			Name: []string{"name"}, Email: []string{"email"}, Groups: []string{"groups"},
+			ID:                []string{"sub"},
+			PreferredUsername: []string{"nickname", "preferred_username"},
+			Name:              []string{"name"},
+			Email:             []string{"email"},
+			Groups:            []string{"groups"},
 		},
 		ClockSkewSeconds: openid.DefaultClockSkewSeconds,
 	}
-	return settings.OpenWith(env, web, openid.Dialect{Admit: admit})
+	return settings.OpenWith(env, httpClient, openid.Dialect{Admit: checkIDAndRenameGroups})
 }
 
-func admit(_ openid.Claims, identity *provider.Identity) error {
-	// An old GitLab sends a hash, which would make a second identity for the same person after an upgrade.
+func checkIDAndRenameGroups(_ openid.Claims, identity *provider.Identity) error {
+	// An old GitLab sends a hash as sub, and a new one sends the user's ID. Accepting the hash would give the same
+	// person a second identity after an upgrade.
 	if _, err := strconv.ParseUint(identity.ID, 10, 64); err != nil {
 		return errors.New("GitLab's sub is not a numeric user id; upgrade GitLab, or set legacy to true")
 	}
@@ -70,5 +84,6 @@ func admit(_ openid.Claims, identity *provider.Identity) error {
 	return nil
 }
 
-// groupName writes a subgroup with ":", since a group's name cannot hold "/". GitLab's paths cannot hold ":".
+// groupName turns a group's path, such as "acme/ops", into "acme:ops", because our group names cannot contain "/".
+// GitLab's paths cannot contain ":", so two paths never get the same name.
 func groupName(path string) string { return strings.ReplaceAll(path, "/", ":") }

@@ -12,79 +12,96 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider/oauthclient"
 )
 
-// legacy is plain OAuth and API v4. OpenShift's called v3, which GitLab has withdrawn.
-type legacy struct {
-	client oauthclient.Client
-	api    string
-}
-
-func (s *Settings) openLegacy(env provider.Env, web *http.Client, base string) (provider.Provider, error) {
-	client, err := s.Client(web, base+"/oauth/authorize", base+"/oauth/token", append([]string{"api"}, s.ExtraScopes...)...)
-	if err != nil {
-		return provider.Provider{}, err
-	}
-	l := &legacy{client: client, api: base + "/api/v4"}
-	opened := provider.Provider{
-		Redirect: l, Close: web.CloseIdleConnections,
-		Probe: func(ctx context.Context) error { return oauthclient.Reach(ctx, web, l.api+"/user") },
-	}
-	if env.Entry.Challenge {
-		opened.Password = l
-	}
-	return opened, nil
-}
-
-func (l *legacy) LoginURL(_ context.Context, flow provider.Flow) (string, error) {
-	return l.client.LoginURL(flow, "login", nil), nil
-}
-
-func (l *legacy) Finish(ctx context.Context, flow provider.Flow, code string) (provider.Identity, error) {
-	token, err := l.client.Redeem(ctx, flow, code)
-	if err != nil {
-		return provider.Identity{}, err
-	}
-	return l.identify(ctx, token)
-}
-
-func (l *legacy) CheckPassword(ctx context.Context, username string, password []byte) (provider.Identity, error) {
-	token, err := l.client.Password(ctx, username, password)
-	if err != nil {
-		return provider.Identity{}, err
-	}
-	return l.identify(ctx, token)
+// legacyClient logs in by plain OAuth 2, and reads the identity from GitLab's REST API v4. OpenShift's legacy mode
+// calls v3, which GitLab has withdrawn.
+type legacyClient struct {
+	oauth  oauthclient.Client
+	apiURL string
 }
 
 type user struct {
-	ID                    uint64
-	Username, Name, Email string
-	ConfirmedAt           string `json:"confirmed_at"`
+	ID          uint64
+	Username    string
+	Name        string
+	Email       string
+	ConfirmedAt string `json:"confirmed_at"`
 }
 
 type group struct {
 	FullPath string `json:"full_path"`
 }
 
-func (l *legacy) identify(ctx context.Context, token *oauth2.Token) (provider.Identity, error) {
-	api := oauthclient.API{HTTP: l.client.HTTP, Token: token.AccessToken}
-	me, err := oauthclient.Get[user](ctx, api, l.api+"/user")
+func (s *Settings) openLegacy(env provider.Env, httpClient *http.Client, baseURL string) (provider.Provider, error) {
+	scopes := append([]string{"api"}, s.ExtraScopes...)
+	oauth, err := s.Client(httpClient, baseURL+"/oauth/authorize", baseURL+"/oauth/token", scopes...)
+	if err != nil {
+		return provider.Provider{}, err
+	}
+	c := &legacyClient{oauth: oauth, apiURL: baseURL + "/api/v4"}
+	p := provider.Provider{
+		Redirect: c,
+		Probe:    c.probe,
+		Close:    httpClient.CloseIdleConnections,
+	}
+	if env.Entry.Challenge {
+		p.Password = c
+	}
+	return p, nil
+}
+
+func (c *legacyClient) probe(ctx context.Context) error {
+	return oauthclient.Reach(ctx, c.oauth.HTTP, c.apiURL+"/user")
+}
+
+// LoginURL implements provider.Redirector.
+func (c *legacyClient) LoginURL(_ context.Context, flow provider.Flow) (string, error) {
+	return c.oauth.LoginURL(flow, "login", nil), nil
+}
+
+// Finish implements provider.Redirector.
+func (c *legacyClient) Finish(ctx context.Context, flow provider.Flow, code string) (provider.Identity, error) {
+	token, err := c.oauth.Redeem(ctx, flow, code)
 	if err != nil {
 		return provider.Identity{}, err
 	}
-	if me.ID == 0 {
+	return c.identify(ctx, token)
+}
+
+// CheckPassword implements provider.PasswordChecker, with the password grant.
+func (c *legacyClient) CheckPassword(ctx context.Context, username string, password []byte) (provider.Identity, error) {
+	token, err := c.oauth.Password(ctx, username, password)
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	return c.identify(ctx, token)
+}
+
+// identify asks the API whose token this is, and which groups they are in.
+func (c *legacyClient) identify(ctx context.Context, token *oauth2.Token) (provider.Identity, error) {
+	api := oauthclient.API{HTTP: c.oauth.HTTP, Token: token.AccessToken}
+	account, err := oauthclient.Get[user](ctx, api, c.apiURL+"/user")
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	if account.ID == 0 {
 		return provider.Identity{}, errors.New("GitLab gave a user with no id")
 	}
-	// Without an access level, an administrator's list is every group.
-	groups, err := oauthclient.List[group](ctx, api, l.api+"/groups?min_access_level=10&per_page=100")
+	// Level 10 is Guest. Without a minimum, the list for an administrator would be every group on the server.
+	groups, err := oauthclient.List[group](ctx, api, c.apiURL+"/groups?min_access_level=10&per_page=100")
 	if err != nil {
 		return provider.Identity{}, err
 	}
 	identity := provider.Identity{
-		ID: strconv.FormatUint(me.ID, 10), PreferredUsername: me.Username, FullName: me.Name,
-		Email: me.Email, EmailVerified: me.ConfirmedAt != "", GroupsKnown: true,
+		ID:                strconv.FormatUint(account.ID, 10),
+		PreferredUsername: account.Username,
+		FullName:          account.Name,
+		Email:             account.Email,
+		EmailVerified:     account.ConfirmedAt != "",
+		GroupsKnown:       true,
 	}
 	for _, g := range groups {
 		identity.Groups = append(identity.Groups, groupName(g.FullPath))
 	}
-	provider.Step(ctx, "user", "%s, in %d groups", me.Username, len(groups))
+	provider.Step(ctx, "user", "%s, in %d groups", account.Username, len(groups))
 	return identity, nil
 }

@@ -1,4 +1,5 @@
-// Package google is the provider for Google accounts.
+// Package google is the provider for Google accounts. It is the OpenID Connect provider with Google's settings, and a
+// check of the account's hosted domain.
 package google
 
 import (
@@ -14,9 +15,10 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider/upstream"
 )
 
+// anyDomain, as the hostedDomain, allows every account that is in some hosted domain.
 const anyDomain = "*"
 
-var domainShape = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)+$`)
+var domainPattern = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)+$`)
 
 // Settings are the provider's config keys.
 type Settings struct {
@@ -31,31 +33,36 @@ func (s *Settings) Check(at config.Cursor, entry config.IdentityProvider, _ *con
 	if entry.Challenge {
 		entry.At.At("challenge").Errorf("cannot be true: Google takes no password from the command line")
 	}
-	given := s.HostedDomain != ""
+	// This is noted before trimming, so that a value of only spaces is an error and does not let everyone in.
+	absent := s.HostedDomain == ""
 	s.HostedDomain = strings.ToLower(strings.TrimSpace(s.HostedDomain))
-	switch open := !given || s.HostedDomain == anyDomain; {
-	case !open && !domainShape.MatchString(s.HostedDomain):
+	if absent || s.HostedDomain == anyDomain {
+		if entry.MappingMethod != config.MapLookup {
+			at.At("hostedDomain").Warnf("names no domain, so strangers with a Google account can log in")
+		}
+		return
+	}
+	if !domainPattern.MatchString(s.HostedDomain) {
 		at.At("hostedDomain").Errorf(`must be one domain, such as example.com, or "*"`)
-	case open && entry.MappingMethod != config.MapLookup:
-		at.At("hostedDomain").Warnf("names no domain, so strangers with a Google account can log in")
 	}
 }
 
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
-	web, err := upstream.NewClient(config.File{}, config.KeyPair{})
+	httpClient, err := upstream.NewClient(config.File{}, config.KeyPair{})
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	return s.open(env, web)
+	return s.openWithClient(env, httpClient)
 }
 
-func (s *Settings) open(env provider.Env, web *http.Client) (provider.Provider, error) {
+func (s *Settings) openWithClient(env provider.Env, httpClient *http.Client) (provider.Provider, error) {
 	settings := &openid.Settings{
 		Registration: s.Registration,
-		// Google documents both spellings.
-		Issuer: "https://accounts.google.com", ExtraIssuers: []string{"accounts.google.com"},
-		// OpenShift's endpoints, which a firewall may already allow. Discovery adds the keys.
+		// Google documents both spellings of its issuer.
+		Issuer:       "https://accounts.google.com",
+		ExtraIssuers: []string{"accounts.google.com"},
+		// These are the endpoints that OpenShift uses, which a firewall may already allow. Discovery adds the keys.
 		URLs: openid.URLs{ //nolint:gosec // Token is a URL, not a credential.
 			Authorize: "https://accounts.google.com/o/oauth2/auth",
 			Token:     "https://www.googleapis.com/oauth2/v3/token",
@@ -63,26 +70,38 @@ func (s *Settings) open(env provider.Env, web *http.Client) (provider.Provider, 
 		},
 		ExtraScopes: []string{"email", "profile"},
 		Claims: openid.ClaimNames{
-			ID: []string{"sub"}, PreferredUsername: []string{"preferred_username", "email"}, Name: []string{"name", "email"}, Email: []string{"email"},
+			ID:                []string{"sub"},
+			PreferredUsername: []string{"preferred_username", "email"},
+			Name:              []string{"name", "email"},
+			Email:             []string{"email"},
 		},
 		ClockSkewSeconds: openid.DefaultClockSkewSeconds,
 	}
 	if s.HostedDomain != "" {
 		settings.ExtraAuthorizeParameters = map[string]string{"hd": s.HostedDomain}
 	}
-	// Google has no prompt=login.
-	return settings.OpenWith(env, web, openid.Dialect{FreshPrompt: "select_account", Admit: s.admit})
+	return settings.OpenWith(env, httpClient, openid.Dialect{
+		// Google does not support prompt=login.
+		FreshPrompt: "select_account",
+		Admit:       s.checkHostedDomain,
+	})
 }
 
-// admit goes by the token's hd alone. The browser can drop the parameter, and a personal account can have an
-// address in any domain.
-func (s *Settings) admit(idToken openid.Claims, _ *provider.Identity) error {
-	switch domain := idToken.Text("hd"); {
-	case s.HostedDomain == "":
-	case domain == "":
+// checkHostedDomain trusts only the ID token's hd claim. The browser can drop the hd parameter from the request, and
+// a personal account can have an email address in any domain.
+func (s *Settings) checkHostedDomain(idToken openid.Claims, _ *provider.Identity) error {
+	if s.HostedDomain == "" {
+		return nil
+	}
+	domain := idToken.Text("hd")
+	if domain == "" {
 		return &provider.Refusal{Reason: "the account is not in a hosted domain", Detail: "the ID token has no hd"}
-	case s.HostedDomain != anyDomain && !strings.EqualFold(domain, s.HostedDomain):
-		return &provider.Refusal{Reason: "the account is not in the domain " + s.HostedDomain, Detail: fmt.Sprintf("the ID token's hd is %q", domain)}
+	}
+	if s.HostedDomain != anyDomain && !strings.EqualFold(domain, s.HostedDomain) {
+		return &provider.Refusal{
+			Reason: "the account is not in the domain " + s.HostedDomain,
+			Detail: fmt.Sprintf("the ID token's hd is %q", domain),
+		}
 	}
 	return nil
 }

@@ -8,64 +8,95 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sekisho/sekisho/services/authenticator/provider"
-	o "github.com/sekisho/sekisho/services/authenticator/provider/oauthclient/oauthtest"
+	"github.com/sekisho/sekisho/services/authenticator/provider/oauthclient/oauthtest"
 )
 
-func logIn(t *testing.T, idp *o.Server, domain string) (provider.Identity, error) {
+func keysFor(hostedDomain string) string {
+	return oauthtest.Keys + ", hostedDomain: '" + hostedDomain + "'"
+}
+
+func logIn(t *testing.T, idp *oauthtest.Server, hostedDomain string) (provider.Identity, error) {
 	t.Helper()
 	settings := &Settings{}
-	p, err := settings.open(o.Load(t, settings, "", o.Keys+", hostedDomain: '"+domain+"'"), idp.Client())
+	env := oauthtest.Load(t, settings, "", keysFor(hostedDomain))
+	p, err := settings.openWithClient(env, idp.Client())
 	require.NoError(t, err)
 	return idp.LogIn(t, p)
 }
 
 func TestSettings(t *testing.T) {
-	for _, domain := range []string{"@example.test", "*.example.test", "a.test,b.test", " "} {
-		_, err := o.Parse(&Settings{}, "", o.Keys+", hostedDomain: '"+domain+"'")
+	for _, hostedDomain := range []string{"@example.test", "*.example.test", "a.test,b.test", " "} {
+		_, err := oauthtest.Parse(&Settings{}, "", keysFor(hostedDomain))
 		require.ErrorContains(t, err, "must be one domain")
 	}
-	_, err := o.Parse(&Settings{}, "challenge: true", o.Keys)
+
+	_, err := oauthtest.Parse(&Settings{}, "challenge: true", oauthtest.Keys)
 	require.ErrorContains(t, err, "challenge: cannot be true")
-	cfg, err := o.Parse(&Settings{}, "", o.Keys)
+
+	cfg, err := oauthtest.Parse(&Settings{}, "", oauthtest.Keys)
 	require.NoError(t, err)
 	require.ErrorContains(t, cfg.Warnings, "strangers")
 }
 
 func TestIdentity(t *testing.T) {
-	idp := o.Google(t)
+	idp := oauthtest.Google(t)
+	want := provider.Identity{
+		ID:                "1",
+		PreferredUsername: "a@x.test",
+		FullName:          "a@x.test",
+		Email:             "a@x.test",
+		EmailVerified:     true,
+		GroupsKnown:       true,
+	}
 	for _, issuer := range []string{"https://accounts.google.com", "accounts.google.com"} {
 		idp.Say(`{"sub":"1","iss":"`+issuer+`","email":"a@x.test","email_verified":true}`, `{"sub":"1"}`)
 		identity, err := logIn(t, idp, "")
 		require.NoError(t, err)
-		assert.Equal(t, provider.Identity{
-			ID: "1", PreferredUsername: "a@x.test", FullName: "a@x.test", Email: "a@x.test", EmailVerified: true, GroupsKnown: true,
-		}, identity)
+		assert.Equal(t, want, identity)
 		assert.Equal(t, "openid email profile", idp.Last("/o/oauth2/auth").Form.Get("scope"))
 	}
-	for claims, want := range map[string]string{`{"sub":"1","iss":"https://other.test"}`: "issuer", `{"sub":"1","email":"a@x.test"}`: "not verified"} {
-		idp.Say(claims, `{"sub":"1"}`)
+
+	wantErrByIDToken := map[string]string{
+		`{"sub":"1","iss":"https://other.test"}`: "issuer",
+		`{"sub":"1","email":"a@x.test"}`:         "not verified",
+	}
+	for idToken, wantErr := range wantErrByIDToken {
+		idp.Say(idToken, `{"sub":"1"}`)
 		_, err := logIn(t, idp, "")
-		require.ErrorContains(t, err, want)
+		require.ErrorContains(t, err, wantErr)
 	}
 }
 
-// Neither the address nor userinfo may stand in for the token's hd, so both always name the right domain here.
+// Only the ID token's hd may count, so in every case the email address and userinfo have the right domain.
 func TestHostedDomain(t *testing.T) {
-	idp := o.Google(t)
-	for _, c := range []struct {
-		domain, hd string
-		admitted   bool
+	idp := oauthtest.Google(t)
+	tests := []struct {
+		hostedDomain string
+		// hd is the claim's value, as JSON.
+		hd     string
+		wantOK bool
 	}{
-		{"", "null", true}, {"*", `"example.test"`, true}, {"*", "null", false}, {"*", `""`, false},
-		{"Example.test", `"example.test"`, true}, {"example.test", "null", false}, {"example.test", `"*"`, false}, {"example.test", `["example.test"]`, false},
-		{"example.test", `"sub.example.test"`, false}, {"example.test", `"example.test.other.test"`, false}, {"example.test", `"badexample.test"`, false},
-	} {
-		idp.Say(`{"sub":"1","email":"ann@example.test","email_verified":true,"hd":`+c.hd+`}`, `{"sub":"1","hd":"example.test"}`)
-		if _, err := logIn(t, idp, c.domain); c.admitted {
-			require.NoError(t, err, "%+v", c)
+		{hostedDomain: "", hd: "null", wantOK: true},
+		{hostedDomain: "*", hd: `"example.test"`, wantOK: true},
+		{hostedDomain: "*", hd: "null"},
+		{hostedDomain: "*", hd: `""`},
+		{hostedDomain: "Example.test", hd: `"example.test"`, wantOK: true},
+		{hostedDomain: "example.test", hd: "null"},
+		{hostedDomain: "example.test", hd: `"*"`},
+		{hostedDomain: "example.test", hd: `["example.test"]`},
+		{hostedDomain: "example.test", hd: `"sub.example.test"`},
+		{hostedDomain: "example.test", hd: `"example.test.other.test"`},
+		{hostedDomain: "example.test", hd: `"badexample.test"`},
+	}
+	for _, test := range tests {
+		idToken := `{"sub":"1","email":"ann@example.test","email_verified":true,"hd":` + test.hd + `}`
+		idp.Say(idToken, `{"sub":"1","hd":"example.test"}`)
+		_, err := logIn(t, idp, test.hostedDomain)
+		if test.wantOK {
+			require.NoError(t, err, "%+v", test)
 		} else {
-			require.ErrorAs(t, err, new(*provider.Refusal), "%+v", c)
+			require.ErrorAs(t, err, new(*provider.Refusal), "%+v", test)
 		}
-		assert.Equal(t, strings.ToLower(c.domain), idp.Last("/o/oauth2/auth").Form.Get("hd"))
+		assert.Equal(t, strings.ToLower(test.hostedDomain), idp.Last("/o/oauth2/auth").Form.Get("hd"))
 	}
 }

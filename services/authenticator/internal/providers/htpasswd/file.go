@@ -1,96 +1,84 @@
 package htpasswd
 
 import (
-	"fmt"
-	"strings"
-	"unicode/utf8"
+	"crypto/sha256"
+	"log/slog"
+	"runtime/debug"
+	"sync"
+	"unsafe"
+	"weak"
+
+	"github.com/sekisho/sekisho/internal/textfile"
 )
 
-// Table is a parsed file.
-type Table struct {
-	users index
-	// decoys has one hash for each effort in the file.
-	decoys map[effort]string
-	// problems name lines and never quote them: a broken line may be a password.
-	problems []string
+const (
+	// MaxFileBytes is the size of the largest file that is read.
+	MaxFileBytes = 64 * textfile.MiB
+	// largeFileBytes is the size above which two copies of a file are never held at once.
+	largeFileBytes = 8 * textfile.MiB
+)
+
+// cachedFile is an htpasswd file, and the table that was last parsed from it.
+type cachedFile struct {
+	path string
+	log  *slog.Logger
+
+	mu    sync.Mutex
+	table *Table
+	// stamp is the file's metadata, and digest the hash of its contents, from when it was last read.
+	stamp  textfile.Stamp
+	digest [sha256.Size]byte
 }
 
-// SplitLine returns the user and hash of a line. A third field is ignored, as Apache ignores it.
-func SplitLine(line string) (user, hash string, isEntry bool) {
-	line = strings.TrimSpace(strings.TrimPrefix(line, "\uFEFF"))
-	if line == "" || line[0] == '#' {
-		return "", "", false
+// filesInUse lets the providers from before and after a reload of the config share one copy of a file. The pointers
+// are weak, so a file that no provider uses is freed.
+var (
+	filesInUseMu sync.Mutex
+	filesInUse   = map[string]weak.Pointer[cachedFile]{}
+)
+
+func sharedFile(path string, log *slog.Logger) *cachedFile {
+	filesInUseMu.Lock()
+	defer filesInUseMu.Unlock()
+	if file := filesInUse[path].Value(); file != nil {
+		return file
 	}
-	user, rest, _ := strings.Cut(line, ":")
-	hash, _, _ = strings.Cut(rest, ":")
-	return strings.TrimSpace(user), strings.TrimSpace(hash), true
+	file := &cachedFile{path: path, log: log}
+	filesInUse[path] = weak.Make(file)
+	return file
 }
 
-func Parse(text string) *Table {
-	t := &Table{users: newIndex(text), decoys: map[effort]string{}}
-	number, end := 0, 0
-	for line := range strings.Lines(text) {
-		number, end = number+1, end+len(line)
-		user, hash, isEntry := SplitLine(line)
-		if !isEntry {
-			continue
-		}
-		if user == "" || !strings.Contains(line, ":") {
-			t.complain(number, `is not "user:hash"`)
-			continue
-		}
-		if !utf8.ValidString(user) {
-			t.complain(number, "has a user name that is not UTF-8; save the file as UTF-8")
-			continue
-		}
-		slot, _ := t.users.find(user)
-		if *slot != 0 && len(t.problems) < mostProblems {
-			t.complain(number, fmt.Sprintf("has the same user as line %d, and replaces it", t.users.lineNumber(*slot)))
-		}
-		cost, known := effortOf(hash)
-		if known && t.decoys[cost] == "" {
-			t.decoys[cost] = strings.Clone(hash)
-		} else if !known {
-			t.complain(number, "has no bcrypt, apr1, SHA-1 or SHA-crypt hash, so its user cannot log in; "+
-				"crypt and plain text are not accepted, and two lines may have run together")
-		}
-		// A line that cannot be used still replaces an earlier one.
-		if known || *slot != 0 {
-			*slot = placeOf(end - len(line))
-		}
+// load returns the table for the file's current contents. If the file cannot be read, it returns an error and never
+// the last table, so nobody can log in.
+func (f *cachedFile) load() (*Table, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	stamp := textfile.StampOf(f.path)
+	if f.table != nil && f.stamp.Settled() && f.stamp.Equal(stamp) {
+		return f.table, nil
 	}
-	const mostEfforts = 8
-	if len(t.decoys) > mostEfforts {
-		t.problems = append(t.problems, fmt.Sprintf(
-			"its hashes have %d different costs, and each failed login pays all of them; use one cost", len(t.decoys)))
+
+	// A large table is freed before the file is read again. The price is parsing the file even if it is unchanged.
+	if f.table != nil && len(f.table.index.text) > largeFileBytes {
+		f.table = nil
+		debug.FreeOSMemory()
 	}
-	return t
+	data, err := textfile.Read(f.path, MaxFileBytes)
+	if err != nil {
+		return nil, err
+	}
+	f.stamp = stamp
+	digest := sha256.Sum256(data)
+	if f.table != nil && digest == f.digest {
+		return f.table, nil
+	}
+
+	//nolint:gosec // Nothing else refers to data, and copying it would double the memory used.
+	text := unsafe.String(unsafe.SliceData(data), len(data))
+	f.table = Parse(text)
+	f.digest = digest
+	for _, problem := range f.table.problems {
+		f.log.Warn("the htpasswd file has a problem", "file", f.path, "problem", problem)
+	}
+	return f.table, nil
 }
-
-const mostProblems = 20
-
-func (t *Table) complain(line int, problem string) {
-	if len(t.problems) < mostProblems {
-		t.problems = append(t.problems, fmt.Sprintf("line %d %s", line, problem))
-	}
-}
-
-// Verify checks a password. A failure costs one hash of each effort in the file, whoever the user is and
-// whether or not they exist, so its time tells a guesser nothing.
-func (t *Table) Verify(user string, password []byte) bool {
-	// Nothing below keeps the file's text alive, so a slow hash cannot make a reload hold two copies.
-	hash, decoys := t.users.hash(user), t.decoys
-	own, usable := effortOf(hash)
-	if usable && own.scheme.matches(hash, password) {
-		return true
-	}
-	for cost, decoy := range decoys {
-		if cost != own {
-			cost.scheme.matches(decoy, password)
-		}
-	}
-	return false
-}
-
-// Hash returns a copy of the user's hash, or "" if the file has no such user.
-func (t *Table) Hash(user string) string { return t.users.hash(user) }

@@ -14,61 +14,96 @@ import (
 	"golang.org/x/crypto/bcrypt"
 )
 
+// MaxBcryptBytes is as much of a password as bcrypt reads.
+const MaxBcryptBytes = 72
+
 // scheme is one way to hash a password.
 type scheme struct {
 	name string
-	// shape matches a whole hash. Its group is the work factor, where there is one.
-	shape   *regexp.Regexp
+	// pattern matches a whole hash. Its group named "factor" is the work factor, and is empty if there is none.
+	pattern *regexp.Regexp
+	// matches reports whether hash is a hash of password. It must compare in constant time.
 	matches func(hash string, password []byte) bool
 }
 
 var schemes = []*scheme{
-	// A cost over 17, htpasswd's most, would hold a core for minutes.
-	{"bcrypt", regexp.MustCompile(`^\$2[aby]\$(0[4-9]|1[0-7])\$[./A-Za-z0-9]{53}$`), matchesBcrypt},
-	{"apr1", regexp.MustCompile(`^\$apr1\$()[^$]{0,8}\$[./A-Za-z0-9]{22}$`), matchesCrypt(apr1_crypt.New)},
-	{"SHA-1", regexp.MustCompile(`^\{SHA\}()[+/A-Za-z0-9]{27}=$`), matchesSHA1},
-	{"SHA-256", regexp.MustCompile(`^\$5\$(?:rounds=([1-9]\d{3,6})\$)?[^$]{0,16}\$[./A-Za-z0-9]{43}$`), matchesCrypt(sha256_crypt.New)},
-	{"SHA-512", regexp.MustCompile(`^\$6\$(?:rounds=([1-9]\d{3,6})\$)?[^$]{0,16}\$[./A-Za-z0-9]{86}$`), matchesCrypt(sha512_crypt.New)},
+	{
+		name: "bcrypt",
+		// The highest cost that Apache's htpasswd makes is 17. A higher one could occupy a core for minutes.
+		pattern: regexp.MustCompile(`^\$2[aby]\$(?P<factor>0[4-9]|1[0-7])\$[./A-Za-z0-9]{53}$`),
+		matches: matchesBcrypt,
+	},
+	{
+		name:    "apr1",
+		pattern: regexp.MustCompile(`^\$apr1\$(?P<factor>)[^$]{0,8}\$[./A-Za-z0-9]{22}$`),
+		matches: matchesCrypt(apr1_crypt.New),
+	},
+	{
+		name:    "SHA-1",
+		pattern: regexp.MustCompile(`^\{SHA\}(?P<factor>)[+/A-Za-z0-9]{27}=$`),
+		matches: matchesSHA1,
+	},
+	{
+		name:    "SHA-256",
+		pattern: regexp.MustCompile(`^\$5\$(?:rounds=(?P<factor>[1-9]\d{3,6})\$)?[^$]{0,16}\$[./A-Za-z0-9]{43}$`),
+		matches: matchesCrypt(sha256_crypt.New),
+	},
+	{
+		name:    "SHA-512",
+		pattern: regexp.MustCompile(`^\$6\$(?:rounds=(?P<factor>[1-9]\d{3,6})\$)?[^$]{0,16}\$[./A-Za-z0-9]{86}$`),
+		matches: matchesCrypt(sha512_crypt.New),
+	},
 }
 
-// effort is what checking a hash costs. Hashes with the same effort take the same time.
-type effort struct {
+// hashCost is a scheme and its work factor. Hashes with the same cost take the same time to check.
+type hashCost struct {
 	scheme *scheme
 	factor string
 }
 
-// effortOf recognises a hash.
-func effortOf(hash string) (effort, bool) {
+// costOf returns the cost of a hash, or false if it is not a valid hash in any scheme.
+func costOf(hash string) (hashCost, bool) {
 	for _, s := range schemes {
-		if match := s.shape.FindStringSubmatch(hash); match != nil {
-			// Rounds with no salt after them look like a salt. Such a hash fails at once, which would spoil a decoy.
-			if match[1] == "" && strings.Contains(hash, "$rounds=") {
-				break
-			}
-			return effort{s, strings.Clone(match[1])}, true
+		match := s.pattern.FindStringSubmatch(hash)
+		if match == nil {
+			continue
 		}
+		factor := match[s.pattern.SubexpIndex("factor")]
+		// When no salt follows "rounds=N", the pattern takes it for the salt. Checking such a hash fails at once,
+		// so as a decoy it would use up no time.
+		if factor == "" && strings.Contains(hash, "$rounds=") {
+			return hashCost{}, false
+		}
+		// The copy keeps the cost from holding the whole file's text in memory.
+		return hashCost{scheme: s, factor: strings.Clone(factor)}, true
 	}
-	return effort{}, false
+	return hashCost{}, false
 }
 
-// MaxBcryptBytes is as much of a password as bcrypt reads. Apache cuts off the rest, so its files need the same.
-const MaxBcryptBytes = 72
-
 func matchesBcrypt(hash string, password []byte) bool {
-	return bcrypt.CompareHashAndPassword([]byte(hash), password[:min(len(password), MaxBcryptBytes)]) == nil
+	// Apache cuts a long password short, so checking a hash that it made needs the same.
+	password = password[:min(len(password), MaxBcryptBytes)]
+	return bcrypt.CompareHashAndPassword([]byte(hash), password) == nil
 }
 
 func matchesSHA1(hash string, password []byte) bool {
-	sum := sha1.Sum(password) //nolint:gosec // As above.
-	return subtle.ConstantTimeCompare([]byte(hash), base64.StdEncoding.AppendEncode([]byte("{SHA}"), sum[:])) == 1
+	sum := sha1.Sum(password) //nolint:gosec // "{SHA}" is one of htpasswd's formats.
+	computed := base64.StdEncoding.AppendEncode([]byte("{SHA}"), sum[:])
+	return subtle.ConstantTimeCompare([]byte(hash), computed) == 1
 }
 
-var digestPart = regexp.MustCompile(`\$[^$]*$`)
+// cryptDigest matches the last field of a crypt hash. What comes before it is the scheme, the rounds and the salt.
+var cryptDigest = regexp.MustCompile(`\$[^$]*$`)
 
-func matchesCrypt(newCrypter func() crypt.Crypter) func(string, []byte) bool {
+func matchesCrypt(newCrypter func() crypt.Crypter) func(hash string, password []byte) bool {
 	return func(hash string, password []byte) bool {
-		// The library's Verify takes the digest for part of a short salt when rounds are given.
-		computed, err := newCrypter().Generate(password, []byte(digestPart.ReplaceAllLiteralString(hash, "")))
-		return err == nil && subtle.ConstantTimeCompare([]byte(computed), []byte(hash)) == 1
+		// The library's Verify is not used. When a hash has rounds and a short salt, it takes the start of the digest
+		// for part of the salt.
+		salt := cryptDigest.ReplaceAllLiteralString(hash, "")
+		computed, err := newCrypter().Generate(password, []byte(salt))
+		if err != nil {
+			return false
+		}
+		return subtle.ConstantTimeCompare([]byte(computed), []byte(hash)) == 1
 	}
 }

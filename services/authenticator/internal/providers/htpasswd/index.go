@@ -5,44 +5,57 @@ import (
 	"strings"
 )
 
-// index finds a user's line in the file's own text. It is an open-addressed hash table of places, because a
-// map of a million users takes more memory than the file.
+// index finds a user's line in the file's text. It is an open-addressed hash table of offsets into the text, because
+// a map of a million users would take more memory than the file does.
 type index struct {
 	text  string
 	seed  maphash.Seed
-	slots []place
+	slots []slot
 }
 
-// place is one more than the offset of a line, so that zero is an empty slot.
-type place uint32
+// slot holds the offset of a line plus one, so that zero can mean empty.
+type slot uint32
 
-func placeOf(offset int) place { return place(offset + 1) } //nolint:gosec // MaxFileBytes fits.
+func (s *slot) isEmpty() bool { return *s == 0 }
 
-// newIndex has room for every line with a usable hash twice over, so a search always ends.
+func (s *slot) offset() int { return int(*s) - 1 }
+
+func (s *slot) set(offset int) {
+	*s = slot(offset + 1) //nolint:gosec // An offset is less than MaxFileBytes, which fits.
+}
+
+// newIndex returns an empty index. It has twice as many slots as the text can have valid lines, so a search always
+// reaches an empty slot.
 func newIndex(text string) index {
-	const shortestLine = 30
-	lines := min(strings.Count(text, "\n"), len(text)/shortestLine) + 1
-	return index{text, maphash.MakeSeed(), make([]place, 2*lines)}
-}
-
-// find returns the user's slot and hash, or else the empty slot that would be theirs.
-func (x index) find(user string) (slot *place, hash string) {
-	size := uint64(len(x.slots))
-	for i := maphash.String(x.seed, user) % size; ; i = (i + 1) % size {
-		if slot = &x.slots[i]; *slot == 0 {
-			return slot, ""
-		}
-		line, _, _ := strings.Cut(x.text[*slot-1:], "\n")
-		if name, hash, _ := SplitLine(line); name == user {
-			return slot, hash
-		}
+	// No line with a valid hash is shorter than this.
+	const minLineBytes = 30
+	maxLines := min(strings.Count(text, "\n"), len(text)/minLineBytes) + 1
+	return index{
+		text:  text,
+		seed:  maphash.MakeSeed(),
+		slots: make([]slot, 2*maxLines),
 	}
 }
 
-// hash returns a copy of the user's hash, or "".
-func (x index) hash(user string) string {
-	_, hash := x.find(user)
-	return strings.Clone(hash)
+// find returns the user's slot and hash. For an unknown user, it returns the empty slot where they belong, and "".
+func (x index) find(user string) (*slot, string) {
+	size := uint64(len(x.slots))
+	i := maphash.String(x.seed, user) % size
+	for {
+		candidate := &x.slots[i]
+		if candidate.isEmpty() {
+			return candidate, ""
+		}
+		line, _, _ := strings.Cut(x.text[candidate.offset():], "\n")
+		entry, _ := ParseLine(line)
+		if entry.User == user {
+			return candidate, entry.Hash
+		}
+		i = (i + 1) % size
+	}
 }
 
-func (x index) lineNumber(at place) int { return strings.Count(x.text[:at-1], "\n") + 1 }
+// lineNumber returns the number of the line that a slot points to.
+func (x index) lineNumber(s *slot) int {
+	return strings.Count(x.text[:s.offset()], "\n") + 1
+}

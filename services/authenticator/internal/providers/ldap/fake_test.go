@@ -1,12 +1,8 @@
 package ldap
 
 import (
-	"fmt"
-	"log/slog"
 	"net"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -14,197 +10,208 @@ import (
 	ber "github.com/go-asn1-ber/asn1-ber"
 	goldap "github.com/go-ldap/ldap/v3"
 	"github.com/stretchr/testify/require"
-
-	"github.com/sekisho/sekisho/internal/config"
-	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
+const annDN = "uid=Ann,ou=users,dc=test"
+
+// In place of a result code, these make the fake server send no response, or close the connection.
 const (
-	annDN = "uid=Ann,ou=users,dc=test"
-	byDN  = "attributes: {id: [dn], preferredUsername: [uid]}"
-	// Not result codes: the fake says nothing, or hangs up.
-	silence, hangUp = -1, -2
+	noResponse = -1
+	hangUp     = -2
 )
 
-type values = map[string][]string
+// attributes are an entry's values, by attribute name.
+type attributes = map[string][]string
 
 type fakeSearch struct {
-	base, filter string
-	attributes   []string
+	baseDN     string
+	filter     string
+	attributes []string
 }
 
-type fakeReply struct {
-	entries          []*goldap.Entry
-	references, code int
+// fakeResult is what the fake server sends for a search.
+type fakeResult struct {
+	entries []*goldap.Entry
+	// references is how many continuation references follow the entries.
+	references int
+	code       int
 }
 
-// fake is a server for the answers that a real one will not give on demand. By default it finds Ann, and takes
-// "right" or no password at all for anyone.
-type fake struct {
-	url         string
-	connections atomic.Int32
-	open        atomic.Int32
-	onSearch    func(fakeSearch) fakeReply
-	onBind      func(dn string) int
-
-	mu   sync.Mutex
-	seen []string
+func oneEntry(dn string, values attributes) fakeResult {
+	return fakeResult{entries: []*goldap.Entry{goldap.NewEntry(dn, values)}}
 }
 
-func found(dn string, attributes values) fakeReply {
-	return fakeReply{entries: []*goldap.Entry{goldap.NewEntry(dn, attributes)}}
+func annsEntry() fakeResult { return oneEntry(annDN, attributes{"uid": {"Ann"}}) }
+
+// fakeServer is an LDAP server for the responses that a real one will not give on demand.
+type fakeServer struct {
+	// onSearch answers a search. By default, every search finds Ann.
+	onSearch func(fakeSearch) fakeResult
+	// onBind returns a bind's result code. By default, any DN can bind with the password "right" or with none.
+	onBind func(dn string) int
+
+	address         string
+	url             string
+	connections     atomic.Int32
+	openConnections atomic.Int32
+
+	mu  sync.Mutex
+	log []string
 }
 
-func ann() fakeReply { return found(annDN, values{"uid": {"Ann"}}) }
-
-func always(t *testing.T, reply fakeReply) *fake {
-	t.Helper()
-	return start(t, &fake{onSearch: func(fakeSearch) fakeReply { return reply }})
-}
-
-func start(t *testing.T, f *fake) *fake {
+// startFake serves f until the test ends.
+func startFake(t *testing.T, f *fakeServer) *fakeServer {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
-	f.url = "ldap://" + listener.Addr().String()
+	f.address = listener.Addr().String()
+	f.url = "ldap://" + f.address
 	go func() {
-		for socket, err := listener.Accept(); err == nil; socket, err = listener.Accept() {
+		for {
+			socket, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			f.connections.Add(1)
-			f.open.Add(1)
+			f.openConnections.Add(1)
 			go f.serve(socket)
 		}
 	}()
 	return f
 }
 
-func (f *fake) serve(socket net.Conn) {
-	defer f.open.Add(-1)
+// startFakeWithResult starts a server that gives the same result for every search.
+func startFakeWithResult(t *testing.T, result fakeResult) *fakeServer {
+	t.Helper()
+	return startFake(t, &fakeServer{onSearch: func(fakeSearch) fakeResult { return result }})
+}
+
+// requests lists what the server has received, as "bind DN" and "search FILTER".
+func (f *fakeServer) requests() []string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Clone(f.log)
+}
+
+func (f *fakeServer) record(request string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.log = append(f.log, request)
+}
+
+// These are the positions of the fields that the server reads, in the messages of RFC 4511.
+const (
+	messageIDField        = 0
+	messageOperationField = 1
+
+	bindNameField     = 1
+	bindPasswordField = 2
+
+	searchBaseField       = 0
+	searchFilterField     = 6
+	searchAttributesField = 7
+)
+
+func (f *fakeServer) serve(socket net.Conn) {
+	defer f.openConnections.Add(-1)
 	defer socket.Close()
-	for packet, err := ber.ReadPacket(socket); err == nil; packet, err = ber.ReadPacket(socket) {
-		send := func(op *ber.Packet) { _, _ = socket.Write(sequence(packet.Children[0], op).Bytes()) }
-		op := packet.Children[1]
-		code, tag := goldap.LDAPResultProtocolError, op.Tag+1
-		switch op.Tag {
-		case goldap.ApplicationBindRequest:
-			code = f.bind(op.Children[1].Data.String(), op.Children[2].Data.String())
-		case goldap.ApplicationSearchRequest:
-			code, tag = f.search(op, send), goldap.ApplicationSearchResultDone
+	for {
+		message, err := ber.ReadPacket(socket)
+		if err != nil {
+			return
 		}
+		send := func(response *ber.Packet) {
+			_, _ = socket.Write(sequence(message.Children[messageIDField], response).Bytes())
+		}
+		request := message.Children[messageOperationField]
+
+		var code int
+		var responseTag ber.Tag
+		switch request.Tag {
+		case goldap.ApplicationBindRequest:
+			code = f.bind(request)
+			responseTag = goldap.ApplicationBindResponse
+		case goldap.ApplicationSearchRequest:
+			code = f.search(request, send)
+			responseTag = goldap.ApplicationSearchResultDone
+		default:
+			// The only other request is StartTLS, which this server refuses.
+			code = goldap.LDAPResultProtocolError
+			responseTag = goldap.ApplicationExtendedResponse
+		}
+
 		if code == hangUp {
 			return
-		} else if code != silence {
-			send(application(tag, ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagEnumerated, code, ""), octets(""), octets("")))
+		}
+		if code != noResponse {
+			resultCode := ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagEnumerated, code, "")
+			send(application(responseTag, resultCode, octetString(""), octetString("")))
 		}
 	}
 }
 
-func (f *fake) bind(dn, password string) int {
-	f.note("bind " + dn)
-	switch {
-	case f.onBind != nil:
+func (f *fakeServer) bind(request *ber.Packet) (code int) {
+	dn := request.Children[bindNameField].Data.String()
+	password := request.Children[bindPasswordField].Data.String()
+	f.record("bind " + dn)
+	if f.onBind != nil {
 		return f.onBind(dn)
-	case password == "right" || password == "":
+	}
+	if password == "right" || password == "" {
 		return goldap.LDAPResultSuccess
 	}
 	return goldap.LDAPResultInvalidCredentials
 }
 
-func (f *fake) search(op *ber.Packet, send func(*ber.Packet)) int {
-	request := fakeSearch{base: op.Children[0].Data.String()}
-	request.filter, _ = goldap.DecompileFilter(op.Children[6])
-	for _, attribute := range op.Children[7].Children {
-		request.attributes = append(request.attributes, attribute.Data.String())
+func (f *fakeServer) search(request *ber.Packet, send func(*ber.Packet)) (code int) {
+	search := fakeSearch{baseDN: request.Children[searchBaseField].Data.String()}
+	search.filter, _ = goldap.DecompileFilter(request.Children[searchFilterField])
+	for _, attribute := range request.Children[searchAttributesField].Children {
+		search.attributes = append(search.attributes, attribute.Data.String())
 	}
-	f.note("search " + request.filter)
-	reply := ann()
+	f.record("search " + search.filter)
+
+	result := annsEntry()
 	if f.onSearch != nil {
-		reply = f.onSearch(request)
+		result = f.onSearch(search)
 	}
-	for _, entry := range reply.entries {
-		attributes := sequence()
-		for _, attribute := range entry.Attributes {
-			set := ber.Encode(ber.ClassUniversal, ber.TypeConstructed, ber.TagSet, nil, "")
-			for _, value := range attribute.Values {
-				set.AppendChild(octets(value))
-			}
-			attributes.AppendChild(sequence(octets(attribute.Name), set))
+	for _, entry := range result.entries {
+		send(encodeEntry(entry))
+	}
+	for range result.references {
+		send(application(goldap.ApplicationSearchResultReference, octetString(f.url+"/dc=elsewhere")))
+	}
+	return result.code
+}
+
+func encodeEntry(entry *goldap.Entry) *ber.Packet {
+	list := sequence()
+	for _, attribute := range entry.Attributes {
+		values := ber.Encode(ber.ClassUniversal, ber.TypeConstructed, ber.TagSet, nil, "")
+		for _, value := range attribute.Values {
+			values.AppendChild(octetString(value))
 		}
-		send(application(goldap.ApplicationSearchResultEntry, octets(entry.DN), attributes))
+		list.AppendChild(sequence(octetString(attribute.Name), values))
 	}
-	for range reply.references {
-		send(application(goldap.ApplicationSearchResultReference, octets(f.url+"/dc=elsewhere")))
-	}
-	return reply.code
+	return application(goldap.ApplicationSearchResultEntry, octetString(entry.DN), list)
 }
 
-func (f *fake) note(request string) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.seen = append(f.seen, request)
-}
-
-func (f *fake) requests() []string {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return slices.Clone(f.seen)
-}
-
-func octets(text string) *ber.Packet {
+func octetString(text string) *ber.Packet {
 	return ber.NewString(ber.ClassUniversal, ber.TypePrimitive, ber.TagOctetString, text, "")
 }
 
-func sequence(children ...*ber.Packet) *ber.Packet { return holding(ber.NewSequence(""), children) }
-
-func application(tag ber.Tag, children ...*ber.Packet) *ber.Packet {
-	return holding(ber.Encode(ber.ClassApplication, ber.TypeConstructed, tag, nil, ""), children)
+func sequence(children ...*ber.Packet) *ber.Packet {
+	return withChildren(ber.NewSequence(""), children)
 }
 
-func holding(parent *ber.Packet, children []*ber.Packet) *ber.Packet {
+func application(tag ber.Tag, children ...*ber.Packet) *ber.Packet {
+	return withChildren(ber.Encode(ber.ClassApplication, ber.TypeConstructed, tag, nil, ""), children)
+}
+
+func withChildren(parent *ber.Packet, children []*ber.Packet) *ber.Packet {
 	for _, child := range children {
 		parent.AppendChild(child)
 	}
 	return parent
-}
-
-func load(t *testing.T, keys ...string) (*config.Config, error) {
-	t.Helper()
-	text := fmt.Sprintf("oauthConfig: {identityProviders: [{name: ldap, login: true, provider: {kind: LDAP, %s}}]}", strings.Join(keys, ", "))
-	return config.Parse(filepath.Join(t.TempDir(), "config.yaml"), []byte(text), config.ProviderKinds{
-		"LDAP": func() config.ProviderSettings { return new(Settings) },
-	})
-}
-
-func openWith(t *testing.T, keys ...string) (provider.Provider, error) {
-	t.Helper()
-	cfg, err := load(t, keys...)
-	require.NoError(t, err)
-	return cfg.OAuth.IdentityProviders[0].Provider.Settings.(*Settings).Open(provider.Env{Log: slog.New(slog.DiscardHandler)})
-}
-
-func (f *fake) provider(t *testing.T, keys ...string) *directory {
-	t.Helper()
-	p, err := openWith(t, append(keys, fmt.Sprintf("insecure: true, url: %q", f.url+"/ou=users,dc=test"))...)
-	require.NoError(t, err)
-	t.Cleanup(p.Close)
-	return p.Password.(*directory)
-}
-
-func logIn(t *testing.T, d *directory) (provider.Identity, error) {
-	t.Helper()
-	return d.CheckPassword(t.Context(), "ann", []byte("right"))
-}
-
-func mustLogIn(t *testing.T, d *directory) provider.Identity {
-	t.Helper()
-	identity, err := logIn(t, d)
-	require.NoError(t, err)
-	return identity
-}
-
-// requireFailure wants an error that will not be shown as a wrong password.
-func requireFailure(t *testing.T, err error, cause string) {
-	t.Helper()
-	require.ErrorContains(t, err, cause)
-	require.NotErrorIs(t, err, provider.ErrRejected)
 }

@@ -2,6 +2,7 @@ package ldap
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	goldap "github.com/go-ldap/ldap/v3"
@@ -9,106 +10,136 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+const (
+	groupsFromMemberOf = "groups: {from: memberOf}"
+	groupsFromSearch   = "groups: {from: search, baseDN: o=groups}"
+)
+
 func TestMemberOf(t *testing.T) {
-	f := always(t, found(annDN, values{"memberOf": {`cn=R\2C D,OU=Groups,dc=test`, "cn=admins,ou=other,dc=test"}, "isMemberOf": {"cn=x,dc=test"}}))
-	for keys, want := range map[string][]string{
-		"":                            {"R, D", "admins"},
-		`baseDN: "ou=groups,dc=test"`: {"R, D"},
-		"baseDN: dc=none":             nil,
-		"userAttribute: isMemberOf":   {"x"},
-		"userAttribute: isMemberOf, nameAttribute: dn": {"cn=x,dc=test"},
-	} {
-		identity := mustLogIn(t, f.provider(t, byDN, "groups: {from: memberOf, "+keys+"}"))
-		assert.Equal(t, want, identity.Groups, keys)
+	f := startFakeWithResult(t, oneEntry(annDN, attributes{
+		"memberOf":   {`cn=R\2C D,OU=Groups,dc=test`, "cn=admins,ou=other,dc=test"},
+		"isMemberOf": {"cn=x,dc=test"},
+	}))
+	tests := []struct {
+		keys string
+		want []string
+	}{
+		{keys: "", want: []string{"R, D", "admins"}},
+		{keys: `baseDN: "ou=groups,dc=test"`, want: []string{"R, D"}},
+		{keys: "baseDN: dc=none", want: nil},
+		{keys: "userAttribute: isMemberOf", want: []string{"x"}},
+		{keys: "userAttribute: isMemberOf, nameAttribute: dn", want: []string{"cn=x,dc=test"}},
+	}
+	for _, test := range tests {
+		identity := mustLogIn(t, f.directory(t, idFromDN, "groups: {from: memberOf, "+test.keys+"}"))
+		assert.Equal(t, test.want, identity.Groups, test.keys)
 		assert.True(t, identity.GroupsKnown)
 	}
 }
 
-// inRanges sends memberOf as Active Directory does, 1,500 values at a time.
-func inRanges(total int) *fake {
-	return &fake{onSearch: func(s fakeSearch) fakeReply {
-		first := 0
-		_, _ = fmt.Sscanf(s.attributes[0], "memberOf;range=%d-*", &first)
-		name := fmt.Sprintf("memberOf;range=%d-%d", first, first+1499)
-		if first+1500 >= total {
-			name = fmt.Sprintf("memberOf;range=%d-*", first)
+// startRangedFake starts a server on which Ann has this many groups. Like Active Directory, it sends memberOf in
+// ranges of 1,500 values.
+func startRangedFake(t *testing.T, groups int) *fakeServer {
+	t.Helper()
+	const rangeSize = 1500
+	return startFake(t, &fakeServer{onSearch: func(search fakeSearch) fakeResult {
+		// The first search asks for no range, which leaves start at 0.
+		start := 0
+		_, _ = fmt.Sscanf(search.attributes[0], "memberOf;range=%d-*", &start)
+		end := min(start+rangeSize, groups)
+		name := fmt.Sprintf("memberOf;range=%d-%d", start, end-1)
+		if end == groups {
+			name = fmt.Sprintf("memberOf;range=%d-*", start)
 		}
 		var dns []string
-		for i := first; i < min(first+1500, total); i++ {
+		for i := start; i < end; i++ {
 			dns = append(dns, fmt.Sprintf("cn=g%d,dc=test", i))
 		}
-		return found(annDN, values{name: dns})
-	}}
+		return oneEntry(annDN, attributes{name: dns})
+	}})
 }
 
 func TestRangedMemberOf(t *testing.T) {
-	const keys = byDN + ", groups: {from: memberOf}"
-	groups := mustLogIn(t, start(t, inRanges(5000)).provider(t, keys)).Groups
-	require.Len(t, groups, 5000)
-	assert.Equal(t, "g4999", groups[4999])
-	_, err := logIn(t, start(t, inRanges(5001)).provider(t, keys))
-	require.ErrorIs(t, err, errTooManyGroups)
+	identity := mustLogIn(t, startRangedFake(t, 5000).directory(t, idFromDN, groupsFromMemberOf))
+	require.Len(t, identity.Groups, 5000)
+	assert.Equal(t, "g4999", identity.Groups[4999])
 
-	for cause, attributes := range map[string]values{
+	_, err := logIn(t, startRangedFake(t, 5001).directory(t, idFromDN, groupsFromMemberOf))
+	require.ErrorIs(t, err, errTooManyGroups)
+}
+
+func TestMalformedMemberOfFailsTheLogin(t *testing.T) {
+	valuesByWantErr := map[string]attributes{
 		"did not send": {"memberOf;range=0-0": {"cn=a"}},
 		"bad range":    {"memberOf;range=0-x": {"cn=a"}},
 		"is not a DN":  {"memberOf": {"admins"}},
-	} {
-		_, err := logIn(t, always(t, found(annDN, attributes)).provider(t, keys))
-		requireFailure(t, err, cause)
+	}
+	for wantErr, values := range valuesByWantErr {
+		f := startFakeWithResult(t, oneEntry(annDN, values))
+		_, err := logIn(t, f.directory(t, idFromDN, groupsFromMemberOf))
+		requireFailure(t, err, wantErr)
 	}
 }
 
-func TestGroupSearchNeverGivesAPart(t *testing.T) {
-	group := found("cn=a,o=groups", values{"cn": {"a"}})
-	many := fakeReply{}
-	for range 5001 {
-		many.entries = append(many.entries, group.entries...)
+func TestGroupSearchNeverReturnsAPartialList(t *testing.T) {
+	oneGroup := oneEntry("cn=a,o=groups", attributes{"cn": {"a"}}).entries
+	resultByWantErr := map[string]fakeResult{
+		"raise the server's size limit": {entries: oneGroup, code: goldap.LDAPResultSizeLimitExceeded},
+		"no value for nameAttribute":    oneEntry("ou=a,o=groups", nil),
+		"limit of 5000":                 {entries: slices.Repeat(oneGroup, 5001)},
 	}
-	for cause, reply := range map[string]fakeReply{
-		"raise the server's size limit": {entries: group.entries, code: goldap.LDAPResultSizeLimitExceeded},
-		"no value for nameAttribute":    found("ou=a,o=groups", nil),
-		"limit of 5000":                 many,
-	} {
-		f := start(t, &fake{onSearch: func(s fakeSearch) fakeReply {
-			if s.base == "o=groups" {
-				return reply
+	for wantErr, result := range resultByWantErr {
+		f := startFake(t, &fakeServer{onSearch: func(search fakeSearch) fakeResult {
+			if search.baseDN == "o=groups" {
+				return result
 			}
-			return ann()
+			return annsEntry()
 		}})
-		_, err := logIn(t, f.provider(t, byDN, "groups: {from: search, baseDN: o=groups}"))
-		requireFailure(t, err, cause)
+		_, err := logIn(t, f.directory(t, idFromDN, groupsFromSearch))
+		requireFailure(t, err, wantErr)
 	}
 }
 
 func TestDirectoryDataIsEscaped(t *testing.T) {
-	f := always(t, found(`cn=a\,*)(cn=*,dc=test`, values{"uid": {"*"}, "cn": {"g"}}))
-	mustLogIn(t, f.provider(t, byDN, "groups: {from: search, baseDN: o=groups}"))
+	f := startFakeWithResult(t, oneEntry(`cn=a\,*)(cn=*,dc=test`, attributes{"uid": {"*"}, "cn": {"g"}}))
+	mustLogIn(t, f.directory(t, idFromDN, groupsFromSearch))
 	assert.Contains(t, f.requests(), `search (&(objectClass=*)(member=cn=a\5c,\2a\29\28cn=\2a,dc=test))`)
-	mustLogIn(t, f.provider(t, byDN, "groups: {from: search, baseDN: o=groups, userAttribute: uid, memberAttribute: memberUid}"))
+
+	const byMemberUID = "groups: {from: search, baseDN: o=groups, userAttribute: uid, memberAttribute: memberUid}"
+	mustLogIn(t, f.directory(t, idFromDN, byMemberUID))
 	assert.Contains(t, f.requests(), `search (&(objectClass=*)(memberUid=\2a))`)
 }
 
 func TestPrimaryGroup(t *testing.T) {
-	const sid = "\x01\x03\x00\x00\x00\x00\x00\x05" + "\x15\x00\x00\x00" + "\xff\xff\xff\xff" + "\x50\x04\x00\x00"
-	directory := func(own string, group fakeReply) *directory {
-		return start(t, &fake{onSearch: func(s fakeSearch) fakeReply {
-			if s.base == "<SID=S-1-5-21-4294967295-513>" {
-				return group
+	// This is S-1-5-21-4294967295-1104.
+	const annSID = "\x01\x03\x00\x00\x00\x00\x00\x05" + "\x15\x00\x00\x00" + "\xff\xff\xff\xff" + "\x50\x04\x00\x00"
+	directoryWith := func(userSID string, primaryGroup fakeResult) *directory {
+		f := startFake(t, &fakeServer{onSearch: func(search fakeSearch) fakeResult {
+			if search.baseDN == "<SID=S-1-5-21-4294967295-513>" {
+				return primaryGroup
 			}
-			return found(annDN, values{"memberOf": {"cn=a"}, "primaryGroupID": {"513"}, "objectSid": {own}})
-		}}).provider(t, byDN, "groups: {from: memberOf}")
+			return oneEntry(annDN, attributes{"memberOf": {"cn=a"}, "primaryGroupID": {"513"}, "objectSid": {userSID}})
+		}})
+		return f.directory(t, idFromDN, groupsFromMemberOf)
 	}
-	assert.Equal(t, []string{"a", "Domain Users"}, mustLogIn(t, directory(sid, found("CN=Domain Users,dc=test", nil))).Groups)
-	assert.Equal(t, []string{"a"}, mustLogIn(t, directory(sid, fakeReply{code: goldap.LDAPResultNoSuchObject})).Groups)
-	_, err := logIn(t, directory(sid, fakeReply{code: goldap.LDAPResultOther}))
+
+	visible := directoryWith(annSID, oneEntry("CN=Domain Users,dc=test", nil))
+	assert.Equal(t, []string{"a", "Domain Users"}, mustLogIn(t, visible).Groups)
+
+	hidden := directoryWith(annSID, fakeResult{code: goldap.LDAPResultNoSuchObject})
+	assert.Equal(t, []string{"a"}, mustLogIn(t, hidden).Groups)
+
+	_, err := logIn(t, directoryWith(annSID, fakeResult{code: goldap.LDAPResultOther}))
 	requireFailure(t, err, "<SID=")
-	_, err = logIn(t, directory(sid[:19], fakeReply{}))
+
+	truncatedSID := annSID[:len(annSID)-1]
+	_, err = logIn(t, directoryWith(truncatedSID, fakeResult{}))
 	requireFailure(t, err, "malformed")
 }
 
-func TestWithoutTheKeyThereAreNoGroups(t *testing.T) {
-	identity := mustLogIn(t, always(t, found(annDN, values{"memberOf": {"cn=a"}})).provider(t, byDN))
+func TestWithoutTheGroupsKeyThereAreNoGroups(t *testing.T) {
+	f := startFakeWithResult(t, oneEntry(annDN, attributes{"memberOf": {"cn=a"}}))
+	identity := mustLogIn(t, f.directory(t, idFromDN))
 	assert.Empty(t, identity.Groups)
-	assert.True(t, identity.GroupsKnown, "or the stored ones would stay for good")
+	assert.True(t, identity.GroupsKnown, "otherwise the stored groups would never be removed")
 }

@@ -13,54 +13,68 @@ import (
 )
 
 const (
-	// maxIdle is shorter than the time after which firewalls drop a quiet connection without a word.
-	maxIdle = time.Minute
-	// penalty is how long a server that failed is tried after the others.
-	penalty = 30 * time.Second
+	// maxIdleTime is how long an unused connection stays fit for reuse. It is shorter than the time after which
+	// firewalls silently drop an idle connection.
+	maxIdleTime = time.Minute
+	// failbackAfter is how long a server that has failed is tried only after the others.
+	failbackAfter = 30 * time.Second
 )
 
-// pool lends connections to the first server that answers.
+// pool lends out connections to the first server that answers.
 type pool struct {
 	dialer  *dialer
 	servers []server
 	log     *slog.Logger
 	now     func() time.Time
-	// slots bounds all connections, not only busy ones, since none is dialled while another is idle.
+	// slots is a semaphore for the connections in use. That limits the idle ones too, because a connection is
+	// dialled only when none is idle.
 	slots chan struct{}
 
-	mu     sync.Mutex
-	idle   []*conn
-	failed map[server]time.Time
-	closed bool
+	mu       sync.Mutex
+	idle     []*conn
+	failedAt map[server]time.Time
+	closed   bool
 }
 
 func newPool(d *dialer, servers []server, size int, log *slog.Logger) *pool {
-	return &pool{dialer: d, servers: servers, log: log, now: time.Now, slots: make(chan struct{}, size), failed: map[server]time.Time{}}
+	return &pool{
+		dialer:   d,
+		servers:  servers,
+		log:      log,
+		now:      time.Now,
+		slots:    make(chan struct{}, size),
+		failedAt: map[server]time.Time{},
+	}
 }
 
-// use runs work, and runs it again elsewhere for as long as servers are unreachable. Any answer is final: a wrong
-// password tried on each replica would count against the account each time.
-func (p *pool) use(ctx context.Context, work func(*conn) error) error {
+// withConn runs work on a connection. If the server is unreachable, it runs work again on the next server. Any other
+// result is final, because a wrong password that was tried on each replica would count against the account each time.
+func (p *pool) withConn(ctx context.Context, work func(*conn) error) error {
 	select {
 	case p.slots <- struct{}{}:
 		defer func() { <-p.slots }()
 	case <-ctx.Done():
 		return fmt.Errorf("waiting for one of %d connections (maxConnections): %w", cap(p.slots), ctx.Err())
 	}
+
 	var failures []error
-	for _, s := range p.inOrder() {
-		err := p.useServer(ctx, s, work)
-		if err != nil {
-			err = fmt.Errorf("%s: %w", s.address(), err)
+	for _, s := range p.serversInOrder() {
+		err := p.tryServer(ctx, s, work)
+		if err == nil {
+			p.markReachable(s)
+			return nil
 		}
+		err = fmt.Errorf("%s: %w", s.address(), err)
 		if !errors.Is(err, errUnreachable) {
-			p.setFailed(s, time.Time{})
+			p.markReachable(s)
 			return err
 		}
-		if failures = append(failures, err); ctx.Err() != nil {
+		failures = append(failures, err)
+		if ctx.Err() != nil {
+			// The caller gave up, which is not the server's fault.
 			break
 		}
-		p.setFailed(s, p.now())
+		p.markFailed(s)
 		if len(failures) < len(p.servers) {
 			p.log.WarnContext(ctx, "an LDAP server failed; trying the next", "error", err)
 			provider.Step(ctx, "connect", "trying the next server, after %v", err)
@@ -69,14 +83,18 @@ func (p *pool) use(ctx context.Context, work func(*conn) error) error {
 	return errors.Join(failures...)
 }
 
-func (p *pool) useServer(ctx context.Context, s server, work func(*conn) error) error {
-	if c := p.take(ctx, s); c != nil {
-		// A server that restarted has dropped its connections and will take a new one. One that hangs will not.
-		err := p.run(c, work)
+// tryServer runs work on an idle connection to s. If there is none, or it turns out to be dead, it dials a new one.
+func (p *pool) tryServer(ctx context.Context, s server, work func(*conn) error) error {
+	if idle := p.takeIdle(ctx, s); idle != nil {
+		err := p.runAndRelease(idle, work)
 		if !errors.Is(err, errUnreachable) || ctx.Err() != nil {
 			return err
 		}
-		if p.closeIdle(); errors.Is(err, errSilent) && len(p.servers) > 1 {
+		// The other idle connections are probably dead too.
+		p.closeIdle()
+		// A server that has restarted drops its old connections and accepts a new one. A server that hangs would
+		// hang again, so the time is better spent on another server if there is one.
+		if errors.Is(err, errTimeout) && len(p.servers) > 1 {
 			return err
 		}
 	}
@@ -84,34 +102,45 @@ func (p *pool) useServer(ctx context.Context, s server, work func(*conn) error) 
 	if err != nil {
 		return err
 	}
-	return p.run(c, work)
+	return p.runAndRelease(c, work)
 }
 
-func (p *pool) run(c *conn, work func(*conn) error) error {
-	finished := false
+// runAndRelease runs work, and then returns the connection to the pool. If work panics, the connection's state is
+// unknown, so it is closed.
+func (p *pool) runAndRelease(c *conn, work func(*conn) error) error {
+	panicked := true
 	defer func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		if !finished || c.broken || p.closed {
-			c.close()
-			return
+		if panicked {
+			c.broken = true
 		}
-		c.idleSince = p.now()
-		p.idle = append(p.idle, c)
+		p.release(c)
 	}()
 	err := work(c)
-	finished = true // Not after a panic.
+	panicked = false
 	return err
 }
 
-// take returns an idle connection to s, or nil. A watched login gets none, so that it shows every step.
-func (p *pool) take(ctx context.Context, s server) *conn {
+func (p *pool) release(c *conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if c.broken || p.closed {
+		c.close()
+		return
+	}
+	c.idleSince = p.now()
+	p.idle = append(p.idle, c)
+}
+
+// takeIdle returns an idle connection to s, or nil. It closes the unsuitable ones that it passes over. A login whose
+// steps are being reported gets none, so that the report includes connecting.
+func (p *pool) takeIdle(ctx context.Context, s server) *conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for len(p.idle) > 0 {
 		c := p.idle[0]
 		p.idle = slices.Delete(p.idle, 0, 1)
-		if c.server == s && !c.ldap.IsClosing() && p.now().Sub(c.idleSince) < maxIdle && !provider.Watched(ctx) {
+		fresh := !c.ldap.IsClosing() && p.now().Sub(c.idleSince) < maxIdleTime
+		if fresh && c.server == s && !provider.Watched(ctx) {
 			return c
 		}
 		c.close()
@@ -119,22 +148,32 @@ func (p *pool) take(ctx context.Context, s server) *conn {
 	return nil
 }
 
-// inOrder is the config's order, but for servers that failed lately: they come last, the latest last of all.
-func (p *pool) inOrder() []server {
+// serversInOrder returns the servers in the config's order, except that those that failed recently come last, in the
+// order in which they failed.
+func (p *pool) serversInOrder() []server {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for s, when := range p.failed {
-		if p.now().Sub(when) >= penalty {
-			delete(p.failed, s)
+	for s, failedAt := range p.failedAt {
+		if p.now().Sub(failedAt) >= failbackAfter {
+			delete(p.failedAt, s)
 		}
 	}
-	return slices.SortedStableFunc(slices.Values(p.servers), func(a, b server) int { return p.failed[a].Compare(p.failed[b]) })
+	// A server that has not failed has the zero time, which sorts first.
+	servers := slices.Clone(p.servers)
+	slices.SortStableFunc(servers, func(a, b server) int { return p.failedAt[a].Compare(p.failedAt[b]) })
+	return servers
 }
 
-func (p *pool) setFailed(s server, when time.Time) {
+func (p *pool) markFailed(s server) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.failed[s] = when
+	p.failedAt[s] = p.now()
+}
+
+func (p *pool) markReachable(s server) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.failedAt, s)
 }
 
 func (p *pool) closeIdle() {
@@ -146,6 +185,7 @@ func (p *pool) closeIdle() {
 	p.idle = nil
 }
 
+// close closes the idle connections, and each of the others when its login ends. A late login still works.
 func (p *pool) close() {
 	p.mu.Lock()
 	p.closed = true

@@ -1,4 +1,3 @@
-// Package ldap is the provider that finds a person in an LDAP directory, and then binds as them.
 package ldap
 
 import (
@@ -10,21 +9,26 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
+// These are the values of idEncoding.
 const (
 	encodingPlain      = "plain"
 	encodingOpenShift4 = "openshift4"
+)
 
+const (
 	defaultConnections = 16
-	mostConnections    = 200
-	// The default lets a login pass two silent servers within the authenticator's own deadline, the longest.
+	maxConnections     = 200
+
+	// defaultTimeoutSeconds lets a login get past two servers that do not answer, within the authenticator's deadline.
 	defaultTimeoutSeconds = 5
-	longestTimeoutSeconds = 15
+	// maxTimeoutSeconds is that deadline.
+	maxTimeoutSeconds = 15
 )
 
 // Settings are the provider's config keys.
 type Settings struct {
 	URL string `yaml:"url"`
-	// FailoverURLs name replicas. The search is always the one in URL.
+	// FailoverURLs are replicas of the server in URL. The search is always the one in URL.
 	FailoverURLs   []string      `yaml:"failoverURLs,omitempty"`
 	BindDN         string        `yaml:"bindDN,omitempty"`
 	BindPassword   config.Secret `yaml:"bindPassword,omitempty"`
@@ -35,11 +39,12 @@ type Settings struct {
 	LowerCaseNames bool          `yaml:"lowerCaseNames,omitempty"`
 	IDEncoding     string        `yaml:"idEncoding,omitempty"`
 	MaxConnections int           `yaml:"maxConnections,omitempty"`
-	// TimeoutSeconds bounds one operation on one server.
+	// TimeoutSeconds limits one operation on one server.
 	TimeoutSeconds int `yaml:"timeoutSeconds,omitempty"`
 }
 
-// Attributes say where in an entry each part of an identity is. In each list the first with a value wins.
+// Attributes say which attributes of an entry hold each part of an identity. In each list, the first attribute that
+// has a value is used.
 type Attributes struct {
 	ID                []string `yaml:"id"`
 	Email             []string `yaml:"email,omitempty"`
@@ -52,36 +57,30 @@ func (s *Settings) Check(at config.Cursor, _ config.IdentityProvider, _ *config.
 	s.checkServers(at)
 	if s.BindDN == "" && !s.BindPassword.IsZero() {
 		at.At("bindDN").Errorf("is required with bindPassword")
-	} else if s.BindDN != "" && s.BindPassword.IsZero() {
+	}
+	if s.BindDN != "" && s.BindPassword.IsZero() {
 		at.At("bindPassword").Errorf("is required with bindDN")
 	}
 	s.Attributes.check(at.At("attributes"))
 	if s.LowerCaseNames && len(s.Attributes.PreferredUsername) == 0 {
-		at.At("lowerCaseNames").Errorf("needs attributes.preferredUsername: without it a user is named after the id, which is never altered")
+		at.At("lowerCaseNames").Errorf(
+			"needs attributes.preferredUsername: without it a user is named after the id, which is never altered")
 	}
 	if s.Groups != nil {
 		s.Groups.check(at.At("groups"))
 	}
 	at.At("idEncoding").OneOf(cmp.Or(s.IDEncoding, encodingPlain), encodingPlain, encodingOpenShift4)
-	checkRange(at.At("maxConnections"), s.MaxConnections, mostConnections)
-	checkRange(at.At("timeoutSeconds"), s.TimeoutSeconds, longestTimeoutSeconds)
+	checkRange(at.At("maxConnections"), s.MaxConnections, maxConnections)
+	checkRange(at.At("timeoutSeconds"), s.TimeoutSeconds, maxTimeoutSeconds)
 }
 
 func (s *Settings) checkServers(at config.Cursor) {
-	check := func(at config.Cursor, text string) location {
-		at.Require(strings.TrimSpace(text) != "")
-		parsed, err := parseURL(text)
-		at.Check(err)
-		if parsed.ldaps && s.Insecure {
-			at.Errorf(`cannot start with ldaps:// when insecure is true`)
-		}
-		return parsed
-	}
-	first := check(at.At("url"), s.URL)
+	primary := s.checkURL(at.At("url"), s.URL)
 	for i, text := range s.FailoverURLs {
-		place := at.At("failoverURLs").Index(i)
-		if other := check(place, text); other.query != defaultQuery && other.query != first.query {
-			place.Errorf("has a different search from url; give only the scheme, host and port")
+		item := at.At("failoverURLs").Index(i)
+		replica := s.checkURL(item, text)
+		if replica.query != defaultQuery && replica.query != primary.query {
+			item.Errorf("has a different search from url; give only the scheme, host and port")
 		}
 	}
 	if s.Insecure {
@@ -92,47 +91,87 @@ func (s *Settings) checkServers(at config.Cursor) {
 	}
 }
 
+// checkURL reports what is wrong with a server's URL. It returns the URL, or the zero value if it cannot be parsed.
+func (s *Settings) checkURL(at config.Cursor, text string) ldapURL {
+	at.Require(strings.TrimSpace(text) != "")
+	parsed, err := parseURL(text)
+	if err != nil {
+		at.Check(err)
+		return ldapURL{}
+	}
+	if parsed.server.ldaps && s.Insecure {
+		at.Errorf(`cannot start with ldaps:// when insecure is true`)
+	}
+	return parsed
+}
+
 func (a Attributes) check(at config.Cursor) {
 	at.At("id").Require(len(a.ID) > 0)
-	for key, list := range map[string][]string{"id": a.ID, "email": a.Email, "name": a.Name, "preferredUsername": a.PreferredUsername} {
-		for i, name := range list {
-			at.At(key).Index(i).Check(checkAttribute(name))
-		}
+	checkAttributeList(at.At("id"), a.ID)
+	checkAttributeList(at.At("email"), a.Email)
+	checkAttributeList(at.At("name"), a.Name)
+	checkAttributeList(at.At("preferredUsername"), a.PreferredUsername)
+}
+
+func checkAttributeList(at config.Cursor, attributes []string) {
+	for i, attribute := range attributes {
+		at.Index(i).Check(checkAttribute(attribute))
 	}
 }
 
-func checkRange(at config.Cursor, value, most int) {
-	if at.IsSet() && (value < 1 || value > most) {
-		at.Errorf("must be from 1 to %d", most)
+func checkRange(at config.Cursor, value, limit int) {
+	if at.IsSet() && (value < 1 || value > limit) {
+		at.Errorf("must be from 1 to %d", limit)
 	}
 }
 
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
-	password, err := s.BindPassword.Reveal()
+	dialer, err := s.newDialer()
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	connector := &dialer{
-		bindDN: s.BindDN, bindPassword: password,
-		timeout: time.Duration(cmp.Or(s.TimeoutSeconds, defaultTimeoutSeconds)) * time.Second,
+	primary, err := parseURL(s.URL)
+	if err != nil {
+		return provider.Provider{}, err
 	}
-	if !s.Insecure {
-		if connector.tls, err = config.ClientTLS(s.CA, config.KeyPair{}); err != nil {
-			return provider.Provider{}, err
-		}
-	}
-	d := &directory{Settings: s}
-	var servers []server
-	for i, text := range append([]string{s.URL}, s.FailoverURLs...) {
-		parsed, err := parseURL(text)
+	servers := []server{primary.server}
+	for _, text := range s.FailoverURLs {
+		replica, err := parseURL(text)
 		if err != nil {
 			return provider.Provider{}, err
 		}
-		if servers = append(servers, parsed.server); i == 0 {
-			d.users = parsed.query
-		}
+		servers = append(servers, replica.server)
 	}
-	d.pool = newPool(connector, servers, cmp.Or(s.MaxConnections, defaultConnections), env.Log)
-	return provider.Provider{Password: d, Recheck: d, Probe: d.probe, Close: d.pool.close}, nil
+	d := &directory{
+		settings: s,
+		users:    primary.query,
+		pool:     newPool(dialer, servers, cmp.Or(s.MaxConnections, defaultConnections), env.Log),
+	}
+	return provider.Provider{
+		Password: d,
+		Recheck:  d,
+		Probe:    d.probe,
+		Close:    d.pool.close,
+	}, nil
+}
+
+func (s *Settings) newDialer() (*dialer, error) {
+	bindPassword, err := s.BindPassword.Reveal()
+	if err != nil {
+		return nil, err
+	}
+	d := &dialer{
+		bindDN:       s.BindDN,
+		bindPassword: bindPassword,
+		timeout:      time.Duration(cmp.Or(s.TimeoutSeconds, defaultTimeoutSeconds)) * time.Second,
+	}
+	if s.Insecure {
+		return d, nil
+	}
+	d.tlsConfig, err = config.ClientTLS(s.CA, config.KeyPair{})
+	if err != nil {
+		return nil, err
+	}
+	return d, nil
 }

@@ -8,45 +8,52 @@ import (
 )
 
 func TestBadSettings(t *testing.T) {
-	const good = `url: "ldap://127.0.0.1/o=a", attributes: {id: [dn]}, `
-	for keys, problem := range map[string]string{
-		byDN:                                                    "url: is required",
-		`url: "ldap://h"`:                                       "attributes.id: is required",
-		`url: "ldaps://h", insecure: true`:                      "url: cannot start with ldaps://",
-		`attributes: {id: ["a)(b"]}`:                            "id[0]: \"a)(b\" is not an attribute name",
-		good + "bindDN: cn=a":                                   "bindPassword: is required",
-		good + `bindDN: "", bindPassword: x`:                    "bindDN: is required",
-		good + "insecure: true, ca: ca.crt":                     "ca: cannot be used",
-		good + "idEncoding: base64":                             "idEncoding: \"base64\" is not known",
-		good + "lowerCaseNames: true":                           "needs attributes.preferredUsername",
-		good + "maxConnections: 0":                              "maxConnections: must be from 1",
-		good + "timeoutSeconds: 16":                             "timeoutSeconds: must be from 1",
-		good + `failoverURLs: [""]`:                             "failoverURLs[0]: is required",
-		good + `failoverURLs: ["ldap://b/o=b"]`:                 "different search",
-		good + `insecure: true, failoverURLs: ["ldaps://b"]`:    "failoverURLs[0]: cannot start with ldaps://",
-		good + "groups: {}":                                     "groups.from: is required",
-		good + "groups: {from: search}":                         "groups.baseDN: is required",
-		good + "groups: {from: search, baseDN: groups}":         "not a DN",
-		good + "groups: {from: search, baseDN: o=a, filter: x}": "not a filter",
-		good + "groups: {from: memberOf, nested: true}":         `nested: needs "from: search"`,
-		good + "groups: {from: memberOf, filter: (a=b)}":        `filter: needs "from: search"`,
-		good + "groups: {from: memberOf, nameAttribute: mail}":  `nameAttribute: needs "from: search"`,
-		good + "groups: {from: search, baseDN: o=a, nested: true, userAttribute: uid}": "members by DN",
-	} {
-		_, err := load(t, keys)
-		assert.ErrorContains(t, err, problem, keys)
+	const valid = `url: "ldap://127.0.0.1/o=a", attributes: {id: [dn]}, `
+	tests := []struct{ keys, wantErr string }{
+		{keys: idFromDN, wantErr: "url: is required"},
+		{keys: `url: "ldap://h"`, wantErr: "attributes.id: is required"},
+		{keys: `url: "ldaps://h", insecure: true`, wantErr: "url: cannot start with ldaps://"},
+		{keys: `attributes: {id: ["a)(b"]}`, wantErr: `id[0]: "a)(b" is not an attribute name`},
+		{keys: valid + "bindDN: cn=a", wantErr: "bindPassword: is required"},
+		{keys: valid + `bindDN: "", bindPassword: x`, wantErr: "bindDN: is required"},
+		{keys: valid + "insecure: true, ca: ca.crt", wantErr: "ca: cannot be used"},
+		{keys: valid + "idEncoding: base64", wantErr: `idEncoding: "base64" is not known`},
+		{keys: valid + "lowerCaseNames: true", wantErr: "needs attributes.preferredUsername"},
+		{keys: valid + "maxConnections: 0", wantErr: "maxConnections: must be from 1"},
+		{keys: valid + "timeoutSeconds: 16", wantErr: "timeoutSeconds: must be from 1"},
+		{keys: valid + `failoverURLs: [""]`, wantErr: "failoverURLs[0]: is required"},
+		{keys: valid + `failoverURLs: ["ldap://b/o=b"]`, wantErr: "different search"},
+		{keys: valid + `insecure: true, failoverURLs: ["ldaps://b"]`, wantErr: "failoverURLs[0]: cannot start with ldaps://"},
+		{keys: valid + "groups: {}", wantErr: "groups.from: is required"},
+		{keys: valid + "groups: {from: search}", wantErr: "groups.baseDN: is required"},
+		{keys: valid + "groups: {from: search, baseDN: groups}", wantErr: "not a DN"},
+		{keys: valid + "groups: {from: search, baseDN: o=a, filter: x}", wantErr: "not a filter"},
+		{keys: valid + "groups: {from: memberOf, nested: true}", wantErr: `nested: needs "from: search"`},
+		{keys: valid + "groups: {from: memberOf, filter: (a=b)}", wantErr: `filter: needs "from: search"`},
+		{keys: valid + "groups: {from: memberOf, nameAttribute: mail}", wantErr: `nameAttribute: needs "from: search"`},
+		{keys: valid + "groups: {from: search, baseDN: o=a, nested: true, userAttribute: uid}", wantErr: "members by DN"},
+	}
+	for _, test := range tests {
+		_, err := parseConfig(t, test.keys)
+		assert.ErrorContains(t, err, test.wantErr, test.keys)
 	}
 }
 
 func TestGoodSettings(t *testing.T) {
-	cfg, err := load(t, byDN, `url: "ldap://h/o=a", failoverURLs: ["ldap://b", "ldap://c/o=a?uid"], bindDN: "", bindPassword: "", ca: "", insecure: "true"`)
+	cfg, err := parseConfig(t,
+		idFromDN,
+		`url: "ldap://h/o=a"`,
+		`failoverURLs: ["ldap://b", "ldap://c/o=a?uid"]`,
+		`bindDN: "", bindPassword: "", ca: ""`,
+		`insecure: "true"`,
+	)
 	require.NoError(t, err)
 	assert.Contains(t, cfg.Warnings.Error(), "in the clear")
 }
 
 func TestOpenNeedsItsFiles(t *testing.T) {
 	for _, keys := range []string{"ca: missing", "bindDN: cn=a, bindPassword: {file: missing}"} {
-		_, err := openWith(t, byDN, `url: "ldap://127.0.0.1"`, keys)
+		_, err := openProvider(t, idFromDN, `url: "ldap://127.0.0.1"`, keys)
 		assert.ErrorContains(t, err, "missing")
 	}
 }

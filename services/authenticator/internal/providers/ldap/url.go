@@ -6,154 +6,149 @@ import (
 	"fmt"
 	"net"
 	"net/url"
-	"regexp"
 	"strconv"
 	"strings"
 
 	goldap "github.com/go-ldap/ldap/v3"
 )
 
-const anyEntry = "(objectClass=*)"
-
-// location is what an RFC 2255 URL says.
-type location struct {
-	server
-	query
+// ldapURL is a parsed LDAP URL (RFC 2255).
+type ldapURL struct {
+	server server
+	query  query
 }
 
-// server is where to connect.
+// server is the part of a URL that says where to connect.
 type server struct {
-	ldaps      bool
-	host, port string
+	ldaps bool
+	host  string
+	port  string
 }
 
 func (s server) address() string { return net.JoinHostPort(s.host, s.port) }
 
-// query is which entries may log in, and which attribute holds the name that they type.
+// query is the part of a URL that says which entries may log in.
 type query struct {
-	base, attribute string
-	scope           int
-	filter          string
+	baseDN string
+	// attribute holds the user name that a person types.
+	attribute string
+	scope     int
+	filter    string
 }
 
-var (
-	defaultQuery = query{attribute: "uid", scope: goldap.ScopeWholeSubtree, filter: anyEntry}
-	scopes       = map[string]int{
-		"": goldap.ScopeWholeSubtree, "sub": goldap.ScopeWholeSubtree, "one": goldap.ScopeSingleLevel, "base": goldap.ScopeBaseObject,
-	}
-	// A name or an OID, then any options (RFC 4512). Nothing in it has a meaning in a filter.
-	attributeName = regexp.MustCompile(`^([A-Za-z][\w-]*|\d+(\.\d+)+)(;[\w-]+)*$`)
-)
+// defaultQuery is the query of a URL that ends after the port.
+var defaultQuery = query{attribute: "uid", scope: goldap.ScopeWholeSubtree, filter: anyEntry}
 
-// parseURL reads ldap[s]://host:port/base?attribute?scope?filter?extensions. Only the host goes through net/url,
-// which would cut a filter short at "#".
-func parseURL(text string) (location, error) {
+var scopes = map[string]int{
+	"":     goldap.ScopeWholeSubtree,
+	"sub":  goldap.ScopeWholeSubtree,
+	"one":  goldap.ScopeSingleLevel,
+	"base": goldap.ScopeBaseObject,
+}
+
+// parseURL parses ldap[s]://host:port/baseDN?attribute?scope?filter?extensions. Only the host and port go through
+// net/url, because it would cut a filter short at a "#".
+func parseURL(text string) (ldapURL, error) {
 	scheme, rest, found := strings.Cut(strings.TrimSpace(text), "://")
-	if scheme = strings.ToLower(scheme); !found || scheme != "ldap" && scheme != "ldaps" {
-		return location{}, errors.New("must start with ldap:// or ldaps://")
+	scheme = strings.ToLower(scheme)
+	if !found || (scheme != "ldap" && scheme != "ldaps") {
+		return ldapURL{}, errors.New("must start with ldap:// or ldaps://")
 	}
-	rest, parts, _ := strings.Cut(rest, "?")
-	authority, base, _ := strings.Cut(rest, "/")
-	where, err := parseServer(scheme == "ldaps", authority)
+	location, params, _ := strings.Cut(rest, "?")
+	hostPort, baseDN, _ := strings.Cut(location, "/")
+
+	server, err := parseServer(scheme, hostPort)
 	if err != nil {
-		return location{}, err
+		return ldapURL{}, err
 	}
-	what, err := parseQuery(append([]string{base}, strings.Split(parts, "?")...))
-	return location{where, what}, err
+	fields, err := splitQuery(baseDN + "?" + params)
+	if err != nil {
+		return ldapURL{}, err
+	}
+	query, err := parseQuery(fields)
+	if err != nil {
+		return ldapURL{}, err
+	}
+	return ldapURL{server: server, query: query}, nil
 }
 
-// parseServer does not quote its input, which may hold a password.
-func parseServer(ldaps bool, authority string) (server, error) {
-	if strings.Contains(authority, "@") {
+// parseServer parses a URL's host and port. Its errors do not quote them, because a password may have been put there.
+func parseServer(scheme, hostPort string) (server, error) {
+	if strings.Contains(hostPort, "@") {
 		return server{}, errors.New("may not hold a user name or password; use bindDN and bindPassword")
 	}
-	parsed, err := url.Parse("//" + authority)
-	if err != nil || strings.ContainsAny(authority, "#,") {
+	parsed, err := url.Parse("//" + hostPort)
+	if err != nil || strings.ContainsAny(hostPort, "#,") {
 		return server{}, errors.New("must have one host and an optional port; list other servers in failoverURLs")
 	}
-	s := server{ldaps: ldaps, host: cmp.Or(parsed.Hostname(), "localhost"), port: cmp.Or(parsed.Port(), goldap.DefaultLdapPort)}
-	if ldaps {
-		s.port = cmp.Or(parsed.Port(), goldap.DefaultLdapsPort)
+	defaultPort := goldap.DefaultLdapPort
+	if scheme == "ldaps" {
+		defaultPort = goldap.DefaultLdapsPort
 	}
-	if port, err := strconv.ParseUint(s.port, 10, 16); err != nil || port == 0 {
+	port := cmp.Or(parsed.Port(), defaultPort)
+	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {
 		return server{}, errors.New("its port must be from 1 to 65535")
 	}
-	return s, nil
+	return server{
+		ldaps: scheme == "ldaps",
+		host:  cmp.Or(parsed.Hostname(), "localhost"),
+		port:  port,
+	}, nil
 }
 
-func parseQuery(escaped []string) (query, error) {
-	var parts [5]string
-	if len(escaped) > len(parts) {
-		return query{}, errors.New(`has too many "?"; write one in a filter as %3F`)
+// queryFields are the fields of a URL that follow the port, unescaped. A field that the URL leaves out is empty.
+type queryFields struct {
+	baseDN     string
+	attributes string
+	scope      string
+	filter     string
+	extensions string
+}
+
+// splitQuery splits baseDN?attributes?scope?filter?extensions.
+func splitQuery(text string) (queryFields, error) {
+	var fields queryFields
+	inOrder := []*string{&fields.baseDN, &fields.attributes, &fields.scope, &fields.filter, &fields.extensions}
+	parts := strings.Split(text, "?")
+	if len(parts) > len(inOrder) {
+		return queryFields{}, errors.New(`has too many "?"; write one in a filter as %3F`)
 	}
-	for i, part := range escaped {
-		plain, err := url.PathUnescape(part)
+	for i, part := range parts {
+		unescaped, err := url.PathUnescape(part)
 		if err != nil {
-			return query{}, errors.New(`has a "%" without two hex digits after it; write "%" as %25`)
+			return queryFields{}, errors.New(`has a "%" without two hex digits after it; write "%" as %25`)
 		}
-		parts[i] = plain
+		*inOrder[i] = unescaped
 	}
-	attribute, _, _ := strings.Cut(parts[1], ",")
-	scope, known := scopes[strings.ToLower(strings.TrimSpace(parts[2]))]
-	if !known {
-		return query{}, fmt.Errorf("the scope %q is not base, one or sub", parts[2])
+	return fields, nil
+}
+
+func parseQuery(fields queryFields) (query, error) {
+	scope, ok := scopes[strings.ToLower(strings.TrimSpace(fields.scope))]
+	if !ok {
+		return query{}, fmt.Errorf("the scope %q is not base, one or sub", fields.scope)
 	}
-	for extension := range strings.SplitSeq(parts[4], ",") {
-		if name, _, _ := strings.Cut(strings.TrimSpace(extension), "="); strings.HasPrefix(name, "!") {
+	for extension := range strings.SplitSeq(fields.extensions, ",") {
+		name, _, _ := strings.Cut(strings.TrimSpace(extension), "=")
+		if strings.HasPrefix(name, "!") {
 			return query{}, fmt.Errorf("the critical extension %q is not supported", name)
 		}
 	}
+	firstAttribute, _, _ := strings.Cut(fields.attributes, ",")
 	q := query{
-		base: parts[0], scope: scope,
-		attribute: cmp.Or(strings.TrimSpace(attribute), defaultQuery.attribute), filter: cmp.Or(strings.TrimSpace(parts[3]), anyEntry),
+		baseDN:    fields.baseDN,
+		attribute: cmp.Or(strings.TrimSpace(firstAttribute), defaultQuery.attribute),
+		scope:     scope,
+		filter:    cmp.Or(strings.TrimSpace(fields.filter), defaultQuery.filter),
 	}
-	return q, cmp.Or(checkDN(q.base), checkAttribute(q.attribute), checkFilter(q.filter))
-}
-
-func checkDN(dn string) error {
-	if _, err := goldap.ParseDN(dn); err != nil {
-		return fmt.Errorf("%q is not a DN: %w", dn, err)
+	if err := checkDN(q.baseDN); err != nil {
+		return query{}, err
 	}
-	return nil
-}
-
-func checkAttribute(name string) error {
-	if !attributeName.MatchString(name) {
-		return fmt.Errorf("%q is not an attribute name", name)
+	if err := checkAttribute(q.attribute); err != nil {
+		return query{}, err
 	}
-	return nil
-}
-
-// checkFilter tries the filter in company too: go-ldap lets some through that would swallow the term after them.
-func checkFilter(filter string) error {
-	if _, err := goldap.CompileFilter(filter); err != nil {
-		return fmt.Errorf("%q is not a filter such as (enabled=true): %w", filter, err)
+	if err := checkFilter(q.filter); err != nil {
+		return query{}, err
 	}
-	if joined, err := goldap.CompileFilter(both(filter, anyEntry)); err != nil || len(joined.Children) != 2 {
-		return fmt.Errorf("the parentheses in the filter %q do not match", filter)
-	}
-	return nil
-}
-
-func both(a, b string) string { return "(&" + a + b + ")" }
-
-// equals is the only way that a value enters a filter, whether a person or the directory gave it.
-func equals(attribute, value string) string {
-	return "(" + attribute + "=" + goldap.EscapeFilter(value) + ")"
-}
-
-// covers reports whether a search would reach the entry with this DN.
-func (q query) covers(dn string) bool {
-	base, baseErr := goldap.ParseDN(q.base)
-	entry, err := goldap.ParseDN(dn)
-	if baseErr != nil || err != nil || len(entry.RDNs) == 0 {
-		return false
-	}
-	switch q.scope {
-	case goldap.ScopeBaseObject:
-		return base.EqualFold(entry)
-	case goldap.ScopeSingleLevel:
-		return base.AncestorOfFold(entry) && len(entry.RDNs) == len(base.RDNs)+1
-	}
-	return base.EqualFold(entry) || base.AncestorOfFold(entry)
+	return q, nil
 }

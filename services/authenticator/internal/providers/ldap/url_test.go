@@ -8,15 +8,34 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var goodURLs = map[string]location{
-	"ldap://":                                 {server{false, "localhost", "389"}, defaultQuery},
-	" LDAPS:/// ":                             {server{true, "localhost", "636"}, defaultQuery},
-	"ldap://[::1]:1389":                       {server{false, "::1", "1389"}, defaultQuery},
-	"ldap://h/o=Acme?cn?sub?(enabled=true)":   {server{false, "h", "389"}, query{"o=Acme", "cn", goldap.ScopeWholeSubtree, "(enabled=true)"}},
-	"ldap://h/o=A%20B/C?cn,uid?ONE??x=1":      {server{false, "h", "389"}, query{"o=A B/C", "cn", goldap.ScopeSingleLevel, anyEntry}},
-	"ldaps://h:3269?mail?base?(team=C# +%3F)": {server{true, "h", "3269"}, query{"", "mail", goldap.ScopeBaseObject, "(team=C# +?)"}},
+var goodURLs = map[string]ldapURL{
+	"ldap://": {
+		server: server{host: "localhost", port: "389"},
+		query:  defaultQuery,
+	},
+	" LDAPS:/// ": {
+		server: server{ldaps: true, host: "localhost", port: "636"},
+		query:  defaultQuery,
+	},
+	"ldap://[::1]:1389": {
+		server: server{host: "::1", port: "1389"},
+		query:  defaultQuery,
+	},
+	"ldap://h/o=Acme?cn?sub?(enabled=true)": {
+		server: server{host: "h", port: "389"},
+		query:  query{baseDN: "o=Acme", attribute: "cn", scope: goldap.ScopeWholeSubtree, filter: "(enabled=true)"},
+	},
+	"ldap://h/o=A%20B/C?cn,uid?ONE??x=1": {
+		server: server{host: "h", port: "389"},
+		query:  query{baseDN: "o=A B/C", attribute: "cn", scope: goldap.ScopeSingleLevel, filter: anyEntry},
+	},
+	"ldaps://h:3269?mail?base?(team=C# +%3F)": {
+		server: server{ldaps: true, host: "h", port: "3269"},
+		query:  query{attribute: "mail", scope: goldap.ScopeBaseObject, filter: "(team=C# +?)"},
+	},
 }
 
+// badURLs maps each URL to some text of its error.
 var badURLs = map[string]string{
 	"https://h":                 "ldap:// or ldaps://",
 	"ldapi:///":                 "ldap:// or ldaps://",
@@ -41,14 +60,14 @@ func TestParseURL(t *testing.T) {
 		require.NoError(t, err, text)
 		assert.Equal(t, want, got, text)
 	}
-	for text, cause := range badURLs {
+	for text, wantErr := range badURLs {
 		_, err := parseURL(text)
-		require.ErrorContains(t, err, cause, text)
+		require.ErrorContains(t, err, wantErr, text)
 		assert.NotContains(t, err.Error(), "hunter2")
 	}
 }
 
-// Whatever the URL and the name, the name stays one whole term that the entry must match.
+// For any URL and user name, the login's filter must have the name as one whole term that an entry has to match.
 func FuzzParseURL(f *testing.F) {
 	for text := range goodURLs {
 		f.Add(text, "*)(uid=*\x00\xff\\")
@@ -56,34 +75,41 @@ func FuzzParseURL(f *testing.F) {
 	for text := range badURLs {
 		f.Add(text, "ann")
 	}
-	f.Fuzz(func(t *testing.T, text, name string) {
+	f.Fuzz(func(t *testing.T, text, username string) {
 		parsed, err := parseURL(text)
 		if err != nil {
 			return
 		}
-		filter, err := goldap.CompileFilter(both(parsed.filter, equals(parsed.attribute, name)))
+		users := parsed.query
+		filter, err := goldap.CompileFilter(andFilter(users.filter, equalityFilter(users.attribute, username)))
 		require.NoError(t, err)
 		require.EqualValues(t, goldap.FilterAnd, filter.Tag)
 		require.Len(t, filter.Children, 2)
+
 		term := filter.Children[1]
 		require.EqualValues(t, goldap.FilterEqualityMatch, term.Tag)
-		require.Equal(t, parsed.attribute, term.Children[0].Data.String())
-		require.Equal(t, name, term.Children[1].Data.String())
+		require.Equal(t, users.attribute, term.Children[0].Data.String())
+		require.Equal(t, username, term.Children[1].Data.String())
 	})
 }
 
-func TestCovers(t *testing.T) {
-	for dn, want := range map[string][3]bool{
-		"OU=Users, dc=test":           {true, false, true},
-		"uid=a,ou=users,dc=test":      {false, true, true},
-		"uid=a,ou=x,ou=users,dc=test": {false, false, true},
-		`uid=a\,ou=users,dc=test`:     {},
-		"dc=test":                     {},
-		"ann":                         {},
-		"":                            {},
-	} {
-		for scope, covered := range want {
-			assert.Equal(t, covered, query{base: "ou=users,dc=test", scope: scope}.covers(dn), "%q in scope %d", dn, scope)
-		}
+func TestInScope(t *testing.T) {
+	const baseDN = "ou=users,dc=test"
+	tests := []struct {
+		dn                         string
+		wantBase, wantOne, wantSub bool
+	}{
+		{dn: "OU=Users, dc=test", wantBase: true, wantSub: true},
+		{dn: "uid=a,ou=users,dc=test", wantOne: true, wantSub: true},
+		{dn: "uid=a,ou=x,ou=users,dc=test", wantSub: true},
+		{dn: `uid=a\,ou=users,dc=test`},
+		{dn: "dc=test"},
+		{dn: "ann"},
+		{dn: ""},
+	}
+	for _, test := range tests {
+		assert.Equal(t, test.wantBase, inScope(test.dn, baseDN, goldap.ScopeBaseObject), "%q in scope base", test.dn)
+		assert.Equal(t, test.wantOne, inScope(test.dn, baseDN, goldap.ScopeSingleLevel), "%q in scope one", test.dn)
+		assert.Equal(t, test.wantSub, inScope(test.dn, baseDN, goldap.ScopeWholeSubtree), "%q in scope sub", test.dn)
 	}
 }

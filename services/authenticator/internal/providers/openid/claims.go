@@ -15,76 +15,119 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider/oauthclient"
 )
 
+// maxQuotedBytes limits how much text from the provider is repeated in an error.
+const maxQuotedBytes = 400
+
 // Claims are what the provider says about a person.
 type Claims map[string]json.RawMessage
 
-// Text returns a claim, or "" when it is absent or is not text.
-func (c Claims) Text(name string) (text string) {
-	if json.Unmarshal(c[name], &text) != nil {
+// Text returns a claim's value, or "" if the claim is absent or is not a string.
+func (c Claims) Text(name string) string {
+	var text string
+	if err := json.Unmarshal(c[name], &text); err != nil {
 		return ""
 	}
 	return text
 }
 
-func (c Claims) first(names []string) (name, text string) {
+// list returns a claim that is a list of strings. Some providers send a list of one item as a plain string.
+func (c Claims) list(name string) ([]string, error) {
+	if single := c.Text(name); single != "" {
+		return []string{single}, nil
+	}
+	raw := c[name]
+	if raw == nil || string(raw) == `""` {
+		return nil, nil
+	}
+	var items []string
+	if err := json.Unmarshal(raw, &items); err != nil {
+		return nil, fmt.Errorf("the claim %q is neither text nor a list of text", name)
+	}
+	return items, nil
+}
+
+// textClaim is a claim whose value is a string.
+type textClaim struct {
+	name  string
+	value string
+}
+
+// firstText returns the first of the named claims that is a string and is not blank, or else the zero value.
+func (c Claims) firstText(names []string) textClaim {
 	for _, name := range names {
-		if text := c.Text(name); strings.TrimSpace(text) != "" {
-			return name, text
+		if value := c.Text(name); strings.TrimSpace(value) != "" {
+			return textClaim{name: name, value: value}
 		}
 	}
-	return "", ""
+	return textClaim{}
 }
 
+// names lists the claims' names, for a message.
 func (c Claims) names() string {
-	return fault.Shorten(strings.Join(slices.Sorted(maps.Keys(c)), ", "), longestQuote)
+	sorted := slices.Sorted(maps.Keys(c))
+	return fault.Shorten(strings.Join(sorted, ", "), maxQuotedBytes)
 }
 
-// emailVerified also reads the text that some providers send for a boolean.
+// emailVerified reads email_verified, which some providers send as a string and not as a boolean.
 func (c Claims) emailVerified() bool {
 	return string(c["email_verified"]) == "true" || strings.EqualFold(c.Text("email_verified"), "true")
 }
 
-// withUserInfo lays the userinfo endpoint's claims, if there is one, over the ID token's.
-func withUserInfo(ctx context.Context, api oauthclient.API, target string, idToken Claims) (Claims, error) {
-	if target == "" {
+// withUserInfo returns the ID token's claims, overridden by those from the userinfo endpoint if there is one.
+func withUserInfo(ctx context.Context, api oauthclient.API, userInfoURL string, idToken Claims) (Claims, error) {
+	if userInfoURL == "" {
 		return idToken, nil
 	}
-	info, err := oauthclient.Get[Claims](ctx, api, target)
+	userInfo, err := oauthclient.Get[Claims](ctx, api, userInfoURL)
 	if err != nil {
 		return nil, err
 	}
-	if info.Text("sub") != idToken.Text("sub") {
+	if userInfo.Text("sub") != idToken.Text("sub") {
 		return nil, errors.New("userinfo's sub is not the ID token's")
 	}
-	provider.Step(ctx, "userinfo", "claims %s", info.names())
-	maps.DeleteFunc(info, func(_ string, value json.RawMessage) bool { return string(value) == "null" || string(value) == `""` })
+	provider.Step(ctx, "userinfo", "claims %s", userInfo.names())
+
 	merged := maps.Clone(idToken)
-	// The token vouched for its own address, and not for another.
-	if email := info.Text("email"); email != "" && email != idToken.Text("email") {
+	// The ID token's email_verified is about the ID token's address, so it does not carry over to a different one.
+	if email := userInfo.Text("email"); email != "" && email != idToken.Text("email") {
 		delete(merged, "email_verified")
 	}
-	maps.Copy(merged, info)
+	for name, value := range userInfo {
+		if string(value) != "null" && string(value) != `""` {
+			merged[name] = value
+		}
+	}
 	return merged, nil
 }
 
-func (n ClaimNames) identify(claims Claims) (provider.Identity, error) {
-	idClaim, id := claims.first(n.ID)
-	if id == "" {
-		return provider.Identity{}, fmt.Errorf("none of the id claims %q has text; the provider sent %s", n.ID, claims.names())
+// identityFrom reads an identity, without its groups, from the claims.
+func (n ClaimNames) identityFrom(claims Claims) (provider.Identity, error) {
+	id := claims.firstText(n.ID)
+	if id.value == "" {
+		return provider.Identity{},
+			fmt.Errorf("none of the id claims %q has text; the provider sent %s", n.ID, claims.names())
 	}
-	if strings.ContainsRune(id, utf8.RuneError) {
-		// Decoding has replaced the bad bytes, so two people's ids may now be the same.
-		return provider.Identity{}, fmt.Errorf("the id claim %q is not UTF-8", idClaim)
+	if strings.ContainsRune(id.value, utf8.RuneError) {
+		// JSON decoding replaces every invalid byte with the same character, so two people's IDs could be equal.
+		return provider.Identity{}, fmt.Errorf("the id claim %q is not UTF-8", id.name)
 	}
-	usernameClaim, username := claims.first(n.PreferredUsername)
+
+	username := claims.firstText(n.PreferredUsername)
 	// At many providers, anyone can type someone else's address into their own profile.
-	if (idClaim == "email" || usernameClaim == "email") && !claims.emailVerified() {
-		return provider.Identity{}, &provider.Refusal{Reason: "the account's email address is not verified", Detail: "it would be the id or user name, and email_verified is not true"}
+	if (id.name == "email" || username.name == "email") && !claims.emailVerified() {
+		return provider.Identity{}, &provider.Refusal{
+			Reason: "the account's email address is not verified",
+			Detail: "it would be the id or user name, and email_verified is not true",
+		}
 	}
-	_, name := claims.first(n.Name)
-	_, email := claims.first(n.Email)
+
+	email := claims.firstText(n.Email).value
 	return provider.Identity{
-		ID: id, PreferredUsername: username, FullName: name,
-		Email: email, EmailVerified: email != "" && email == claims.Text("email") && claims.emailVerified(),
+		ID:                id.value,
+		PreferredUsername: username.value,
+		FullName:          claims.firstText(n.Name).value,
+		Email:             email,
+		// email_verified is only about the address in the standard claim.
+		EmailVerified: email != "" && email == claims.Text("email") && claims.emailVerified(),
 	}, nil
 }

@@ -1,4 +1,3 @@
-// Package openid is the OpenID Connect provider, and the relying party that GitLab and Google are built on.
 package openid
 
 import (
@@ -15,9 +14,12 @@ const (
 	// DefaultClockSkewSeconds is how far the provider's clock may be from ours.
 	DefaultClockSkewSeconds = 60
 	maxClockSkewSeconds     = 300
+)
 
-	secretInBody   = "client_secret_post"
-	secretInHeader = "client_secret_basic"
+// These are the values of tokenAuthMethod.
+const (
+	clientSecretPost  = "client_secret_post"
+	clientSecretBasic = "client_secret_basic"
 )
 
 // Settings are the provider's config keys.
@@ -26,17 +28,17 @@ type Settings struct {
 
 	CA     config.File `yaml:"ca,omitempty"`
 	Issuer string      `yaml:"issuer,omitempty"`
-	// DiscoveryURL is for a provider whose document is not under its issuer, or does not name it.
+	// DiscoveryURL is for a provider whose discovery document is not under its issuer, or names another issuer.
 	DiscoveryURL string `yaml:"discoveryURL,omitempty"`
-	// ExtraIssuers may also appear in a token that the same keys signed.
+	// ExtraIssuers are also accepted as the issuer of a token that the same keys signed.
 	ExtraIssuers []string `yaml:"extraIssuers,omitempty"`
-	// URLs win over those that are discovered.
+	// URLs override the endpoints that are discovered.
 	URLs                     URLs              `yaml:"urls,omitempty"`
 	ExtraScopes              []string          `yaml:"extraScopes,omitempty"`
 	ExtraAuthorizeParameters map[string]string `yaml:"extraAuthorizeParameters,omitempty"`
 	Claims                   ClaimNames        `yaml:"claims"`
 	GroupFilter              *config.Pattern   `yaml:"groupFilter,omitempty"`
-	// ClaimSourceHosts may be asked for groups that a token only points to.
+	// ClaimSourceHosts are the hosts from which a distributed groups claim may be fetched.
 	ClaimSourceHosts []string `yaml:"claimSourceHosts,omitempty"`
 	TokenAuthMethod  string   `yaml:"tokenAuthMethod,omitempty"`
 	ClockSkewSeconds int      `yaml:"clockSkewSeconds"`
@@ -49,7 +51,7 @@ type URLs struct {
 	UserInfo  string `yaml:"userInfo,omitempty"`
 }
 
-// ClaimNames say where each part of an identity is. In each list, the first claim with a value wins.
+// ClaimNames say which claims hold each part of an identity. In each list, the first claim that has a value is used.
 type ClaimNames struct {
 	ID                []string `yaml:"id"`
 	PreferredUsername []string `yaml:"preferredUsername,omitempty"`
@@ -58,9 +60,10 @@ type ClaimNames struct {
 	Groups            []string `yaml:"groups,omitempty"`
 }
 
-// ownParameters make up the flow.
-var ownParameters = []string{
-	"client_id", "client_secret", "code_challenge", "code_challenge_method", "nonce", "redirect_uri", "response_type", "scope", "state",
+// reservedParameters are those that the login flow depends on, which extraAuthorizeParameters may not set.
+var reservedParameters = []string{
+	"client_id", "client_secret", "code_challenge", "code_challenge_method", "nonce", "redirect_uri", "response_type",
+	"scope", "state",
 }
 
 // SetDefaults implements config.Defaulter.
@@ -69,18 +72,21 @@ func (s *Settings) SetDefaults() { s.ClockSkewSeconds = DefaultClockSkewSeconds 
 // Check implements provider.Settings.
 func (s *Settings) Check(at config.Cursor, _ config.IdentityProvider, _ *config.Config) {
 	s.Require(at)
-	s.checkEndpoints(at)
-	s.checkRequest(at)
-	s.checkClaims(at)
+	s.checkIssuer(at)
+	s.checkOtherEndpoints(at)
+	CheckScopes(at.At("extraScopes"), s.ExtraScopes)
+	checkAuthorizeParameters(at.At("extraAuthorizeParameters"), s.ExtraAuthorizeParameters)
+	s.checkClaims(at.At("claims"))
 	if s.TokenAuthMethod != "" {
-		at.At("tokenAuthMethod").OneOf(s.TokenAuthMethod, secretInBody, secretInHeader)
+		at.At("tokenAuthMethod").OneOf(s.TokenAuthMethod, clientSecretPost, clientSecretBasic)
 	}
 	if s.ClockSkewSeconds < 0 || s.ClockSkewSeconds > maxClockSkewSeconds {
 		at.At("clockSkewSeconds").Errorf("must be from 0 to %d", maxClockSkewSeconds)
 	}
 }
 
-func (s *Settings) checkEndpoints(at config.Cursor) {
+// checkIssuer requires either an issuer, or else the two endpoints that a login cannot do without.
+func (s *Settings) checkIssuer(at config.Cursor) {
 	switch {
 	case s.Issuer != "":
 		CheckBaseURL(at.At("issuer"), s.Issuer)
@@ -92,17 +98,17 @@ func (s *Settings) checkEndpoints(at config.Cursor) {
 		at.At("urls").At("authorize").Require(s.URLs.Authorize != "")
 		at.At("urls").At("token").Require(s.URLs.Token != "")
 	}
-	for key, target := range map[string]string{"authorize": s.URLs.Authorize, "token": s.URLs.Token, "userInfo": s.URLs.UserInfo} {
-		if target != "" {
-			at.At("urls").At(key).SecureURL(target)
-		}
-	}
+}
+
+func (s *Settings) checkOtherEndpoints(at config.Cursor) {
+	urls := at.At("urls")
+	checkOptionalURL(urls.At("authorize"), s.URLs.Authorize)
+	checkOptionalURL(urls.At("token"), s.URLs.Token)
+	checkOptionalURL(urls.At("userInfo"), s.URLs.UserInfo)
 	if s.DiscoveryURL != "" {
 		CheckBaseURL(at.At("discoveryURL"), s.DiscoveryURL)
 	}
-	for i, issuer := range s.ExtraIssuers {
-		at.At("extraIssuers").Index(i).Require(issuer != "")
-	}
+	requireEachItem(at.At("extraIssuers"), s.ExtraIssuers)
 	for i, host := range s.ClaimSourceHosts {
 		if !oauthclient.IsHost(host) {
 			at.At("claimSourceHosts").Index(i).Errorf("must be HOST or HOST:PORT")
@@ -110,56 +116,75 @@ func (s *Settings) checkEndpoints(at config.Cursor) {
 	}
 }
 
-// CheckBaseURL wants a secure URL that a path can be added to.
+func checkOptionalURL(at config.Cursor, target string) {
+	if target != "" {
+		at.SecureURL(target)
+	}
+}
+
+// CheckBaseURL requires a secure URL that a path can be added to.
 func CheckBaseURL(at config.Cursor, target string) {
-	if at.SecureURL(target) != nil && strings.ContainsAny(target, "?#") {
+	if at.SecureURL(target) == nil {
+		return
+	}
+	if strings.ContainsAny(target, "?#") {
 		at.Errorf("may not have a query or fragment")
 	}
 }
 
-// CheckScopes wants one scope to an item.
+// CheckScopes requires each item to be exactly one scope.
 func CheckScopes(at config.Cursor, scopes []string) {
 	for i, scope := range scopes {
-		if scope == "" || strings.ContainsFunc(scope, func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\\' }) {
+		if scope == "" || strings.ContainsFunc(scope, isForbiddenInScope) {
 			at.Index(i).Errorf("%q is not one scope", scope)
 		}
 	}
 }
 
-func (s *Settings) checkRequest(at config.Cursor) {
-	CheckScopes(at.At("extraScopes"), s.ExtraScopes)
-	for name, value := range s.ExtraAuthorizeParameters {
-		if place := at.At("extraAuthorizeParameters").At(name); slices.Contains(ownParameters, name) {
-			place.Errorf("is part of the login flow, and cannot be replaced")
-		} else if name == "response_mode" && value != "query" {
-			place.Errorf(`must be "query", which is where the callback reads the code`)
+// isForbiddenInScope follows RFC 6749, section 3.3.
+func isForbiddenInScope(r rune) bool {
+	return r <= ' ' || r > '~' || r == '"' || r == '\\'
+}
+
+func checkAuthorizeParameters(at config.Cursor, parameters map[string]string) {
+	for name, value := range parameters {
+		switch {
+		case slices.Contains(reservedParameters, name):
+			at.At(name).Errorf("is part of the login flow, and cannot be replaced")
+		case name == "response_mode" && value != "query":
+			at.At(name).Errorf(`must be "query", which is where the callback reads the code`)
 		}
 	}
 }
 
 func (s *Settings) checkClaims(at config.Cursor) {
-	// OpenShift 4, where issuer comes from, has no such key.
+	// A config that has an issuer may come from OpenShift 4, which has no claims.id and always uses sub.
 	if len(s.Claims.ID) == 0 && s.Issuer != "" {
 		s.Claims.ID = []string{"sub"}
 	}
-	at.At("claims").At("id").Require(len(s.Claims.ID) > 0)
-	for key, claims := range map[string][]string{
-		"id": s.Claims.ID, "preferredUsername": s.Claims.PreferredUsername, "name": s.Claims.Name, "email": s.Claims.Email, "groups": s.Claims.Groups,
-	} {
-		for i, claim := range claims {
-			at.At("claims").At(key).Index(i).Require(claim != "")
-		}
-	}
+	at.At("id").Require(len(s.Claims.ID) > 0)
+	requireEachItem(at.At("id"), s.Claims.ID)
+	requireEachItem(at.At("preferredUsername"), s.Claims.PreferredUsername)
+	requireEachItem(at.At("name"), s.Claims.Name)
+	requireEachItem(at.At("email"), s.Claims.Email)
+	requireEachItem(at.At("groups"), s.Claims.Groups)
 	if len(s.Claims.Groups) == 0 && (s.GroupFilter != nil || len(s.ClaimSourceHosts) > 0) {
-		at.At("claims").At("groups").Errorf("is required with groupFilter or claimSourceHosts")
+		at.At("groups").Errorf("is required with groupFilter or claimSourceHosts")
+	}
+}
+
+// requireEachItem reports each item of a list that is empty.
+func requireEachItem(at config.Cursor, items []string) {
+	for i, item := range items {
+		at.Index(i).Require(item != "")
 	}
 }
 
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
-	web, err := upstream.NewClient(s.CA, config.KeyPair{})
+	httpClient, err := upstream.NewClient(s.CA, config.KeyPair{})
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	return s.OpenWith(env, web, Dialect{})
+	return s.OpenWith(env, httpClient, Dialect{})
 }

@@ -1,7 +1,6 @@
 package requestheader
 
 import (
-	"cmp"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -17,68 +16,92 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-const trustedPeer = "10.0.0.1"
+const (
+	trustedPeer    = "10.0.0.1"
+	allHeaderLists = "headers: [X-User, SSO], emailHeaders: [E, E2], nameHeaders: [N, N2], " +
+		"preferredUsernameHeaders: [P, P2], groupsHeaders: [G, G2]"
+)
 
+// open returns the provider with these keys, and its log.
 func open(t *testing.T, keys string) (provider.ProxyReader, *strings.Builder) {
 	t.Helper()
-	cfg, err := parse("", keys, "10.0.0.0/24", "")
+	cfg, err := testConfig{keys: keys, trustedProxies: "10.0.0.0/24"}.parse()
 	require.NoError(t, err)
-	settings, _ := cfg.OAuth.IdentityProviders[0].Provider.Settings.(*Settings)
+	settings := cfg.OAuth.IdentityProviders[0].Provider.Settings.(*Settings)
 	log := &strings.Builder{}
-	p, err := settings.Open(provider.Env{TrustedProxies: cfg.Sekisho.TrustedProxies, Log: slog.New(slog.NewTextHandler(log, nil))})
+	p, err := settings.Open(provider.Env{
+		TrustedProxies: cfg.Sekisho.TrustedProxies,
+		Log:            slog.New(slog.NewTextHandler(log, nil)),
+	})
 	require.NoError(t, err)
 	return p.Proxy, log
 }
 
-// request takes headers as "Name=value|Name=value".
+// request returns a request from peer, whose headers are given as "Name=value|Name=value".
 func request(peer, headers string, chain ...[]byte) *authnv1.ProxiedRequest {
 	req := &authnv1.ProxiedRequest{PeerAddress: peer, Certificates: chain}
-	for line := range strings.SplitSeq(headers, "|") {
-		name, value, _ := strings.Cut(line, "=")
+	for header := range strings.SplitSeq(headers, "|") {
+		name, value, _ := strings.Cut(header, "=")
 		req.Headers = append(req.Headers, &authnv1.Header{Name: name, Value: []byte(value)})
 	}
 	return req
 }
 
-const allLists = "headers: [X-User, SSO], emailHeaders: [E, E2], nameHeaders: [N, N2], preferredUsernameHeaders: [P, P2], groupsHeaders: [G, G2]"
-
 func TestHeaders(t *testing.T) {
-	p, _ := open(t, allLists)
+	p, _ := open(t, allHeaderLists)
 	assert.Equal(t, strings.Fields("X-User SSO E E2 N N2 P P2 G G2"), p.Describe().GetHeaders())
+
 	full := provider.Identity{ID: "u", Email: "e", FullName: "n", PreferredUsername: "p", Groups: []string{"a", "b"}}
-	for headers, want := range map[string]provider.Identity{
+	wantByHeaders := map[string]provider.Identity{
 		"SSO=x|E2=x|N2=x|P2=x|G2=x|X-User=u|E=e|N=n|P=p|G=a,b":  full,
 		"X-User= |E=|N=|P=|G=|SSO=u|E2=e|N2=n|P2=p|G2= a, ,b ,": full,
 		"x-user=u|e=e|n=n|p=p|g=a|g=b":                          full,
 		"X-User=u|E=(null)|N=(null)|P=(null)|G=(null)":          {ID: "u"},
 		"X_User=admin|SSO=u":                                    {ID: "u"},
 		"X-User=u\u00a0":                                        {ID: "u\u00a0"},
-	} {
+	}
+	for headers, want := range wantByHeaders {
 		identity, err := p.ReadRequest(request(trustedPeer, headers))
 		require.NoError(t, err, headers)
 		want.GroupsKnown = true
 		assert.Equal(t, want, identity, headers)
 	}
-
-	p, _ = open(t, "headers: [X-User]")
-	identity, err := p.ReadRequest(request(trustedPeer, "X-User=u|E=e|G=a"))
-	require.NoError(t, err)
-	assert.Equal(t, provider.Identity{ID: "u", GroupsKnown: true}, identity, "no groups, or the stored ones would stay for good")
 }
 
-func TestUnusableHeaders(t *testing.T) {
-	p, _ := open(t, allLists)
-	for _, req := range []*authnv1.ProxiedRequest{nil, request(trustedPeer, "X-User="), request(trustedPeer, "X_User=u|P=p")} {
+func TestUnlistedHeadersAreIgnored(t *testing.T) {
+	p, _ := open(t, "headers: [X-User]")
+	identity, err := p.ReadRequest(request(trustedPeer, "X-User=u|E=e|G=a"))
+	require.NoError(t, err)
+	assert.Equal(t, provider.Identity{ID: "u", GroupsKnown: true}, identity,
+		"the groups must be known to be none, or the stored ones would never be removed")
+}
+
+func TestARequestWithoutAUserIsRejected(t *testing.T) {
+	p, _ := open(t, allHeaderLists)
+	requests := []*authnv1.ProxiedRequest{
+		nil,
+		request(trustedPeer, "X-User="),
+		request(trustedPeer, "X_User=u|P=p"),
+	}
+	for _, req := range requests {
 		_, err := p.ReadRequest(req)
 		require.ErrorIs(t, err, provider.ErrRejected)
 	}
-	for headers, reason := range map[string]string{
-		"X-User=admin|X-User=u": "twice", "X-User=admin|x-user=": "twice", "X-User=u|P=admin|P=p": "twice", "X-User=(null)|SSO=u": "(null)",
-	} {
+}
+
+func TestRepeatedOrUnsetHeadersAreRefused(t *testing.T) {
+	p, _ := open(t, allHeaderLists)
+	wantReasonByHeaders := map[string]string{
+		"X-User=admin|X-User=u": "twice",
+		"X-User=admin|x-user=":  "twice",
+		"X-User=u|P=admin|P=p":  "twice",
+		"X-User=(null)|SSO=u":   "(null)",
+	}
+	for headers, wantReason := range wantReasonByHeaders {
 		_, err := p.ReadRequest(request(trustedPeer, headers))
 		var refusal *provider.Refusal
 		require.ErrorAs(t, err, &refusal, headers)
-		assert.Contains(t, refusal.Reason, reason)
+		assert.Contains(t, refusal.Reason, wantReason)
 	}
 }
 
@@ -98,40 +121,45 @@ func TestTrustedProxies(t *testing.T) {
 func TestClientCA(t *testing.T) {
 	ca, err := pki.NewAuthority("proxies")
 	require.NoError(t, err)
-	other, err := pki.NewAuthority("other")
+	otherCA, err := pki.NewAuthority("other")
 	require.NoError(t, err)
-	file := filepath.Join(t.TempDir(), "ca.crt")
-	require.NoError(t, os.WriteFile(file, pki.EncodeCertificates(ca.Certificate), 0o600))
-	issue := func(by pki.Pair, spec pki.Spec) []byte {
-		spec.CommonName, spec.Client = cmp.Or(spec.CommonName, "proxy"), spec.Hosts == nil
-		pair, err := by.Issue(spec)
+	caFile := filepath.Join(t.TempDir(), "ca.crt")
+	require.NoError(t, os.WriteFile(caFile, pki.EncodeCertificates(ca.Certificate), 0o600))
+
+	issue := func(issuer pki.Pair, spec pki.Spec) []byte {
+		pair, err := issuer.Issue(spec)
 		require.NoError(t, err)
 		return pair.Certificate.Raw
 	}
-	good, misnamed := issue(ca, pki.Spec{}), issue(ca, pki.Spec{CommonName: "Proxy"})
+	good := issue(ca, pki.Spec{CommonName: "proxy", Client: true})
+	misnamed := issue(ca, pki.Spec{CommonName: "Proxy", Client: true})
+	expired := issue(ca, pki.Spec{CommonName: "proxy", Client: true, Lifetime: -time.Minute})
+	serverOnly := issue(ca, pki.Spec{CommonName: "proxy", Hosts: []string{"proxy"}})
+	fromOtherCA := issue(otherCA, pki.Spec{CommonName: "proxy", Client: true})
 
-	anyName, _ := open(t, "headers: [U], clientCA: "+file)
+	anyName, _ := open(t, "headers: [U], clientCA: "+caFile)
 	_, err = anyName.ReadRequest(request("192.0.2.1", "U=u", misnamed))
 	require.NoError(t, err)
 
-	p, _ := open(t, "headers: [U], clientCommonNames: [first, proxy], clientCA: "+file)
+	p, _ := open(t, "headers: [U], clientCommonNames: [first, proxy], clientCA: "+caFile)
 	assert.Equal(t, [][]byte{ca.Certificate.Raw}, p.Describe().GetClientAuthorities())
 	_, err = p.ReadRequest(request("192.0.2.1", "U=u", good))
 	require.NoError(t, err)
 	_, err = p.ReadRequest(request(trustedPeer, "U=u"))
-	require.ErrorIs(t, err, provider.ErrRejected, "a trusted address does not stand in for the certificate")
+	require.ErrorIs(t, err, provider.ErrRejected, "a trusted address is no substitute for the certificate")
 
-	for cause, chain := range map[string][][]byte{
+	chainByWantDetail := map[string][][]byte{
 		"not in clientCommonNames": {misnamed},
-		// The handshake proves the key of the first certificate only.
-		"unknown authority":      {issue(other, pki.Spec{}), good},
-		"expired":                {issue(ca, pki.Spec{Lifetime: -time.Minute})},
-		"incompatible key usage": {issue(ca, pki.Spec{Hosts: []string{"proxy"}})},
-		"malformed":              {[]byte("noise")},
-	} {
+		"expired":                  {expired},
+		"incompatible key usage":   {serverOnly},
+		"malformed":                {[]byte("noise")},
+		// The TLS handshake proves only that the sender has the key of the first certificate.
+		"unknown authority": {fromOtherCA, good},
+	}
+	for wantDetail, chain := range chainByWantDetail {
 		_, err := p.ReadRequest(request(trustedPeer, "U=u", chain...))
 		var refusal *provider.Refusal
-		require.ErrorAs(t, err, &refusal, cause)
-		assert.Contains(t, refusal.Detail, cause)
+		require.ErrorAs(t, err, &refusal, wantDetail)
+		assert.Contains(t, refusal.Detail, wantDetail)
 	}
 }
