@@ -68,7 +68,7 @@ type attempt struct {
 
 func (e *Endpoints) try(r *http.Request, params url.Values, asked demands) (a attempt) {
 	var fromSession bool
-	if a.who, fromSession, a.err = e.logins.Identify(r, params.Get("idp")); a.err == nil && asked.accepts(a.who, fromSession) {
+	if a.who, fromSession, a.err = e.logins.Identify(r, params.Get("idp")); a.err == nil && asked.accepts(a.who, fromSession, e.site.Now()) {
 		a.answer, a.err = e.site.Issuer.Authorize(r.Context(), &issuerv1.AuthorizeRequest{Request: authorizationRequest(params), Login: a.who})
 	}
 	return a

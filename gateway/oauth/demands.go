@@ -56,8 +56,8 @@ func demandsOf(params url.Values) (demands, error) {
 }
 
 // accepts reports whether a login is recent enough. One made by this very request always is.
-func (d demands) accepts(who *commonv1.Login, fromSession bool) bool {
-	return !fromSession || d.maxAge < 0 || d.maxAge > 0 && time.Since(who.GetTime().AsTime()) <= d.maxAge
+func (d demands) accepts(who *commonv1.Login, fromSession bool, now time.Time) bool {
+	return !fromSession || d.maxAge < 0 || d.maxAge > 0 && now.Sub(who.GetTime().AsTime()) <= d.maxAge
 }
 
 // withoutPrompts returns the parameters with which to come back once these prompts have been answered.

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/sekisho/sekisho/gateway/internal/web"
 	"github.com/sekisho/sekisho/internal/fault"
@@ -30,7 +29,7 @@ func (e *Endpoints) info(w http.ResponseWriter, r *http.Request, params url.Valu
 	answer := tokenResponse{ClientID: token.GetClient().GetName(), AccessToken: text, TokenType: "Bearer", Scope: strings.Join(token.GetScopes(), " ")}
 	if token.GetExpireTime() != nil {
 		// Zero would mean that it never expires.
-		answer.ExpiresIn = max(int64(time.Until(token.GetExpireTime().AsTime()).Seconds()), 1)
+		answer.ExpiresIn = max(int64(token.GetExpireTime().AsTime().Sub(e.site.Now()).Seconds()), 1)
 	}
 	web.JSON(w, http.StatusOK, answer)
 	return nil

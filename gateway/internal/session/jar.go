@@ -80,7 +80,7 @@ func (c Cookie[T]) Seal(ctx context.Context, value T) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	plain, err := json.Marshal(sealed[T]{value, time.Now().Add(c.Lifetime).UnixMilli()})
+	plain, err := json.Marshal(sealed[T]{value, c.Jar.site.Now().Add(c.Lifetime).UnixMilli()})
 	if err != nil {
 		return "", err
 	}
@@ -93,7 +93,7 @@ func (c Cookie[T]) Open(ctx context.Context, text string) (value T, found bool, 
 	var plain []byte
 	var opened sealed[T]
 	if err == nil && securecookie.DecodeMulti(c.Name, text, &plain, codecs...) == nil &&
-		json.Unmarshal(plain, &opened) == nil && time.Now().UnixMilli() < opened.Expires {
+		json.Unmarshal(plain, &opened) == nil && c.Jar.site.Now().UnixMilli() < opened.Expires {
 		return opened.Value, true, nil
 	}
 	return value, false, err

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/rpc"
@@ -24,6 +25,8 @@ type Backend struct {
 	Policy        policyv1.UserAgentPolicyServiceClient
 	Identity      *rpc.Identity
 	Log           *slog.Logger
+	// Now is the clock. It defaults to time.Now.
+	Now func() time.Time
 }
 
 // Site is the backend under one config. A reload makes a new one.
@@ -35,6 +38,9 @@ type Site struct {
 
 // NewSite returns the site for a config whose masterPublicURL is set.
 func NewSite(backend Backend, cfg *config.Config) (*Site, error) {
+	if backend.Now == nil {
+		backend.Now = time.Now
+	}
 	public, err := url.Parse(cfg.OAuth.MasterPublicURL)
 	return &Site{Backend: backend, Config: cfg, public: public}, err
 }
