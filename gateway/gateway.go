@@ -1,93 +1,151 @@
-// Package gateway is Sekisho's HTTP side. It translates requests into RPCs, and decides nothing itself.
 package gateway
 
 import (
 	"errors"
+	"log/slog"
 	"net/http"
 	"sync/atomic"
+	"time"
 
 	"github.com/sekisho/sekisho/gateway/account"
 	"github.com/sekisho/sekisho/gateway/forwardauth"
+	"github.com/sekisho/sekisho/gateway/internal/apiguard"
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/middleware"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/site"
 	"github.com/sekisho/sekisho/gateway/login"
 	"github.com/sekisho/sekisho/gateway/oauth"
 	"github.com/sekisho/sekisho/gateway/openshift"
 	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/gateway/rest"
 	"github.com/sekisho/sekisho/gateway/tokenreview"
+	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/rpc"
+	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	policyv1 "github.com/sekisho/sekisho/proto/sekisho/useragentpolicy/v1"
 )
 
 // MaxHeaderBytes is the limit on a request's headers.
-const MaxHeaderBytes = web.MaxHeaderBytes
+const MaxHeaderBytes = httpreq.MaxHeaderBytes
 
-// Backend is what the gateway works with.
-type Backend = web.Backend
+// Backend is what the gateway works with, whatever the config says.
+type Backend struct {
+	Authenticator authnv1.AuthenticatorServiceClient
+	Mapper        mapperv1.IdentityMapperServiceClient
+	Issuer        issuerv1.TokenIssuerServiceClient
+	Policy        policyv1.UserAgentPolicyServiceClient
+	// Identity has the CAs that callers' certificates are verified against.
+	Identity *rpc.Identity
+	Log      *slog.Logger
+	// Audit records the callers that the gateway itself refuses. It may be nil.
+	Audit *audit.Trail
+	// Now is the clock. It defaults to time.Now.
+	Now func() time.Time
+}
 
 // Gateway serves HTTP.
 type Gateway struct {
-	backend      Backend
-	handler      atomic.Pointer[http.Handler]
-	logins       atomic.Pointer[login.Logins]
+	backend      *Backend
+	handlers     atomic.Pointer[handlers]
 	certificates atomic.Pointer[certificates]
-	inFlight     atomic.Int32
+	// inFlight counts requests across reloads.
+	inFlight atomic.Int32
+}
+
+// handlers are what Prepare builds from one config.
+type handlers struct {
+	root http.Handler
+	// logins knows the CAs of the authenticating proxies, which the TLS handshake must name.
+	logins *login.Logins
 }
 
 // New returns a gateway that needs Prepare before its first request.
 func New(backend Backend) *Gateway {
-	return &Gateway{backend: backend}
+	if backend.Now == nil {
+		backend.Now = time.Now
+	}
+	return &Gateway{backend: &backend}
 }
 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	(*g.handler.Load()).ServeHTTP(w, r)
+	g.handlers.Load().root.ServeHTTP(w, r)
 }
 
 // Prepare reads the config's templates and session secrets, and returns the function that puts the config to
-// use. Requests under way finish under the old one.
+// use. Requests in flight finish under the old one.
 func (g *Gateway) Prepare(cfg *config.Config) (apply func(), err error) {
-	site, err := web.NewSite(g.backend, cfg)
+	backend := g.backend
+	urls, err := site.NewURLs(cfg.OAuth.MasterPublicURL)
 	if err != nil {
 		return nil, err
 	}
-	jar, jarErr := session.NewJar(site)
-	html, pagesErr := pages.New(site)
-	routes, restErr := rest.New(site)
-	if err := errors.Join(jarErr, pagesErr, restErr); err != nil {
+	errs := respond.Errors{Logger: backend.Log}
+	guard := &apiguard.Guard{Reviewer: backend.Issuer, Policy: backend.Policy, Identity: backend.Identity}
+	gate := rpc.Gate{Identity: backend.Identity, Reviewer: backend.Issuer}
+
+	// These errors are joined, so that the operator hears of every bad file at once.
+	secrets, secretsErr := cfg.OAuth.Session.Secrets()
+	html, pagesErr := pages.New(cfg, urls, errs)
+	restAPI, restErr := rest.New(backend.Mapper, backend.Issuer, backend.Policy, guard, errs)
+	if err := errors.Join(secretsErr, pagesErr, restErr); err != nil {
 		return nil, err
 	}
+	jar := session.NewJar(session.Options{
+		Secrets: secrets,
+		Issuer:  backend.Issuer,
+		Secure:  urls.IsHTTPS(),
+		Now:     backend.Now,
+	})
+	logins := login.New(backend.Authenticator, backend.Mapper, cfg, urls, jar, html, errs, backend.Now)
 
 	mux := http.NewServeMux()
-	logins := login.New(site, jar, html)
 	logins.Mount(mux)
-	oauth.New(site, jar, html, logins).Mount(mux)
-	account.New(site, jar, html, logins).Mount(mux)
-	openshift.New(site).Mount(mux)
-	routes.Mount(mux)
-	tokenreview.New(site).Mount(mux)
-	forwardauth.New(site).Mount(mux)
-	mux.HandleFunc("/{$}", func(w http.ResponseWriter, r *http.Request) {
-		// "oc login" gives up on a server whose root is HTML.
-		if web.IsBrowser(r) {
-			web.Redirect(w, site.Link(r, "/account"))
-		} else {
-			web.Plain(w, http.StatusOK, "Sekisho. Get a token at "+site.URL("/oauth/token/request"))
-		}
-	})
+	oauth.New(backend.Issuer, logins, cfg, urls, jar, html, errs, backend.Now).Mount(mux)
+	account.New(backend.Issuer, backend.Mapper, logins, cfg, urls, jar, html).Mount(mux)
+	openshift.New(backend.Mapper, backend.Issuer, guard, errs).Mount(mux)
+	restAPI.Mount(mux)
+	tokenreview.New(backend.Issuer, guard, gate, backend.Audit, errs).Mount(mux)
+	forwardauth.New(backend.Issuer, backend.Policy, errs).Mount(mux)
+	mux.Handle("/{$}", homePage(urls))
 
-	handler := site.Front(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// The mux's own 404 and 405 are right for programs, and a dead end for people.
-		if web.IsBrowser(r) {
+	root := middleware.Wrap(withNotFoundPage(mux, urls, html), middleware.Options{
+		Config:   cfg,
+		URLs:     urls,
+		Errors:   errs,
+		InFlight: &g.inFlight,
+		Now:      backend.Now,
+	})
+	return func() { g.handlers.Store(&handlers{root: root, logins: logins}) }, nil
+}
+
+// homePage sends a browser to the account page. A program gets text, since "oc login" gives up on a server whose
+// root is HTML.
+func homePage(urls *site.URLs) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if httpreq.IsBrowser(r) {
+			respond.Redirect(w, urls.Link(r, "/account"))
+			return
+		}
+		respond.Text(w, http.StatusOK, "Sekisho. Get a token at "+urls.Absolute("/oauth/token/request"))
+	}
+}
+
+// withNotFoundPage shows a browser the error page when no route matches. The mux's own 404 and 405 are right for
+// programs, and a dead end for people.
+func withNotFoundPage(mux *http.ServeMux, urls *site.URLs, html *pages.Pages) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if httpreq.IsBrowser(r) {
 			if _, pattern := mux.Handler(r); pattern == "" {
-				html.Fail(w, r, fault.New(fault.NotFound, "there is no such page"), site.Link(r, "/account"))
+				html.Fail(w, r, fault.New(fault.NotFound, "there is no such page"), urls.Link(r, "/account"))
 				return
 			}
 		}
 		mux.ServeHTTP(w, r)
-	}), &g.inFlight)
-	return func() {
-		g.logins.Store(logins)
-		g.handler.Store(&handler)
-	}, nil
+	}
 }

@@ -9,32 +9,39 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
 	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/internal/fault"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// act does what one of the page's buttons asks, and returns to the page.
-func (a *Account) act(ctx context.Context, w http.ResponseWriter, r *http.Request, _ string) error {
-	form, err := web.Params(w, r, "scope")
+// maxDetailBytes keeps an Outcome small enough for a cookie.
+const maxDetailBytes = 500
+
+// submit does what one of the page's buttons asks.
+func (a *Account) submit(ctx context.Context, w http.ResponseWriter, r *http.Request, _ string) error {
+	form, err := httpreq.Params(w, r, "scope")
 	if err != nil {
 		return err
 	}
+	if !session.IsOwnForm(r, form.Get("csrf")) {
+		return a.returnToPage(w, r, pages.Outcome{Event: pages.FormWasStale})
+	}
+	if form.Has("revoke_all") {
+		return a.revokeAll(ctx, w, r)
+	}
+
 	var outcome pages.Outcome
 	switch {
-	case !session.IsOwnForm(r, form.Get("csrf")):
-		outcome.Event = pages.FormWasStale
-	case form.Has("revoke_all"):
-		return a.revokeAll(ctx, w, r)
 	case form.Has("revoke"):
 		outcome.Event = pages.TokenRevoked
-		_, err = a.site.Issuer.DeleteToken(ctx, &issuerv1.DeleteTokenRequest{Name: form.Get("revoke")})
+		_, err = a.issuer.DeleteToken(ctx, &issuerv1.DeleteTokenRequest{Name: form.Get("revoke")})
 	case form.Has("withdraw"):
 		outcome.Event = pages.GrantWithdrawn
-		_, err = a.site.Issuer.DeleteGrant(ctx, &issuerv1.DeleteGrantRequest{Name: form.Get("withdraw")})
+		_, err = a.issuer.DeleteGrant(ctx, &issuerv1.DeleteGrantRequest{Name: form.Get("withdraw")})
 	default:
 		outcome, err = a.createToken(ctx, form)
 	}
@@ -42,45 +49,62 @@ func (a *Account) act(ctx context.Context, w http.ResponseWriter, r *http.Reques
 	if err != nil && !fault.Is(err, fault.NotFound) {
 		return err
 	}
-	if err := a.outcome.Set(w, r, outcome); err != nil {
+	return a.returnToPage(w, r, outcome)
+}
+
+func (a *Account) returnToPage(w http.ResponseWriter, r *http.Request, outcome pages.Outcome) error {
+	if err := a.outcomeCookie.Set(w, r, outcome); err != nil {
 		return err
 	}
-	web.Redirect(w, a.site.Link(r, accountPath))
+	respond.Redirect(w, a.urls.Link(r, accountPath))
 	return nil
 }
 
+// createToken creates a personal token. A refusal that the user can act on is an outcome, and not an error.
 func (a *Account) createToken(ctx context.Context, form url.Values) (pages.Outcome, error) {
 	name := strings.TrimSpace(form.Get("name"))
-	lifetime, _ := time.ParseDuration(form.Get("lifetime"))
 	scopes := strings.Fields(strings.Join(form["scope"], " "))
 	if name == "" || len(scopes) == 0 {
 		return pages.Outcome{Event: pages.TokenIncomplete}, nil
 	}
-	issued, err := a.site.Issuer.CreatePersonalToken(ctx, &issuerv1.CreatePersonalTokenRequest{
-		DisplayName: name, Scopes: scopes, Lifetime: durationpb.New(lifetime),
+	lifetime, _ := time.ParseDuration(form.Get("lifetime")) // A malformed one goes to token-issuer as zero.
+	issued, err := a.issuer.CreatePersonalToken(ctx, &issuerv1.CreatePersonalTokenRequest{
+		DisplayName: name,
+		Scopes:      scopes,
+		Lifetime:    durationpb.New(lifetime),
 	})
-	if err == nil {
-		return pages.Outcome{Event: pages.TokenCreated, Token: issued.GetAccessToken()}, nil
+	if err != nil {
+		refusal := fault.From(err)
+		switch refusal.Reason {
+		case fault.LoginTooOld:
+			return pages.Outcome{Event: pages.LoginNeeded}, nil
+		case fault.InvalidArgument, fault.ScopeInvalid, fault.AccessDenied:
+			return pages.Outcome{Event: pages.TokenRefused, Detail: fault.Shorten(refusal.Message, maxDetailBytes)}, nil
+		default:
+			return pages.Outcome{}, err
+		}
 	}
-	switch refusal := fault.From(err); refusal.Reason {
-	case fault.LoginTooOld:
-		return pages.Outcome{Event: pages.LoginNeeded}, nil
-	case fault.InvalidArgument, fault.ScopeInvalid, fault.AccessDenied:
-		return pages.Outcome{Event: pages.TokenRefused, Detail: fault.Shorten(refusal.Message, 500)}, nil
-	default:
-		return pages.Outcome{}, err
-	}
+	return pages.Outcome{Event: pages.TokenCreated, Token: issued.GetAccessToken()}, nil
 }
 
+// revokeAll revokes all of the user's tokens. The page's own is among them, so it ends on a notice.
 func (a *Account) revokeAll(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
-	self, err := a.site.Mapper.GetSelf(ctx, &mapperv1.GetSelfRequest{})
+	name, err := a.userName(ctx)
 	if err != nil {
 		return err
 	}
-	if _, err := a.site.Mapper.RevokeUserTokens(ctx, &mapperv1.RevokeUserTokensRequest{Name: self.GetUser().GetMetadata().GetName()}); err != nil {
+	if _, err := a.mapper.RevokeUserTokens(ctx, &mapperv1.RevokeUserTokensRequest{Name: name}); err != nil {
 		return err
 	}
-	a.token.Clear(w, r)
+	a.tokenCookie.Clear(w, r)
 	a.logins.EndSession(w, r)
-	return a.pages.Notice(w, r, http.StatusOK, pages.AllRevoked, a.site.Link(r, accountPath))
+	return a.showNotice(w, r, pages.AllRevoked)
+}
+
+func (a *Account) userName(ctx context.Context) (string, error) {
+	self, err := a.mapper.GetSelf(ctx, &mapperv1.GetSelfRequest{})
+	if err != nil {
+		return "", err
+	}
+	return self.GetUser().GetMetadata().GetName(), nil
 }

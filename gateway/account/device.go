@@ -4,46 +4,73 @@ import (
 	"context"
 	"net/http"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
 	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/opaque"
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-const devicePath = "/device"
+// maxTypedCodeBytes leaves room for a user code in full-width letters, with punctuation.
+const maxTypedCodeBytes = 60
 
-// device asks for a device's code, and then whether to let it in. A link only fills the code in: looking one up
-// takes a form, so that another site cannot use up the person's tries.
+// device is the verification page of RFC 8628. It asks for a device's user code, and then whether to approve the
+// device. A link only fills the code in. Looking one up takes a form, so that another site cannot use up the person's
+// attempts.
 func (a *Account) device(ctx context.Context, w http.ResponseWriter, r *http.Request, _ string) error {
-	params, err := web.Params(w, r)
+	params, err := httpreq.Params(w, r)
 	if err != nil {
 		return err
 	}
-	self, err := a.site.Mapper.GetSelf(ctx, &mapperv1.GetSelfRequest{})
+	user, err := a.userName(ctx)
 	if err != nil {
 		return err
 	}
-	form := pages.DeviceForm{User: self.GetUser().GetMetadata().GetName(), Code: opaque.UserCode(fault.Shorten(params.Get("user_code"), 60)), CSRF: a.jar.CSRF(w, r)}
-	switch {
-	case r.Method != http.MethodPost:
-	case !session.IsOwnForm(r, params.Get("csrf")):
+	form := pages.DeviceForm{
+		User: user,
+		Code: opaque.UserCode(fault.Shorten(params.Get("user_code"), maxTypedCodeBytes)),
+		CSRF: a.jar.CSRFToken(w, r),
+	}
+	if r.Method != http.MethodPost {
+		return a.pages.Device(w, r, form)
+	}
+	if !session.IsOwnForm(r, params.Get("csrf")) {
 		form.Problem = pages.FormExpired
-	case params.Has("approve") || params.Has("deny"):
-		if _, err = a.site.Issuer.AnswerDevice(ctx, &issuerv1.AnswerDeviceRequest{UserCode: form.Code, Approve: !params.Has("deny")}); err == nil {
-			notice := map[bool]pages.Notice{false: pages.DeviceApproved, true: pages.DeviceDenied}[params.Has("deny")]
-			return a.pages.Notice(w, r, http.StatusOK, notice, a.site.Link(r, accountPath))
-		}
-	default:
-		form.Consent, err = a.site.Issuer.GetDeviceConsent(ctx, &issuerv1.GetDeviceConsentRequest{UserCode: form.Code})
+		return a.pages.Device(w, r, form)
+	}
+
+	if params.Has("approve") || params.Has("deny") {
+		err = a.answerDevice(ctx, w, r, &issuerv1.AnswerDeviceRequest{UserCode: form.Code, Approve: !params.Has("deny")})
+	} else {
+		err = a.showDeviceConsent(ctx, w, r, form)
 	}
 	if fault.Is(err, fault.GrantInvalid) || fault.Is(err, fault.InvalidArgument) {
-		form.Problem, err = pages.DeviceUnknown, nil
+		form.Problem = pages.DeviceUnknown
+		return a.pages.Device(w, r, form)
 	}
+	return err
+}
+
+func (a *Account) showDeviceConsent(
+	ctx context.Context, w http.ResponseWriter, r *http.Request, form pages.DeviceForm,
+) error {
+	consent, err := a.issuer.GetDeviceConsent(ctx, &issuerv1.GetDeviceConsentRequest{UserCode: form.Code})
 	if err != nil {
 		return err
 	}
+	form.Consent = consent
 	return a.pages.Device(w, r, form)
+}
+
+func (a *Account) answerDevice(
+	ctx context.Context, w http.ResponseWriter, r *http.Request, answer *issuerv1.AnswerDeviceRequest,
+) error {
+	if _, err := a.issuer.AnswerDevice(ctx, answer); err != nil {
+		return err
+	}
+	if answer.GetApprove() {
+		return a.showNotice(w, r, pages.DeviceApproved)
+	}
+	return a.showNotice(w, r, pages.DeviceDenied)
 }

@@ -6,64 +6,85 @@ import (
 	"path"
 	"strings"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
 	"github.com/sekisho/sekisho/gateway/pages"
 )
 
-// logout ends this browser's session. Tokens that clients hold stay good, as in OpenShift.
+// logout logs this browser out. Tokens that clients hold stay valid, as in OpenShift.
 func (a *Account) logout(w http.ResponseWriter, r *http.Request) error {
-	form, err := web.Params(w, r)
+	form, err := httpreq.Params(w, r)
 	if err != nil {
 		return err
 	}
-	confirm := pages.LogoutForm{Then: form.Get("then")}
+	then := form.Get("then")
 	if r.Method != http.MethodPost {
 		w.Header().Set("Allow", http.MethodPost)
-		confirm.CSRF = a.jar.CSRF(w, r)
-		return a.pages.Logout(w, r, http.StatusMethodNotAllowed, confirm)
+		return a.confirmLogout(w, r, http.StatusMethodNotAllowed, then)
 	}
-	// OpenShift's console posts here with no CSRF value. That may end a session, and never a token.
+	// OpenShift's console posts here with no CSRF token. Such a request may end a session, but not revoke a token.
 	if !session.IsOwnForm(r, form.Get("csrf")) {
-		if _, found, err := a.token.Get(r); err != nil {
+		token, err := a.tokenCookie.Get(r)
+		if err != nil {
 			return err
-		} else if found {
-			confirm.CSRF = a.jar.CSRF(w, r)
-			return a.pages.Logout(w, r, http.StatusOK, confirm)
+		}
+		if token != "" {
+			return a.confirmLogout(w, r, http.StatusOK, then)
 		}
 	}
-	if err := a.forget(w, r); err != nil {
+	if err := a.logOutBrowser(w, r); err != nil {
 		return err
 	}
 
-	switch local, isLocal := a.site.Local(confirm.Then); {
-	case isLocal:
-		web.Redirect(w, a.site.Link(r, local))
-	case isUnder(confirm.Then, a.site.Config.OAuth.AssetPublicURL):
-		web.Redirect(w, confirm.Then)
-	case web.IsBrowser(r):
-		return a.pages.Notice(w, r, http.StatusOK, pages.LoggedOut, a.site.Link(r, accountPath))
+	if localPath, ok := a.urls.LocalPath(then); ok {
+		respond.Redirect(w, a.urls.Link(r, localPath))
+		return nil
+	}
+	if isUnder(then, a.consoleURL) {
+		respond.Redirect(w, then)
+		return nil
+	}
+	if httpreq.IsBrowser(r) {
+		return a.showNotice(w, r, pages.LoggedOut)
 	}
 	return nil
 }
 
-// forget ends all that this browser is logged in to here.
-func (a *Account) forget(w http.ResponseWriter, r *http.Request) error {
-	if err := a.revokeToken(r); err != nil {
+// confirmLogout shows a button that posts to /logout.
+func (a *Account) confirmLogout(w http.ResponseWriter, r *http.Request, status int, then string) error {
+	return a.pages.Logout(w, r, status, pages.LogoutForm{Then: then, CSRF: a.jar.CSRFToken(w, r)})
+}
+
+// logOutBrowser ends the browser's session, and revokes its token for the account page.
+func (a *Account) logOutBrowser(w http.ResponseWriter, r *http.Request) error {
+	if err := a.revokePageToken(r); err != nil {
 		return err
 	}
-	a.token.Clear(w, r)
+	a.tokenCookie.Clear(w, r)
 	a.logins.EndSession(w, r)
 	return a.logins.NoteLogout(w, r)
 }
 
-// isUnder reports whether target is base, or a path below it.
+// isUnder reports whether the URL target is base, or a path below it.
 func isUnder(target, base string) bool {
-	to, toErr := url.Parse(target)
-	root, rootErr := url.Parse(base)
-	if base == "" || toErr != nil || rootErr != nil || to.User != nil || strings.Contains(to.Path, `\`) {
+	if base == "" {
 		return false
 	}
-	return to.Scheme == root.Scheme && to.Host == root.Host &&
-		strings.HasPrefix(path.Clean("/"+to.Path)+"/", strings.TrimSuffix(root.Path, "/")+"/")
+	baseURL, err := url.Parse(base)
+	if err != nil {
+		return false
+	}
+	targetURL, err := url.Parse(target)
+	if err != nil {
+		return false
+	}
+	if targetURL.Scheme != baseURL.Scheme || targetURL.Host != baseURL.Host || targetURL.User != nil {
+		return false
+	}
+	// Browsers read a backslash as a slash, and path.Clean does not.
+	if strings.Contains(targetURL.Path, `\`) {
+		return false
+	}
+	return strings.HasPrefix(path.Clean("/"+targetURL.Path)+"/", strings.TrimSuffix(baseURL.Path, "/")+"/")
 }

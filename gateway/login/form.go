@@ -6,127 +6,149 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/site"
 	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/names"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 )
 
-// attempt carries a failed login over the redirect back to the form, and keeps it out of the URL.
-type attempt struct {
+// These limits keep a failedAttempt small enough for a cookie.
+const (
+	maxAttemptUsernameBytes = names.MaxBytes / 4
+	maxAttemptDetailBytes   = names.MaxBytes / 2
+)
+
+// failedAttempt carries a failed login over the redirect back to the form, and keeps it out of the URL.
+type failedAttempt struct {
 	Username string `json:"username"`
 	Detail   string `json:"detail"`
 }
 
-func hasForm(p *authnv1.Provider) bool {
-	return p.GetLogin() && p.GetTakesPassword() && !p.GetRedirects()
-}
-
-// formPath is /login, or /login/<provider> when several providers have a form.
-func (l *Logins) formPath(r *http.Request, provider string) (string, error) {
-	forms, err := l.usable(r, "", hasForm)
-	if len(forms) > 1 {
-		return "/login/" + url.PathEscape(provider), err
-	}
-	return "/login", err
-}
-
-// form is a request for the login form.
-type form struct {
+// formRequest is a GET or a POST of the login form.
+type formRequest struct {
 	params   url.Values
 	provider string
-	// then is the path to go on to.
+	// then is the path to go to after the login.
 	then string
 }
 
-// readForm reads the request. When there is no form for it, it sends the browser somewhere useful and returns false.
-func (l *Logins) readForm(w http.ResponseWriter, r *http.Request) (f form, ok bool, err error) {
-	if f.params, err = web.Params(w, r); err != nil {
-		return f, false, err
-	}
-	if f.then, ok = l.site.Local(f.params.Get("then")); !ok {
-		web.Redirect(w, l.site.Link(r, "/"))
-		return f, false, nil
-	}
-	forms, err := l.usable(r, r.PathValue("provider"), hasForm)
-	if errors.Is(err, ErrNoProvider) || len(forms) > 1 {
-		// The providers have changed since this link was made.
-		web.Redirect(w, l.site.Link(r, f.then))
-		return f, false, nil
-	}
-	if err != nil {
-		return f, false, err
-	}
-	f.provider = forms[0].GetName()
-	return f, true, nil
-}
-
-func (l *Logins) showForm(w http.ResponseWriter, r *http.Request) error {
-	f, ok, err := l.readForm(w, r)
-	if !ok {
-		return err
-	}
-	last, err := l.attempt.Take(w, r)
+// redirectToForm sends the browser to /login, or to /login/<provider> when several providers use the form.
+func (l *Logins) redirectToForm(w http.ResponseWriter, r *http.Request, provider string, params url.Values) error {
+	providers, err := l.findProviders(r.Context(), "", usesLoginForm)
 	if err != nil {
 		return err
 	}
-	return l.renderForm(w, r, f, http.StatusOK, pages.Problem(f.params.Get("reason")), last)
+	path := "/login"
+	if len(providers) > 1 {
+		path += "/" + url.PathEscape(provider)
+	}
+	query := url.Values{"then": {authorizePath(params)}}
+	respond.Redirect(w, l.urls.Link(r, site.WithQuery(path, query)))
+	return nil
 }
 
-func (l *Logins) renderForm(w http.ResponseWriter, r *http.Request, f form, status int, problem pages.Problem, last attempt) error {
-	return l.pages.Login(w, r, status, pages.LoginForm{
-		Provider: f.provider,
-		Action:   l.site.Link(r, r.URL.EscapedPath()),
-		Then:     f.then,
-		CSRF:     l.jar.CSRF(w, r),
-		Username: last.Username,
-		Problem:  problem,
-		Detail:   last.Detail,
-	})
-}
-
-func (l *Logins) submitForm(w http.ResponseWriter, r *http.Request) error {
-	f, ok, err := l.readForm(w, r)
-	if !ok {
-		return err
-	}
-	// A phone's keyboard adds a space after a word.
-	username := strings.TrimSpace(f.params.Get("username"))
-	tried := attempt{Username: fault.Shorten(username, names.MaxBytes/4)}
-	if !session.IsOwnForm(r, f.params.Get("csrf")) {
-		return l.backToForm(w, r, f, pages.FormExpired, tried)
-	}
-	if username == "" {
-		return l.backToForm(w, r, f, pages.UserRequired, tried)
-	}
-	login, err := l.logIn(r.Context(), &authnv1.AuthenticateRequest{
-		Channel:  authnv1.Channel_CHANNEL_LOGIN_FORM,
-		Provider: f.provider,
-		Password: &authnv1.Password{Username: []byte(username), Password: []byte(f.params.Get("password"))},
-	})
-	if err == nil {
-		if err = l.startSession(w, r, login); err == nil {
-			web.Redirect(w, l.site.Link(r, f.then))
+// withForm parses a request for the login form. When there is no such form, it redirects to somewhere useful.
+func (l *Logins) withForm(next func(http.ResponseWriter, *http.Request, formRequest) error) http.HandlerFunc {
+	return l.pages.Handle(func(w http.ResponseWriter, r *http.Request) error {
+		params, err := httpreq.Params(w, r)
+		if err != nil {
+			return err
+		}
+		then, ok := l.urls.LocalPath(params.Get("then"))
+		if !ok {
+			respond.Redirect(w, l.urls.Link(r, "/"))
 			return nil
 		}
-	}
-	failure := l.site.Failure(w, r, err)
-	if failure.Reason != fault.CredentialsRejected {
-		tried.Detail = fault.Shorten(failure.Message, names.MaxBytes/2)
-	}
-	if failure.Status >= http.StatusTooManyRequests {
-		return l.renderForm(w, r, f, failure.Status, pages.ProblemOf(failure.Reason), tried)
-	}
-	return l.backToForm(w, r, f, pages.ProblemOf(failure.Reason), tried)
+		providers, err := l.findProviders(r.Context(), r.PathValue("provider"), usesLoginForm)
+		if errors.Is(err, ErrNoProvider) || len(providers) > 1 {
+			// The providers have changed since this link was made.
+			respond.Redirect(w, l.urls.Link(r, then))
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		return next(w, r, formRequest{params: params, provider: providers[0].GetName(), then: then})
+	})
 }
 
-// backToForm redirects, so that reloading the page does not send the password again.
-func (l *Logins) backToForm(w http.ResponseWriter, r *http.Request, f form, problem pages.Problem, tried attempt) error {
-	if err := l.attempt.Set(w, r, tried); err != nil {
+func (l *Logins) showForm(w http.ResponseWriter, r *http.Request, form formRequest) error {
+	attempt, err := l.attemptCookie.Take(w, r)
+	if err != nil {
 		return err
 	}
-	web.Redirect(w, l.site.Link(r, web.WithQuery(r.URL.EscapedPath(), url.Values{"reason": {string(problem)}, "then": {f.then}})))
+	problem := pages.Problem(form.params.Get("reason"))
+	return l.renderForm(w, r, http.StatusOK, form, problem, attempt)
+}
+
+func (l *Logins) submitForm(w http.ResponseWriter, r *http.Request, form formRequest) error {
+	// A phone's keyboard adds a space after a word.
+	username := strings.TrimSpace(form.params.Get("username"))
+	attempt := failedAttempt{Username: fault.Shorten(username, maxAttemptUsernameBytes)}
+	if !session.IsOwnForm(r, form.params.Get("csrf")) {
+		return l.redirectBackToForm(w, r, form, pages.FormExpired, attempt)
+	}
+	if username == "" {
+		return l.redirectBackToForm(w, r, form, pages.UserRequired, attempt)
+	}
+
+	login, err := l.logIn(r.Context(), &authnv1.AuthenticateRequest{
+		Channel:  authnv1.Channel_CHANNEL_LOGIN_FORM,
+		Provider: form.provider,
+		Password: newPassword(username, form.params.Get("password")),
+	})
+	if err != nil {
+		return l.showFailure(w, r, form, attempt, err)
+	}
+	if err := l.startSession(w, r, login); err != nil {
+		return l.showFailure(w, r, form, attempt, err)
+	}
+	respond.Redirect(w, l.urls.Link(r, form.then))
 	return nil
+}
+
+// showFailure shows the form again, with why the login failed.
+func (l *Logins) showFailure(
+	w http.ResponseWriter, r *http.Request, form formRequest, attempt failedAttempt, err error,
+) error {
+	failure := l.errors.Prepare(w, r, err)
+	problem := pages.ProblemOf(failure.Reason)
+	if failure.Reason != fault.CredentialsRejected {
+		attempt.Detail = fault.Shorten(failure.Message, maxAttemptDetailBytes)
+	}
+	if failure.Status >= http.StatusTooManyRequests {
+		// Throttling and server errors keep their status, which a redirect would lose.
+		return l.renderForm(w, r, failure.Status, form, problem, attempt)
+	}
+	return l.redirectBackToForm(w, r, form, problem, attempt)
+}
+
+// redirectBackToForm answers a POST with a redirect, so that reloading the page does not send the password again.
+func (l *Logins) redirectBackToForm(
+	w http.ResponseWriter, r *http.Request, form formRequest, problem pages.Problem, attempt failedAttempt,
+) error {
+	if err := l.attemptCookie.Set(w, r, attempt); err != nil {
+		return err
+	}
+	query := url.Values{"reason": {string(problem)}, "then": {form.then}}
+	respond.Redirect(w, l.urls.Link(r, site.WithQuery(r.URL.EscapedPath(), query)))
+	return nil
+}
+
+func (l *Logins) renderForm(
+	w http.ResponseWriter, r *http.Request, status int, form formRequest, problem pages.Problem, attempt failedAttempt,
+) error {
+	return l.pages.Login(w, r, status, pages.LoginForm{
+		Provider: form.provider,
+		Action:   l.urls.Link(r, r.URL.EscapedPath()),
+		Then:     form.then,
+		CSRF:     l.jar.CSRFToken(w, r),
+		Username: attempt.Username,
+		Problem:  problem,
+		Detail:   attempt.Detail,
+	})
 }

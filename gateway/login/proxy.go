@@ -6,52 +6,71 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/credentials"
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 )
 
-// proxied returns the headers that some provider reads, with the evidence of who sent them. It is nil when
-// there are none.
-func (l *Logins) proxied(r *http.Request) (*authnv1.ProxiedRequest, error) {
-	providers, err := l.providers.Get(r.Context())
+// handshakeWait is the longest that a TLS handshake waits for the list of providers.
+const handshakeWait = 500 * time.Millisecond
+
+// proxiedRequest returns the headers that some provider reads, with the evidence of who sent them. It is nil when
+// there are none. The authenticator decides whether to trust the sender.
+func proxiedRequest(r *http.Request, providers []*authnv1.Provider) *authnv1.ProxiedRequest {
 	var headers []*authnv1.Header
 	seen := map[string]bool{}
-	for _, p := range providers {
-		for _, name := range p.GetProxy().GetHeaders() {
-			if name = http.CanonicalHeaderKey(name); !seen[name] {
-				for _, value := range r.Header[name] {
-					headers = append(headers, &authnv1.Header{Name: name, Value: []byte(value)})
-				}
+	for _, provider := range providers {
+		for _, configured := range provider.GetProxy().GetHeaders() {
+			name := http.CanonicalHeaderKey(configured)
+			if seen[name] {
+				continue
 			}
 			seen[name] = true
+			for _, value := range r.Header[name] {
+				headers = append(headers, &authnv1.Header{Name: name, Value: []byte(value)})
+			}
 		}
 	}
 	if len(headers) == 0 {
-		return nil, err
+		return nil
 	}
-	return &authnv1.ProxiedRequest{Headers: headers, Certificates: web.Certificates(r), PeerAddress: web.Peer(r).String()}, nil
+	return &authnv1.ProxiedRequest{
+		Headers:      headers,
+		Certificates: credentials.Certificates(r),
+		PeerAddress:  httpreq.PeerAddr(r).String(),
+	}
 }
 
-// sendToProxy redirects to a loginURL or a challengeURL.
-func (l *Logins) sendToProxy(w http.ResponseWriter, target string, params url.Values) {
+// redirectToProxy redirects to a loginURL or a challengeURL, and fills in the ${query} and ${url} in its query.
+func (l *Logins) redirectToProxy(w http.ResponseWriter, target string, params url.Values) {
 	base, query, hasQuery := strings.Cut(target, "?")
-	if hasQuery {
-		own := l.site.URL("/oauth/authorize?" + params.Encode())
-		base += "?" + strings.NewReplacer("${query}", params.Encode(), "${url}", url.QueryEscape(own)).Replace(query)
+	if !hasQuery {
+		respond.Redirect(w, target)
+		return
 	}
-	web.Redirect(w, base)
+	placeholders := strings.NewReplacer(
+		"${query}", params.Encode(),
+		"${url}", url.QueryEscape(l.urls.Absolute(authorizePath(params))),
+	)
+	respond.Redirect(w, base+"?"+placeholders.Replace(query))
 }
 
 // ProxyAuthorities returns the CAs of the authenticating proxies, as last known. A proxy presents its
 // certificate only if the handshake names its CA.
 func (l *Logins) ProxyAuthorities(ctx context.Context) []*x509.Certificate {
+	ctx, cancel := context.WithTimeout(ctx, handshakeWait)
+	defer cancel()
 	var authorities []*x509.Certificate
-	for _, p := range l.providers.GetOrLast(ctx) {
-		for _, der := range p.GetProxy().GetClientAuthorities() {
-			if authority, err := x509.ParseCertificate(der); err == nil {
-				authorities = append(authorities, authority)
+	for _, provider := range l.providers.GetOrStale(ctx) {
+		for _, der := range provider.GetProxy().GetClientAuthorities() {
+			authority, err := x509.ParseCertificate(der)
+			if err != nil {
+				continue
 			}
+			authorities = append(authorities, authority)
 		}
 	}
 	return authorities

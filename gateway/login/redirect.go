@@ -5,8 +5,9 @@ import (
 	"net/url"
 	"regexp"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/opaque"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
@@ -15,94 +16,116 @@ import (
 const callbackPath = "/oauth2callback/"
 
 var (
-	// codeShape is RFC 6749's.
-	codeShape = regexp.MustCompile(`^[ -~]+$`)
-	// errorShape admits an error's name, and no free text that would end up in the page and the log.
-	errorShape = regexp.MustCompile(`^[a-z_]{1,40}$`)
+	// codePattern is the syntax of an authorization code in RFC 6749.
+	codePattern = regexp.MustCompile(`^[ -~]+$`)
+	// errorCodePattern matches an error's name, and no free text that would end up in the page and the log.
+	errorCodePattern = regexp.MustCompile(`^[a-z_]{1,40}$`)
 )
 
-// visit is what the "state" parameter holds, sealed, while a browser is away at a provider.
-type visit struct {
+// redirectState is what the parameter "state" holds, encrypted, while a browser is away at a provider's site.
+type redirectState struct {
 	Provider string `json:"p"`
-	// Request is the query of the authorization request to go on with.
-	Request string `json:"q"`
-	// Browser is a digest of the browser's own cookie, so that no other can finish the login.
+	// Query is that of the authorization request to return to.
+	Query string `json:"q"`
+	// Browser is a digest of the browser's own cookie, so that no other browser can finish the login.
 	Browser string `json:"b"`
-	// Seed gives the nonce and the PKCE verifier, which thus never travel in the clear.
+	// Seed gives the nonce and the PKCE verifier, so that the state does not reveal them.
 	Seed string `json:"s"`
-	// Fresh is set after a logout.
+	// Fresh asks the provider to authenticate the person again.
 	Fresh bool `json:"f,omitempty"`
 }
 
-func (l *Logins) flow(v visit, state string) *authnv1.Flow {
+// flow is what the authenticator needs to begin the login, and again to finish it.
+func (l *Logins) flow(state *redirectState, encodedState string) *authnv1.Flow {
 	return &authnv1.Flow{
-		Provider:     v.Provider,
-		RedirectUri:  l.site.URL(callbackPath + url.PathEscape(v.Provider)),
-		State:        state,
-		Nonce:        opaque.Hash("nonce:" + v.Seed),
-		CodeVerifier: opaque.Hash("verifier:" + v.Seed),
-		Fresh:        v.Fresh,
+		Provider:     state.Provider,
+		RedirectUri:  l.urls.Absolute(callbackPath + url.PathEscape(state.Provider)),
+		State:        encodedState,
+		Nonce:        opaque.Hash("nonce:" + state.Seed),
+		CodeVerifier: opaque.Hash("verifier:" + state.Seed),
+		Fresh:        state.Fresh,
 	}
 }
 
-func (l *Logins) sendToProvider(w http.ResponseWriter, r *http.Request, provider string, params url.Values, fresh bool) error {
-	// The provider sends the browser back to masterPublicURL, which must find the cookie that is set here.
-	if !l.site.IsPublicHost(r) && !params.Has("moved") {
-		web.Redirect(w, l.site.URL("/oauth/authorize?"+params.Encode()+"&moved=1"))
+// redirectToProvider sends the browser to log in at a provider's own site.
+func (l *Logins) redirectToProvider(
+	w http.ResponseWriter, r *http.Request, provider string, params url.Values, fresh bool,
+) error {
+	// The provider sends the browser back to masterPublicURL, so the CSRF cookie must be set under that host name.
+	// The parameter "moved" prevents a loop behind a proxy that hides the name.
+	if !l.urls.IsPublicHost(r) && !params.Has("moved") {
+		respond.Redirect(w, l.urls.Absolute(authorizePath(params)+"&moved=1"))
 		return nil
 	}
-	_, loggedOut, err := l.loggedOut.Get(r)
+	loggedOut, err := l.loggedOutCookie.Get(r)
 	if err != nil {
 		return err
 	}
-	v := visit{Provider: provider, Request: params.Encode(), Browser: l.jar.Challenge(w, r), Seed: opaque.Random(), Fresh: fresh || loggedOut}
-	state, err := l.visits.Seal(r.Context(), v)
+	state := &redirectState{
+		Provider: provider,
+		Query:    params.Encode(),
+		Browser:  l.jar.CodeChallenge(w, r),
+		Seed:     opaque.Random(),
+		Fresh:    fresh || loggedOut,
+	}
+	encodedState, err := l.stateParam.Encode(r.Context(), state)
 	if err != nil {
 		return err
 	}
-	begun, err := l.site.Authenticator.BeginLogin(r.Context(), &authnv1.BeginLoginRequest{Flow: l.flow(v, state)})
-	if err == nil {
-		web.Redirect(w, begun.GetUrl())
-	}
-	return err
-}
-
-// callback takes a browser back from a provider.
-func (l *Logins) callback(w http.ResponseWriter, r *http.Request) error {
-	params, err := web.Params(w, r)
+	begun, err := l.authenticator.BeginLogin(r.Context(), &authnv1.BeginLoginRequest{Flow: l.flow(state, encodedState)})
 	if err != nil {
 		return err
 	}
-	v, found, err := l.visits.Open(r.Context(), params.Get("state"))
-	if err != nil {
-		return err
-	}
-	// A code that comes back under another provider's name is a mix-up (RFC 9700, 4.4).
-	if !found || v.Provider != r.PathValue("provider") || v.Browser != opaque.Hash(session.Verifier(r)) {
-		return fault.New(fault.GrantInvalid, "the login took too long, or began in another browser")
-	}
-	then := l.site.Link(r, "/oauth/authorize?"+v.Request)
-	if err := l.finishVisit(w, r, v, params); err != nil {
-		l.pages.Fail(w, r, err, then)
-		return nil
-	}
-	web.Redirect(w, then)
+	respond.Redirect(w, begun.GetUrl())
 	return nil
 }
 
-func (l *Logins) finishVisit(w http.ResponseWriter, r *http.Request, v visit, params url.Values) error {
-	if params.Has("error") || !codeShape.MatchString(params.Get("code")) {
-		said := params.Get("error")
-		if !errorShape.MatchString(said) {
-			said = "it sent no usable code"
-		}
-		return fault.New(fault.AccessDenied, "the identity provider %q did not log you in: %s", v.Provider, said)
-	}
-	proof, err := l.site.Authenticator.FinishLogin(r.Context(), &authnv1.FinishLoginRequest{Flow: l.flow(v, params.Get("state")), Code: params.Get("code")})
+// callback is where a provider sends the browser back to.
+func (l *Logins) callback(w http.ResponseWriter, r *http.Request) error {
+	params, err := httpreq.Params(w, r)
 	if err != nil {
 		return err
 	}
-	login, err := l.mapIdentity(r.Context(), proof.GetIdentity())
+	state, err := l.stateParam.Decode(r.Context(), params.Get("state"))
+	if err != nil {
+		return err
+	}
+	if state == nil || !state.belongsTo(r) {
+		return fault.New(fault.GrantInvalid, "the login took too long, or began in another browser")
+	}
+	then := l.urls.Link(r, "/oauth/authorize?"+state.Query)
+	if err := l.finishLogin(w, r, state, params); err != nil {
+		l.pages.Fail(w, r, err, then)
+		return nil
+	}
+	respond.Redirect(w, then)
+	return nil
+}
+
+// belongsTo reports whether a callback is for the provider, and from the browser, that the login began with. A code
+// that comes back under another provider's name is a mix-up attack (RFC 9700, 4.4).
+func (s *redirectState) belongsTo(r *http.Request) bool {
+	return s.Provider == r.PathValue("provider") && s.Browser == opaque.Hash(session.CodeVerifier(r))
+}
+
+// finishLogin redeems the provider's code, and starts a session.
+func (l *Logins) finishLogin(w http.ResponseWriter, r *http.Request, state *redirectState, params url.Values) error {
+	code := params.Get("code")
+	if params.Has("error") || !codePattern.MatchString(code) {
+		reason := params.Get("error")
+		if !errorCodePattern.MatchString(reason) {
+			reason = "it sent no usable code"
+		}
+		return fault.New(fault.AccessDenied, "the identity provider %q did not log you in: %s", state.Provider, reason)
+	}
+	finished, err := l.authenticator.FinishLogin(r.Context(), &authnv1.FinishLoginRequest{
+		Flow: l.flow(state, params.Get("state")),
+		Code: code,
+	})
+	if err != nil {
+		return err
+	}
+	login, err := l.mapIdentity(r.Context(), finished.GetIdentity())
 	if err != nil {
 		return err
 	}

@@ -1,22 +1,117 @@
 package oauth
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
+	"github.com/sekisho/sekisho/gateway/internal/session"
+	"github.com/sekisho/sekisho/gateway/internal/site"
 	"github.com/sekisho/sekisho/gateway/login"
+	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/internal/builtin"
 	"github.com/sekisho/sekisho/internal/fault"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-func authorizationRequest(params url.Values) *issuerv1.AuthorizationRequest {
+// authorizationIssuer is the part of token-issuer that the authorization endpoint and the consent page call.
+type authorizationIssuer interface {
+	CheckAuthorization(
+		context.Context, *issuerv1.CheckAuthorizationRequest, ...grpc.CallOption,
+	) (*issuerv1.CheckAuthorizationResponse, error)
+	Authorize(context.Context, *issuerv1.AuthorizeRequest, ...grpc.CallOption) (*issuerv1.AuthorizeResponse, error)
+	GetConsent(context.Context, *issuerv1.GetConsentRequest, ...grpc.CallOption) (*issuerv1.Consent, error)
+	Approve(context.Context, *issuerv1.ApproveRequest, ...grpc.CallOption) (*emptypb.Empty, error)
+}
+
+// authorizer serves the authorization endpoint (RFC 6749, 3.1) and its consent page.
+type authorizer struct {
+	issuer       authorizationIssuer
+	logins       *login.Logins
+	urls         *site.URLs
+	jar          *session.Jar
+	pages        *pages.Pages
+	errors       respond.Errors
+	now          func() time.Time
+	singleSignOn bool
+}
+
+var errSessionTooOld = fault.New(fault.LoginEnded, "the session is older than the client allows")
+
+func (a *authorizer) serveAuthorize(w http.ResponseWriter, r *http.Request) {
+	params, err := httpreq.Params(w, r)
+	if err != nil {
+		a.writeError(w, r, nil, err)
+		return
+	}
+	if r.Method == http.MethodPost && r.Header.Get("Sec-Fetch-Site") == "cross-site" {
+		// Another site's POST brings no session cookie. The GET that follows does.
+		respond.SeeOther(w, a.linkToSelf(r, params))
+		return
+	}
+	if err := a.authorize(w, r, params); err != nil {
+		a.writeError(w, r, params, err)
+	}
+}
+
+// authorize runs an authorization request (RFC 6749, 4.1.1 and 4.2.1).
+func (a *authorizer) authorize(w http.ResponseWriter, r *http.Request, params url.Values) error {
+	ctx := r.Context()
+
+	// Parse. The consent page reports a denial by coming back with the parameter "error".
+	req := newAuthorizationRequest(params)
+	if params.Get("error") != "" {
+		return a.refuse(ctx, req, selectParams(params, "error", "error_description", "error_uri"))
+	}
+	prompt, err := parsePromptOptions(params)
+	if err != nil {
+		return a.refuse(ctx, req, errorParams(err))
+	}
+
+	// Validate. token-issuer checks the client and its redirect URI later: see validateBeforeFailing.
+	if err := checkSupported(params); err != nil {
+		return a.refuse(ctx, req, errorParams(err))
+	}
+
+	// Identify the user.
+	user, err := a.identify(r, params, prompt)
+	if err != nil {
+		return a.requireLogin(w, r, params, prompt, err)
+	}
+
+	// Check consent and issue. One RPC does both, and issues nothing while consent is missing.
+	result, err := a.issuer.Authorize(ctx, &issuerv1.AuthorizeRequest{Request: req, Login: user})
+	if needsLogin(err) {
+		return a.requireLogin(w, r, params, prompt, err)
+	}
+	if err != nil {
+		return asRedirectError(err)
+	}
+	if result.GetConsent() != nil {
+		if prompt.none {
+			return a.refuse(ctx, req, errorParams(errConsentRequired))
+		}
+		redirectToConsent(w, params, result.GetRedirectUri())
+		return nil
+	}
+
+	// Respond.
+	a.redirectToClient(w, r, params, result.GetRedirectUri(), successParams(result))
+	return nil
+}
+
+func newAuthorizationRequest(params url.Values) *issuerv1.AuthorizationRequest {
 	return &issuerv1.AuthorizationRequest{
 		ClientId:            params.Get("client_id"),
 		ResponseType:        params.Get("response_type"),
@@ -25,155 +120,165 @@ func authorizationRequest(params url.Values) *issuerv1.AuthorizationRequest {
 		CodeChallenge:       params.Get("code_challenge"),
 		CodeChallengeMethod: params.Get("code_challenge_method"),
 		Nonce:               params.Get("nonce"),
-		AskAgain:            slices.Contains(prompts(params), "consent"),
+		AskAgain:            slices.Contains(promptValues(params), promptConsent),
 		IdTokenHint:         params.Get("id_token_hint"),
 	}
 }
 
-func (e *Endpoints) authorize(w http.ResponseWriter, r *http.Request) {
-	params, err := web.Params(w, r)
-	if err == nil && r.Method == http.MethodPost && r.Header.Get("Sec-Fetch-Site") == "cross-site" {
-		// Another site's POST brings no session cookie. The GET that follows does.
-		w.Header().Set("Location", e.site.Link(r, "/oauth/authorize?"+params.Encode()))
-		w.WriteHeader(http.StatusSeeOther)
-		return
+// checkSupported refuses the optional parameters that Sekisho does not support and cannot safely ignore.
+func checkSupported(params url.Values) error {
+	defaultMode := "query"
+	if params.Get("response_type") == "token" {
+		defaultMode = "fragment"
 	}
-	if err == nil {
-		err = e.runAuthorization(w, r, params)
+	if mode := params.Get("response_mode"); mode != "" && mode != defaultMode {
+		return fault.New(fault.InvalidArgument, "the only response_mode for this response_type is %s", defaultMode)
 	}
-	if err == nil {
-		return
-	}
-	switch failure := fault.From(err); {
-	case failure.Metadata["redirect_uri"] != "":
-		refusal := errorOf(failure)
-		e.finish(w, r, failure.Metadata["redirect_uri"], params, url.Values{"error": {refusal.Code}, "error_description": {refusal.Description}})
-	case errorCodes[failure.Reason] == "invalid_request" || failure.Reason == fault.ClientUnknown:
-		if web.IsBrowser(r) {
-			e.pages.Fail(w, r, err, "")
-		} else {
-			e.writeError(w, r, err)
-		}
-	default:
-		e.pages.Fail(w, r, err, e.site.Link(r, "/oauth/authorize?"+params.Encode()))
-	}
-}
-
-// attempt is how far a request got with the login that it carries.
-type attempt struct {
-	who    *commonv1.Login
-	answer *issuerv1.AuthorizeResponse
-	err    error
-}
-
-func (e *Endpoints) try(r *http.Request, params url.Values, asked demands) (a attempt) {
-	var fromSession bool
-	if a.who, fromSession, a.err = e.logins.Identify(r, params.Get("idp")); a.err == nil && asked.accepts(a.who, fromSession, e.site.Now()) {
-		a.answer, a.err = e.site.Issuer.Authorize(r.Context(), &issuerv1.AuthorizeRequest{Request: authorizationRequest(params), Login: a.who})
-	}
-	return a
-}
-
-// runAuthorization goes straight for the answer, since Authorize checks everything. Only when it gets no verdict
-// does it ask whether the request itself is in order, which comes before any other fault.
-func (e *Endpoints) runAuthorization(w http.ResponseWriter, r *http.Request, params url.Values) error {
-	asked, err := demandsOf(params)
-	var a attempt
-	if err == nil && params.Get("error") == "" {
-		if a = e.try(r, params, asked); a.answer != nil && (a.answer.GetConsent() == nil || !asked.silent) {
-			e.sendAnswer(w, r, params, a.answer)
-			return nil
+	// Ignoring a request object would mean acting on other parameters than the client meant.
+	for _, name := range []string{"request", "request_uri"} {
+		if params.Get(name) != "" {
+			unsupported := fault.New(fault.InvalidArgument, "the parameter %s is not supported", name)
+			return withErrorCode(name+"_not_supported", unsupported)
 		}
 	}
-	needsLogin := a.err == nil || fault.Is(a.err, fault.CredentialsRejected) || fault.Is(a.err, fault.LoginEnded)
-	if a.who != nil && !needsLogin {
-		return a.err
+	return nil
+}
+
+// validateBeforeFailing has token-issuer validate the client, its redirect URI and the rest of the request.
+//
+// The RFC does this first. But Authorize makes the same checks, so a request that succeeds can save this RPC. Every
+// path that ends without a reply from Authorize calls this before it answers, so a bad request still wins over any
+// other error, and nothing is sent to a redirect URI that has not been checked.
+func (a *authorizer) validateBeforeFailing(
+	ctx context.Context, req *issuerv1.AuthorizationRequest,
+) (*issuerv1.CheckAuthorizationResponse, error) {
+	client, err := a.issuer.CheckAuthorization(ctx, &issuerv1.CheckAuthorizationRequest{Request: req})
+	if err != nil {
+		return nil, asRedirectError(err)
 	}
-	checked, requestErr := e.site.Issuer.CheckAuthorization(r.Context(), &issuerv1.CheckAuthorizationRequest{Request: authorizationRequest(params)})
-	refuse := func(err error) error { return fault.From(err).With("redirect_uri", checked.GetRedirectUri()) }
-	switch {
-	case requestErr != nil:
-		return requestErr
-	case params.Get("error") != "":
-		// The consent page sends a refusal this way.
-		e.finish(w, r, checked.GetRedirectUri(), params, pick(params, "error", "error_description", "error_uri"))
-		return nil
-	case err != nil:
-		return refuse(err)
-	case a.answer != nil:
-		return refuse(fault.New(fault.AccessDenied, "the user would have to be asked").With(codeKey, "consent_required"))
-	case asked.silent && (needsLogin || isRefusal(a.err)):
-		return refuse(fault.New(fault.AccessDenied, "the user would have to log in").With(codeKey, "login_required"))
-	case !needsLogin:
-		return a.err
+	return client, nil
+}
+
+// refuse returns the error that sends this response to the client, unless the request has a fault of its own.
+func (a *authorizer) refuse(ctx context.Context, req *issuerv1.AuthorizationRequest, response url.Values) error {
+	client, err := a.validateBeforeFailing(ctx, req)
+	if err != nil {
+		return err
 	}
-	if err = e.askWho(w, r, params, checked, asked); errors.Is(err, login.ErrNoProvider) {
-		return refuse(fault.New(fault.AccessDenied, "%v", err))
+	return &redirectError{redirectURI: client.GetRedirectUri(), response: response}
+}
+
+// identify returns the login that the request carries, if it is recent enough. One made by this very request is.
+func (a *authorizer) identify(r *http.Request, params url.Values, prompt promptOptions) (*commonv1.Login, error) {
+	user, fromSession, err := a.logins.Identify(r, params.Get("idp"))
+	if err != nil {
+		return nil, err
+	}
+	if fromSession && !prompt.allowsSessionAge(a.now().Sub(user.GetTime().AsTime())) {
+		return nil, errSessionTooOld
+	}
+	return user, nil
+}
+
+// requireLogin answers a request that has no usable login. cause says why it has none.
+func (a *authorizer) requireLogin(
+	w http.ResponseWriter, r *http.Request, params url.Values, prompt promptOptions, cause error,
+) error {
+	client, err := a.validateBeforeFailing(r.Context(), newAuthorizationRequest(params))
+	if err != nil {
+		return err
+	}
+	if prompt.none && (needsLogin(cause) || isUserRefused(cause)) {
+		return newRedirectError(client.GetRedirectUri(), errLoginRequired)
+	}
+	if !needsLogin(cause) {
+		return cause
+	}
+
+	a.logins.EndSession(w, r)
+	if client.GetRespondWithChallenges() {
+		err = a.logins.Challenge(w, r, params)
+	} else {
+		// The session is gone, so whatever login the browser comes back with is a new one.
+		err = a.logins.Begin(w, r, afterLogin(params), prompt.hasMaxAge)
+	}
+	if errors.Is(err, login.ErrNoProvider) {
+		return newRedirectError(client.GetRedirectUri(), err)
 	}
 	return err
 }
 
-func (e *Endpoints) sendAnswer(w http.ResponseWriter, r *http.Request, params url.Values, answer *issuerv1.AuthorizeResponse) {
-	switch result := answer.GetResult().(type) {
-	case *issuerv1.AuthorizeResponse_Consent:
-		// Relative, so that a proxy's path prefix survives.
-		query := pick(params, "client_id", "scope")
-		query.Set("redirect_uri", answer.GetRedirectUri())
-		query.Set("then", backToAuthorize+withoutPrompts(params, "login", "select_account").Encode())
-		web.Redirect(w, web.WithQuery("authorize/approve", query))
-	case *issuerv1.AuthorizeResponse_Token:
-		e.finish(w, r, answer.GetRedirectUri(), params, url.Values{
-			"access_token": {result.Token.GetAccessToken()},
-			"expires_in":   {strconv.FormatInt(result.Token.GetExpiresInSeconds(), 10)},
-			"scope":        {strings.Join(result.Token.GetScopes(), " ")},
-			"token_type":   {"Bearer"},
-		})
-	default:
-		e.finish(w, r, answer.GetRedirectUri(), params, url.Values{"code": {answer.GetCode()}})
+// needsLogin reports whether logging in, or logging in again, may get past an error.
+func needsLogin(err error) bool {
+	return fault.Is(err, fault.CredentialsRejected) || fault.Is(err, fault.LoginEnded)
+}
+
+// isUserRefused reports whether a login failed because of who the user is, as a disabled user's does. OAuth has an
+// error code for every other cause: a bad request, throttling, an outage.
+func isUserRefused(err error) bool {
+	reason := fault.From(err).Reason
+	_, hasCode := errorCodes[reason]
+	return !hasCode && reason != fault.Internal
+}
+
+// successParams are the parameters of an authorization response that carries a code or a token.
+func successParams(result *issuerv1.AuthorizeResponse) url.Values {
+	token := result.GetToken()
+	if token == nil {
+		return url.Values{"code": {result.GetCode()}}
+	}
+	return url.Values{
+		"access_token": {token.GetAccessToken()},
+		"expires_in":   {strconv.FormatInt(token.GetExpiresInSeconds(), 10)},
+		"scope":        {strings.Join(token.GetScopes(), " ")},
+		"token_type":   {"Bearer"},
 	}
 }
 
-// isRefusal reports whether a login failed because of who it is, as a disabled user's does, and not for a fault here.
-func isRefusal(err error) bool {
-	return err != nil && errorCodes[fault.From(err).Reason] == "" && !fault.Is(err, fault.Internal)
-}
-
-// askWho answers a request that is in order, from someone who has not logged in.
-func (e *Endpoints) askWho(w http.ResponseWriter, r *http.Request, params url.Values, checked *issuerv1.CheckAuthorizationResponse, asked demands) error {
-	e.logins.EndSession(w, r)
-	if checked.GetRespondWithChallenges() {
-		return e.logins.Challenge(w, r, params)
+// redirectToClient sends the authorization response, whether it is a success or an error.
+func (a *authorizer) redirectToClient(
+	w http.ResponseWriter, r *http.Request, params url.Values, redirectURI string, response url.Values,
+) {
+	// Without single sign-on, a session lasts for one authorization request.
+	if !a.singleSignOn {
+		a.logins.EndSession(w, r)
 	}
-	// The session is gone, so whatever login the browser comes back with is a new one.
-	return e.logins.Begin(w, r, withoutPrompts(params, "login", "select_account"), asked.maxAge >= 0)
-}
-
-// finish sends the answer to the client. Without single sign-on, a session lasts for this one request.
-func (e *Endpoints) finish(w http.ResponseWriter, r *http.Request, redirectURI string, params, answer url.Values) {
-	if e.site.Config.Sekisho.SingleSignOnSeconds == 0 {
-		e.logins.EndSession(w, r)
-	}
-	// RFC 9207. The scripts that use this one client cut up the very text that OpenShift sends.
+	// The parameter "iss" is RFC 9207's. The challenging client does not get it, since scripts that use that client
+	// cut up the exact text that OpenShift sends.
 	if params.Get("client_id") != builtin.ChallengingClient {
-		answer.Set("iss", e.site.URL(""))
+		response.Set("iss", a.urls.Issuer())
 	}
 	if state := params.Get("state"); state != "" {
-		answer.Set("state", state)
+		response.Set("state", state)
 	}
-	if answer.Has("access_token") {
-		web.Redirect(w, redirectURI+"#"+answer.Encode())
-	} else {
-		web.Redirect(w, web.WithQuery(redirectURI, answer))
+	if response.Has("access_token") {
+		respond.Redirect(w, redirectURI+"#"+response.Encode())
+		return
+	}
+	respond.Redirect(w, site.WithQuery(redirectURI, response))
+}
+
+// writeError sends a redirectError to the client, and shows any other error to the user (RFC 6749, 4.1.2.1).
+func (a *authorizer) writeError(w http.ResponseWriter, r *http.Request, params url.Values, err error) {
+	if redirect, ok := errors.AsType[*redirectError](err); ok {
+		a.redirectToClient(w, r, params, redirect.redirectURI, redirect.response)
+		return
+	}
+	reason := fault.From(err).Reason
+	isBadRequest := reason == fault.InvalidArgument ||
+		reason == fault.RedirectURINotAllowed ||
+		reason == fault.ClientUnknown
+	switch {
+	case !isBadRequest:
+		// The same request may work later, so the page offers to try again.
+		a.pages.Fail(w, r, err, a.linkToSelf(r, params))
+	case httpreq.IsBrowser(r):
+		a.pages.Fail(w, r, err, "")
+	default:
+		writeJSONError(w, r, a.errors, err)
 	}
 }
 
-// pick returns those of the named parameters that have a value.
-func pick(params url.Values, names ...string) url.Values {
-	picked := url.Values{}
-	for _, name := range names {
-		if value := params.Get(name); value != "" {
-			picked.Set(name, value)
-		}
-	}
-	return picked
+func (a *authorizer) linkToSelf(r *http.Request, params url.Values) string {
+	return a.urls.Link(r, "/oauth/authorize?"+params.Encode())
 }

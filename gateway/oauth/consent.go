@@ -6,75 +6,118 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/site"
 	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/internal/fault"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// backToAuthorize starts the only "then" that the consent page goes on to.
-const backToAuthorize = "../authorize?"
+// thenPrefix starts the only "then" that the consent page returns to. The links between the two endpoints are
+// relative, so that a proxy's path prefix survives.
+const thenPrefix = "../authorize?"
 
-// approve shows the consent page and takes its answer. Everything about the request comes from "then", so what
-// is shown, what is approved and what is then issued cannot differ.
-func (e *Endpoints) approve(w http.ResponseWriter, r *http.Request) error {
-	form, err := web.Params(w, r, "scope")
+// redirectToConsent sends the browser from the authorization endpoint to the consent page.
+func redirectToConsent(w http.ResponseWriter, params url.Values, redirectURI string) {
+	query := selectParams(params, "client_id", "scope")
+	query.Set("redirect_uri", redirectURI)
+	query.Set("then", thenPrefix+afterLogin(params).Encode())
+	respond.Redirect(w, site.WithQuery("authorize/approve", query))
+}
+
+// redirectBackToAuthorize sends the browser from the consent page to the authorization endpoint.
+func redirectBackToAuthorize(w http.ResponseWriter, params url.Values) {
+	respond.Redirect(w, thenPrefix+params.Encode())
+}
+
+// consentRequest is an authorization request that waits for a user's consent.
+type consentRequest struct {
+	params  url.Values
+	user    *commonv1.Login
+	consent *issuerv1.Consent
+}
+
+// serveConsent shows the consent page and takes its answer. Everything about the authorization request comes from
+// "then", so what is shown, what is approved and what is then issued cannot differ.
+func (a *authorizer) serveConsent(w http.ResponseWriter, r *http.Request) error {
+	form, err := httpreq.Params(w, r, "scope")
 	if err != nil {
 		return err
 	}
-	query, ok := strings.CutPrefix(form.Get("then"), backToAuthorize)
+	query, ok := strings.CutPrefix(form.Get("then"), thenPrefix)
 	if !ok {
 		return fault.New(fault.InvalidArgument, `the parameter "then" must lead back to the authorization request`)
 	}
-	params, err := web.ParseQuery(query)
+	params, err := httpreq.ParseQuery(query)
 	if err != nil {
 		return err
 	}
-	who, _, err := e.logins.Identify(r, params.Get("idp"))
-	var consent *issuerv1.Consent
-	if err == nil {
-		consent, err = e.site.Issuer.GetConsent(r.Context(), &issuerv1.GetConsentRequest{Request: authorizationRequest(params), Login: who})
+
+	pending, err := a.loadConsent(r, params)
+	if fault.Is(err, fault.Unavailable) || fault.Is(err, fault.Internal) {
+		return err
 	}
 	if err != nil {
-		if fault.Is(err, fault.Unavailable) || fault.Is(err, fault.Internal) {
-			return err
-		}
-		// Most likely the session is over. /oauth/authorize knows what to do about that and about the rest.
-		web.Redirect(w, backToAuthorize+params.Encode())
-		return nil
+		// Most likely the session is over. The authorization endpoint handles that, and every other refusal.
+		redirectBackToAuthorize(w, params)
+		return nil //nolint:nilerr // The redirect is the answer.
 	}
 
-	answered := r.Method == http.MethodPost && (form.Has("approve") || form.Has("deny"))
-	if answered && session.IsOwnForm(r, form.Get("csrf")) && form.Get("user_name") == who.GetUser() {
-		return e.takeAnswer(w, r, form, params, who, consent)
+	submitted := r.Method == http.MethodPost && (form.Has("approve") || form.Has("deny"))
+	if submitted && session.IsOwnForm(r, form.Get("csrf")) && form.Get("user_name") == pending.user.GetUser() {
+		return a.submitConsent(w, r, form, pending)
 	}
-	return e.pages.Consent(w, r, pages.ConsentForm{
-		Consent:  consent,
+	return a.pages.Consent(w, r, pages.ConsentForm{
+		Consent:  pending.consent,
 		ClientID: params.Get("client_id"),
-		User:     who.GetUser(),
-		Then:     backToAuthorize + params.Encode(),
-		CSRF:     e.jar.CSRF(w, r),
-		Stale:    answered,
+		User:     pending.user.GetUser(),
+		Then:     thenPrefix + params.Encode(),
+		CSRF:     a.jar.CSRFToken(w, r),
+		Stale:    submitted,
 	})
 }
 
-func (e *Endpoints) takeAnswer(w http.ResponseWriter, r *http.Request, form, params url.Values, who *commonv1.Login, consent *issuerv1.Consent) error {
-	ticked := strings.Fields(strings.Join(form["scope"], " "))
-	approved := slices.DeleteFunc(slices.Concat(consent.GetGrantedScopes(), consent.GetNewScopes()), func(scope string) bool {
-		return !slices.Contains(ticked, scope)
-	})
-	if form.Has("deny") || len(approved) == 0 {
-		params.Set("error", "access_denied")
-	} else {
-		_, err := e.site.Issuer.Approve(r.Context(), &issuerv1.ApproveRequest{Request: authorizationRequest(params), Login: who, Scopes: approved})
-		if err != nil {
-			return err
-		}
-		params = withoutPrompts(params, "consent")
-		params.Set("scope", strings.Join(approved, " "))
+func (a *authorizer) loadConsent(r *http.Request, params url.Values) (*consentRequest, error) {
+	user, _, err := a.logins.Identify(r, params.Get("idp"))
+	if err != nil {
+		return nil, err
 	}
-	web.Redirect(w, backToAuthorize+params.Encode())
+	consent, err := a.issuer.GetConsent(r.Context(), &issuerv1.GetConsentRequest{
+		Request: newAuthorizationRequest(params),
+		Login:   user,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &consentRequest{params: params, user: user, consent: consent}, nil
+}
+
+// submitConsent stores the scopes that the user approved, and repeats the authorization request with only those.
+func (a *authorizer) submitConsent(
+	w http.ResponseWriter, r *http.Request, form url.Values, pending *consentRequest,
+) error {
+	ticked := strings.Fields(strings.Join(form["scope"], " "))
+	requested := slices.Concat(pending.consent.GetGrantedScopes(), pending.consent.GetNewScopes())
+	approved := slices.DeleteFunc(requested, func(name string) bool { return !slices.Contains(ticked, name) })
+	if form.Has("deny") || len(approved) == 0 {
+		pending.params.Set("error", "access_denied")
+		redirectBackToAuthorize(w, pending.params)
+		return nil
+	}
+
+	_, err := a.issuer.Approve(r.Context(), &issuerv1.ApproveRequest{
+		Request: newAuthorizationRequest(pending.params),
+		Login:   pending.user,
+		Scopes:  approved,
+	})
+	if err != nil {
+		return err
+	}
+	next := afterConsent(pending.params)
+	next.Set("scope", strings.Join(approved, " "))
+	redirectBackToAuthorize(w, next)
 	return nil
 }

@@ -1,26 +1,26 @@
 package oauth
 
 import (
-	"cmp"
 	"net/http"
 	"net/url"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/internal/fault"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// clientCredentials reads Basic authentication, or the client_id and client_secret parameters (RFC 6749, 2.3.1).
+// clientCredentials reads Basic authentication, or the parameters client_id and client_secret (RFC 6749, 2.3.1).
 func clientCredentials(r *http.Request, params url.Values) (*issuerv1.ClientCredentials, error) {
-	client := &issuerv1.ClientCredentials{ClientId: params.Get("client_id"), ClientSecret: []byte(params.Get("client_secret"))}
-	if rawID, rawSecret, basic := r.BasicAuth(); basic {
-		id, secret := web.Text(formDecoded(rawID)), formDecoded(rawSecret)
-		if cmp.Or(client.GetClientId(), id) != id || cmp.Or(string(client.GetClientSecret()), secret) != secret {
-			return nil, fault.New(fault.InvalidArgument, "the header and the parameters give different client credentials")
-		}
-		if client.ClientId, client.ClientSecret = id, []byte(secret); secret != rawSecret {
-			client.UndecodedSecret = []byte(rawSecret)
-		}
+	id := params.Get("client_id")
+	secret := params.Get("client_secret")
+	client, hasBasic := basicCredentials(r)
+	if !hasBasic {
+		client = &issuerv1.ClientCredentials{ClientId: id, ClientSecret: []byte(secret)}
+	}
+	idDiffers := id != "" && id != client.GetClientId()
+	secretDiffers := secret != "" && secret != string(client.GetClientSecret())
+	if idDiffers || secretDiffers {
+		return nil, fault.New(fault.InvalidArgument, "the header and the parameters give different client credentials")
 	}
 	if client.GetClientId() == "" {
 		return nil, fault.New(fault.ClientRejected, "the request does not say which client it is from")
@@ -28,20 +28,34 @@ func clientCredentials(r *http.Request, params url.Values) (*issuerv1.ClientCred
 	return client, nil
 }
 
-func formDecoded(text string) string {
-	if decoded, err := url.QueryUnescape(text); err == nil {
-		return decoded
+// basicCredentials reads the Authorization header. The RFC has a client form-encode its ID and secret there, and some
+// clients do not, so token-issuer gets the secret both ways.
+func basicCredentials(r *http.Request) (client *issuerv1.ClientCredentials, ok bool) {
+	rawID, rawSecret, ok := r.BasicAuth()
+	if !ok {
+		return nil, false
 	}
-	return text
+	secret := formDecode(rawSecret)
+	client = &issuerv1.ClientCredentials{ClientId: httpreq.ToUTF8(formDecode(rawID)), ClientSecret: []byte(secret)}
+	if secret != rawSecret {
+		client.UndecodedSecret = []byte(rawSecret)
+	}
+	return client, true
 }
 
-// onlyInBody refuses a request whose URL has one of these secrets, since proxies log URLs (RFC 6749, 2.3.1).
-func onlyInBody(r *http.Request, secrets ...string) error {
-	query := r.URL.Query()
-	for _, name := range secrets {
-		if query.Get(name) != "" {
-			return fault.New(fault.InvalidArgument, "the parameter %s must be sent in the body of a POST", name)
-		}
+// formDecode returns text as it is when it is not validly encoded.
+func formDecode(text string) string {
+	decoded, err := url.QueryUnescape(text)
+	if err != nil {
+		return text
 	}
-	return nil
+	return decoded
+}
+
+// postedClientCredentials is clientCredentials for an endpoint that never takes the secret in the URL.
+func postedClientCredentials(r *http.Request, params url.Values) (*issuerv1.ClientCredentials, error) {
+	if err := refuseInURL(r, "client_secret"); err != nil {
+		return nil, err
+	}
+	return clientCredentials(r, params)
 }

@@ -5,35 +5,40 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-type deviceResponse struct {
-	DeviceCode  string `json:"device_code"`
-	UserCode    string `json:"user_code"`
-	URI         string `json:"verification_uri"`
-	CompleteURI string `json:"verification_uri_complete"`
-	ExpiresIn   int64  `json:"expires_in"`
-	Interval    int64  `json:"interval"`
+type deviceAuthorizationResponse struct {
+	DeviceCode              string `json:"device_code"`
+	UserCode                string `json:"user_code"`
+	VerificationURI         string `json:"verification_uri"`
+	VerificationURIComplete string `json:"verification_uri_complete"`
+	ExpiresIn               int64  `json:"expires_in"`
+	Interval                int64  `json:"interval"`
 }
 
-// authorizeDevice is RFC 8628's.
-func (e *Endpoints) authorizeDevice(w http.ResponseWriter, r *http.Request, params url.Values) error {
-	if err := onlyInBody(r, "client_secret"); err != nil {
-		return err
-	}
-	client, err := clientCredentials(r, params)
+// authorizeDevice is the device authorization endpoint (RFC 8628, 3.1). The package account serves the page where
+// the user enters the code.
+func (b *backChannel) authorizeDevice(w http.ResponseWriter, r *http.Request, params url.Values) error {
+	client, err := postedClientCredentials(r, params)
 	if err != nil {
 		return err
 	}
-	codes, err := e.site.Issuer.AuthorizeDevice(r.Context(), &issuerv1.AuthorizeDeviceRequest{Client: client, Scopes: strings.Fields(params.Get("scope"))})
-	if err == nil {
-		web.JSON(w, http.StatusOK, deviceResponse{
-			DeviceCode: codes.GetDeviceCode(), UserCode: codes.GetUserCode(),
-			URI: e.site.URL("/device"), CompleteURI: e.site.URL("/device?user_code=" + codes.GetUserCode()),
-			ExpiresIn: codes.GetExpiresInSeconds(), Interval: codes.GetIntervalSeconds(),
-		})
+	issued, err := b.issuer.AuthorizeDevice(r.Context(), &issuerv1.AuthorizeDeviceRequest{
+		Client: client,
+		Scopes: strings.Fields(params.Get("scope")),
+	})
+	if err != nil {
+		return err
 	}
-	return err
+	respond.JSON(w, http.StatusOK, deviceAuthorizationResponse{
+		DeviceCode:              issued.GetDeviceCode(),
+		UserCode:                issued.GetUserCode(),
+		VerificationURI:         b.urls.Absolute("/device"),
+		VerificationURIComplete: b.urls.Absolute("/device?user_code=" + issued.GetUserCode()),
+		ExpiresIn:               issued.GetExpiresInSeconds(),
+		Interval:                issued.GetIntervalSeconds(),
+	})
+	return nil
 }

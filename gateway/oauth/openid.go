@@ -5,41 +5,48 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/credentials"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/internal/fault"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-func (e *Endpoints) keys(w http.ResponseWriter, r *http.Request, _ url.Values) error {
-	keys, err := e.site.Issuer.GetSigningKeys(r.Context(), &issuerv1.GetSigningKeysRequest{})
-	if err == nil {
-		web.JSON(w, http.StatusOK, json.RawMessage(keys.GetKeySet()))
+// keys serves the JSON Web Key Set that verifies ID tokens.
+func (b *backChannel) keys(w http.ResponseWriter, r *http.Request, _ url.Values) error {
+	keys, err := b.issuer.GetSigningKeys(r.Context(), &issuerv1.GetSigningKeysRequest{})
+	if err != nil {
+		return err
 	}
-	return err
+	respond.JSON(w, http.StatusOK, json.RawMessage(keys.GetKeySet()))
+	return nil
 }
 
-// userInfo answers as RFC 6750 has a resource server do.
-func (e *Endpoints) userInfo(w http.ResponseWriter, r *http.Request, params url.Values) error {
-	token, _ := web.Authorization(r, "Bearer")
-	// A token in a URL would end up in logs.
+// userInfo is OpenID Connect's UserInfo endpoint. It refuses a token as a resource server does (RFC 6750, 3).
+func (b *backChannel) userInfo(w http.ResponseWriter, r *http.Request, params url.Values) error {
+	token := credentials.BearerToken(r)
+	// A form may carry the token too. A URL may not, since it would end up in logs.
 	if token == "" && !r.URL.Query().Has("access_token") {
 		token = params.Get("access_token")
 	}
 	if token == "" {
 		w.Header().Set("WWW-Authenticate", "Bearer")
-		web.JSON(w, http.StatusUnauthorized, errorResponse{"invalid_request", "give the token in a Bearer header"})
+		respond.JSON(w, http.StatusUnauthorized, errorResponse{
+			Code:        "invalid_request",
+			Description: "give the token in a Bearer header",
+		})
 		return nil
 	}
-	info, err := e.site.Issuer.GetUserInfo(r.Context(), &issuerv1.GetUserInfoRequest{Token: token})
+	info, err := b.issuer.GetUserInfo(r.Context(), &issuerv1.GetUserInfoRequest{Token: token})
 	if fault.Is(err, fault.TokenInvalid) || fault.Is(err, fault.ScopeInsufficient) {
-		failure := e.site.Failure(w, r, err)
-		refusal := errorOf(&failure.Error)
-		w.Header().Set("WWW-Authenticate", `Bearer error="`+refusal.Code+`"`)
-		web.JSON(w, failure.Status, refusal)
+		failure := b.errors.Prepare(w, r, err)
+		code := errorCode(err)
+		w.Header().Set("WWW-Authenticate", `Bearer error="`+code+`"`)
+		respond.JSON(w, failure.Status, errorResponse{Code: code, Description: errorDescription(failure.Message)})
 		return nil
 	}
-	if err == nil {
-		web.JSON(w, http.StatusOK, json.RawMessage(info.GetClaims()))
+	if err != nil {
+		return err
 	}
-	return err
+	respond.JSON(w, http.StatusOK, json.RawMessage(info.GetClaims()))
+	return nil
 }

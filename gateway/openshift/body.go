@@ -1,9 +1,7 @@
 package openshift
 
 import (
-	"cmp"
 	"errors"
-	"mime"
 	"net/http"
 	"slices"
 	"strings"
@@ -12,75 +10,105 @@ import (
 	strictjson "sigs.k8s.io/json"
 	"sigs.k8s.io/yaml"
 
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/kube"
 )
 
 const (
-	jsonType = "application/json"
-	yamlType = "application/yaml"
-	// longestQuote bounds what an answer repeats of a request.
-	longestQuote = 300
+	jsonType    = "application/json"
+	yamlType    = "application/yaml"
+	maxWarnings = 10
 )
 
-// body returns the request's body and its media type, which must be one of those accepted.
-func (c call) body(accepted ...string) (body []byte, mediaType string, err error) {
-	if body, err = c.site.APIBody(c.w, c.r); err != nil {
-		return nil, "", err
+type requestBody struct {
+	content   []byte
+	mediaType string
+}
+
+// readBody reads a body whose media type must be one of those accepted. The default is JSON.
+func (c *call) readBody(accepted ...string) (requestBody, error) {
+	content, err := c.guard.Body(c.w, c.r)
+	if err != nil {
+		return requestBody{}, err
 	}
-	mediaType = jsonType
-	if given := c.r.Header.Get("Content-Type"); given != "" && len(body) > 0 {
-		mediaType, _, _ = mime.ParseMediaType(given) // A malformed one is not among those accepted.
+	mediaType := jsonType
+	if c.r.Header.Get("Content-Type") != "" && len(content) > 0 {
+		mediaType = httpreq.MediaType(c.r)
 	}
 	if !slices.Contains(accepted, mediaType) {
-		return nil, "", refuse(http.StatusUnsupportedMediaType, metav1.StatusReasonUnsupportedMediaType,
+		return requestBody{}, localError(http.StatusUnsupportedMediaType, metav1.StatusReasonUnsupportedMediaType,
 			"the body must be one of %s", strings.Join(accepted, ", "))
 	}
-	return body, mediaType, nil
+	return requestBody{content: content, mediaType: mediaType}, nil
 }
 
-// document returns the body as JSON.
-func (c call) document() ([]byte, error) {
-	body, mediaType, err := c.body(jsonType, yamlType)
-	if err != nil || mediaType != yamlType {
-		return body, err
+// readAsJSON reads a body in JSON or YAML, and returns it as JSON.
+func (c *call) readAsJSON() ([]byte, error) {
+	body, err := c.readBody(jsonType, yamlType)
+	if err != nil {
+		return nil, err
 	}
-	// With aliases, a short text stands for a huge one.
-	if trusted, err := c.site.Trusts(c.r); !trusted {
-		return nil, cmp.Or[error](err, fault.New(fault.CallerNotAllowed, "only an administrator may send YAML"))
+	if body.mediaType == jsonType {
+		return body.content, nil
 	}
-	if body, err = yaml.YAMLToJSONStrict(body); err != nil {
+	// With aliases, a short YAML text can stand for a huge one.
+	trusted, err := c.guard.IsTrusted(c.r)
+	if err != nil {
+		return nil, err
+	}
+	if !trusted {
+		return nil, fault.New(fault.CallerNotAllowed, "only an administrator may send YAML")
+	}
+	document, err := yaml.YAMLToJSONStrict(body.content)
+	if err != nil {
 		return nil, badRequest("the body is not valid YAML: %v", err)
 	}
-	return body, nil
+	return document, nil
 }
 
-// unmarshal fills in an object of a kind, and returns what there is to warn about.
-func (c call) unmarshal(document []byte, kind kube.Type, object kube.Object) (warnings []string, err error) {
-	strays, err := strictjson.UnmarshalStrict(document, object)
+// unmarshal fills in an object of a kind from JSON.
+func (c *call) unmarshal(document []byte, kind kube.Type, object kube.Object) error {
+	fieldErrors, err := strictjson.UnmarshalStrict(document, object)
 	if err != nil {
-		return nil, badRequest("this is not a valid %s: %v", kind.Kind, err)
+		return badRequest("this is not a valid %s: %v", kind.Kind, err)
 	}
 	var given metav1.TypeMeta
-	if strictjson.UnmarshalCaseSensitivePreserveInts(document, &given) != nil || given.Kind != "" && given.Kind != kind.Kind ||
-		!slices.Contains([]string{"", legacy.apiVersion, groupRoot(kind.Group).apiVersion}, given.APIVersion) {
-		return nil, badRequest("this path takes a %s of %s, not %q of %q", kind.Kind, c.root.apiVersion, given.Kind, given.APIVersion)
+	err = strictjson.UnmarshalCaseSensitivePreserveInts(document, &given)
+	if err != nil || !matchesKind(given, kind) {
+		return badRequest("this path takes a %s of %s, not %q of %q",
+			kind.Kind, c.root.apiVersion, given.Kind, given.APIVersion)
 	}
 	if c.name != "" && object.GetName() != c.name {
-		return nil, badRequest("metadata.name must be the name in the path, which cannot change")
+		return badRequest("metadata.name must be the name in the path, which cannot change")
 	}
-	if len(object.GetFinalizers())+len(object.GetOwnerReferences()) > 0 {
-		strays = append(strays, errors.New("metadata.finalizers and metadata.ownerReferences are not stored"))
+	if len(object.GetFinalizers()) > 0 || len(object.GetOwnerReferences()) > 0 {
+		fieldErrors = append(fieldErrors, errors.New("metadata.finalizers and metadata.ownerReferences are not stored"))
 	}
-	const mostWarnings = 10
-	for _, stray := range strays[:min(len(strays), mostWarnings)] {
-		warnings = append(warnings, fault.Shorten(stray.Error(), longestQuote))
+	return c.applyFieldValidation(fieldErrors)
+}
+
+// matchesKind accepts the apiVersion of either root, and a kind or an apiVersion that is left out.
+func matchesKind(given metav1.TypeMeta, kind kube.Type) bool {
+	if given.Kind != "" && given.Kind != kind.Kind {
+		return false
 	}
-	switch validation := c.query.Get("fieldValidation"); {
-	case validation == metav1.FieldValidationIgnore:
-		return nil, nil
-	case validation == metav1.FieldValidationStrict && len(warnings) > 0:
-		return nil, badRequest("strict decoding error: %s", strings.Join(warnings, ", "))
+	return slices.Contains([]string{"", legacyRoot.apiVersion, groupRoot(kind.Group).apiVersion}, given.APIVersion)
+}
+
+// applyFieldValidation ignores, warns of or refuses unknown and repeated fields, as the option fieldValidation says.
+func (c *call) applyFieldValidation(fieldErrors []error) error {
+	validation := c.query.Get("fieldValidation")
+	if validation == metav1.FieldValidationIgnore {
+		return nil
 	}
-	return warnings, nil
+	var messages []string
+	for _, err := range fieldErrors[:min(len(fieldErrors), maxWarnings)] {
+		messages = append(messages, fault.Shorten(err.Error(), maxQuoteBytes))
+	}
+	if validation == metav1.FieldValidationStrict && len(messages) > 0 {
+		return badRequest("strict decoding error: %s", strings.Join(messages, ", "))
+	}
+	c.setWarnings(messages)
+	return nil
 }

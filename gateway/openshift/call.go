@@ -4,64 +4,84 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"unicode/utf8"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/apiguard"
+	"github.com/sekisho/sekisho/gateway/internal/credentials"
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 )
 
 // call is a request for a resource, with the options that every verb shares.
 type call struct {
-	site *web.Site
-	w    http.ResponseWriter
-	r    *http.Request
-	root root
+	w      http.ResponseWriter
+	r      *http.Request
+	guard  *apiguard.Guard
+	errors respond.Errors
+
+	root apiRoot
 	// name is empty in a request for the collection.
 	name   string
 	query  url.Values
 	dryRun bool
-	// table is the apiVersion of the Table to answer with, or empty for the objects themselves.
-	table string
+	// tableVersion is the apiVersion of the Table to answer with, or empty for the objects themselves.
+	tableVersion string
 }
 
-func (c call) asCaller() context.Context { return web.AsCaller(c.r) }
+// asCaller returns the context for the call's RPCs.
+func (c *call) asCaller() context.Context { return credentials.AsCaller(c.r) }
 
-func (a *API) withCall(under root, next func(call) error) handler {
-	return func(w http.ResponseWriter, r *http.Request) (err error) {
-		c := call{site: a.site, w: w, r: r, root: under, name: r.PathValue("name")}
-		if !utf8.ValidString(c.name) {
-			return refuse(http.StatusNotFound, metav1.StatusReasonNotFound, "nothing has a name that is not UTF-8")
+// withCall parses and checks the options of a request.
+func (a *API) withCall(root apiRoot, next func(*call) error) handlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		name := r.PathValue("name")
+		if !utf8.ValidString(name) {
+			return localError(http.StatusNotFound, metav1.StatusReasonNotFound, "nothing has a name that is not UTF-8")
 		}
-		if c.query, err = web.ParseQuery(r.URL.RawQuery, "dryRun"); err != nil {
+		query, err := httpreq.ParseQuery(r.URL.RawQuery, "dryRun")
+		if err != nil {
 			return badRequest("%v", err)
 		}
-		if err := checkOptions(c.query); err != nil {
+		if err := checkOptions(query); err != nil {
 			return err
 		}
-		if c.dryRun, err = isDryRun(c.query["dryRun"]); err != nil {
+		dryRun, err := parseDryRun(query["dryRun"])
+		if err != nil {
 			return err
 		}
-		if c.table, err = negotiate(r.Header.Values("Accept")); err != nil {
+		tableVersion, err := negotiate(r.Header.Values("Accept"))
+		if err != nil {
 			return err
 		}
-		return next(c)
+		return next(&call{
+			w:            w,
+			r:            r,
+			guard:        a.guard,
+			errors:       a.errors,
+			root:         root,
+			name:         name,
+			query:        query,
+			dryRun:       dryRun,
+			tableVersion: tableVersion,
+		})
 	}
 }
 
 func checkOptions(query url.Values) error {
-	if watch, err := strconv.ParseBool(query.Get("watch")); query.Has("watch") && (watch || err != nil) {
-		return refuse(http.StatusMethodNotAllowed, metav1.StatusReasonMethodNotAllowed, "this server does not support watch; list again instead")
+	if wantsWatch(query) {
+		return localError(http.StatusMethodNotAllowed, metav1.StatusReasonMethodNotAllowed,
+			"this server does not support watch; list again instead")
 	}
-	switch query.Get("fieldValidation") {
-	case "", metav1.FieldValidationIgnore, metav1.FieldValidationWarn, metav1.FieldValidationStrict:
-	default:
+	validations := []string{"", metav1.FieldValidationIgnore, metav1.FieldValidationWarn, metav1.FieldValidationStrict}
+	if !slices.Contains(validations, query.Get("fieldValidation")) {
 		return badRequest("fieldValidation must be Ignore, Warn or Strict")
 	}
-	switch metav1.IncludeObjectPolicy(query.Get("includeObject")) {
-	case "", metav1.IncludeNone, metav1.IncludeMetadata, metav1.IncludeObject:
-	default:
+	policies := []metav1.IncludeObjectPolicy{"", metav1.IncludeNone, metav1.IncludeMetadata, metav1.IncludeObject}
+	if !slices.Contains(policies, metav1.IncludeObjectPolicy(query.Get("includeObject"))) {
 		return badRequest("includeObject must be None, Metadata or Object")
 	}
 	if query.Get("resourceVersionMatch") == string(metav1.ResourceVersionMatchExact) {
@@ -70,7 +90,16 @@ func checkOptions(query url.Values) error {
 	return nil
 }
 
-func isDryRun(values []string) (bool, error) {
+// wantsWatch reports whether the parameter "watch" is there with any value but false.
+func wantsWatch(query url.Values) bool {
+	if !query.Has("watch") {
+		return false
+	}
+	watch, err := strconv.ParseBool(query.Get("watch"))
+	return watch || err != nil
+}
+
+func parseDryRun(values []string) (bool, error) {
 	for _, value := range values {
 		if value != metav1.DryRunAll {
 			return false, badRequest("dryRun must be All")
@@ -79,7 +108,10 @@ func isDryRun(values []string) (bool, error) {
 	return len(values) > 0, nil
 }
 
-// warn sends a warning, which oc and kubectl print.
-func (c call) warn(text string) {
-	c.w.Header().Add("Warning", "299 - "+strconv.QuoteToASCII(text))
+// setWarnings sets the response's warnings, which oc and kubectl print. They replace those of an earlier attempt.
+func (c *call) setWarnings(warnings []string) {
+	c.w.Header().Del("Warning")
+	for _, warning := range warnings {
+		c.w.Header().Add("Warning", "299 - "+strconv.QuoteToASCII(warning))
+	}
 }

@@ -5,10 +5,12 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/kube"
-	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	"github.com/sekisho/sekisho/internal/paging"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
+
+// These are the kinds of oauth.openshift.io, which token-issuer stores.
 
 func clients(issuer issuerv1.TokenIssuerServiceClient) resource[*issuerv1.Client, *kube.Client] {
 	return resource[*issuerv1.Client, *kube.Client]{
@@ -17,24 +19,36 @@ func clients(issuer issuerv1.TokenIssuerServiceClient) resource[*issuerv1.Client
 		get: func(ctx context.Context, name string) (*issuerv1.Client, error) {
 			return issuer.GetClient(ctx, &issuerv1.GetClientRequest{Name: name})
 		},
-		list: func(ctx context.Context, p page) ([]*issuerv1.Client, string, error) {
-			reply, err := issuer.ListClients(ctx, &issuerv1.ListClientsRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields})
-			return reply.GetClients(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*issuerv1.Client], error) {
+			reply, err := issuer.ListClients(ctx, &issuerv1.ListClientsRequest{
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetClients(), reply.GetNextPageToken()), nil
 		},
-		create: func(ctx context.Context, given *issuerv1.Client, dryRun bool) (*issuerv1.Client, error) {
-			return issuer.CreateClient(ctx, &issuerv1.CreateClientRequest{Client: given, ValidateOnly: dryRun})
+		create: func(ctx context.Context, client *issuerv1.Client, dryRun bool) (*issuerv1.Client, error) {
+			return issuer.CreateClient(ctx, &issuerv1.CreateClientRequest{Client: client, ValidateOnly: dryRun})
 		},
-		update: func(ctx context.Context, given *issuerv1.Client, dryRun bool) (*issuerv1.Client, error) {
-			return issuer.UpdateClient(ctx, &issuerv1.UpdateClientRequest{Client: given, ValidateOnly: dryRun})
+		update: func(ctx context.Context, client *issuerv1.Client, dryRun bool) (*issuerv1.Client, error) {
+			return issuer.UpdateClient(ctx, &issuerv1.UpdateClientRequest{Client: client, ValidateOnly: dryRun})
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := issuer.DeleteClient(ctx, &issuerv1.DeleteClientRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := issuer.DeleteClient(ctx, &issuerv1.DeleteClientRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}
 }
 
-// checkSecrets refuses what looks like adding a secret, and would drop the one in use.
+// checkSecrets refuses an update that looks like adding a secret, and would drop the one in use.
 func checkSecrets(client *kube.Client) error {
 	if client.Secret == "" && len(client.AdditionalSecrets) > 0 {
 		return fault.Invalid("additionalSecrets", "the secrets given replace all the stored ones, so give secret too")
@@ -49,53 +63,81 @@ func tokens(issuer issuerv1.TokenIssuerServiceClient) resource[*issuerv1.Token, 
 		get: func(ctx context.Context, name string) (*issuerv1.Token, error) {
 			return issuer.GetToken(ctx, &issuerv1.GetTokenRequest{Name: name})
 		},
-		list: func(ctx context.Context, p page) ([]*issuerv1.Token, string, error) {
-			reply, err := issuer.ListTokens(ctx, &issuerv1.ListTokensRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields})
-			return reply.GetTokens(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*issuerv1.Token], error) {
+			reply, err := issuer.ListTokens(ctx, &issuerv1.ListTokensRequest{
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetTokens(), reply.GetNextPageToken()), nil
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := issuer.DeleteToken(ctx, &issuerv1.DeleteTokenRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := issuer.DeleteToken(ctx, &issuerv1.DeleteTokenRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}
 }
 
-// ownTokens is tokens, with an administrator kept to their own as everyone else is.
-func ownTokens(issuer issuerv1.TokenIssuerServiceClient, mapper mapperv1.IdentityMapperServiceClient) resource[*issuerv1.Token, *kube.Token] {
+// ownTokens are the caller's own tokens. token-issuer keeps everyone but an administrator to those, and this resource
+// does the same for an administrator.
+func ownTokens(issuer issuerv1.TokenIssuerServiceClient, mapper selfGetter) resource[*issuerv1.Token, *kube.Token] {
 	all := tokens(issuer)
-	checkOwn := func(ctx context.Context, name string) error {
+	checkOwner := func(ctx context.Context, name string) error {
 		self, err := mapper.GetSelf(ctx, &mapperv1.GetSelfRequest{})
-		// A token too narrow to ask is no administrator's, and may yet revoke itself.
-		if err != nil && !fault.Is(err, fault.CallerNotAllowed) {
+		if fault.Is(err, fault.CallerNotAllowed) {
+			// A token whose scopes do not allow GetSelf is no administrator's, and may still revoke itself.
+			return nil
+		}
+		if err != nil {
 			return err
 		}
 		if !self.GetAdministrator() {
 			return nil
 		}
 		token, err := all.get(ctx, name)
-		if err == nil && token.GetPrincipal().GetName() != self.GetUser().GetMetadata().GetName() {
+		if err != nil {
+			return err
+		}
+		if token.GetPrincipal().GetName() != self.GetUser().GetMetadata().GetName() {
 			return fault.New(fault.NotFound, "there is no token of that name")
 		}
-		return err
+		return nil
 	}
 	return resource[*issuerv1.Token, *kube.Token]{
 		Kind:         kube.OwnTokens,
 		namedByToken: true,
 		get: func(ctx context.Context, name string) (*issuerv1.Token, error) {
-			if err := checkOwn(ctx, name); err != nil {
+			if err := checkOwner(ctx, name); err != nil {
 				return nil, err
 			}
 			return all.get(ctx, name)
 		},
-		list: func(ctx context.Context, p page) ([]*issuerv1.Token, string, error) {
-			reply, err := issuer.ListTokens(ctx, &issuerv1.ListTokensRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields, Own: true})
-			return reply.GetTokens(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*issuerv1.Token], error) {
+			reply, err := issuer.ListTokens(ctx, &issuerv1.ListTokensRequest{
+				Own:           true,
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetTokens(), reply.GetNextPageToken()), nil
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			if err := checkOwn(ctx, name); err != nil {
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			if err := checkOwner(ctx, name); err != nil {
 				return err
 			}
-			return all.remove(ctx, name, expected, dryRun)
+			return all.delete(ctx, name, options)
 		},
 	}
 }
@@ -106,18 +148,30 @@ func grants(issuer issuerv1.TokenIssuerServiceClient) resource[*issuerv1.Grant, 
 		get: func(ctx context.Context, name string) (*issuerv1.Grant, error) {
 			return issuer.GetGrant(ctx, &issuerv1.GetGrantRequest{Name: name})
 		},
-		list: func(ctx context.Context, p page) ([]*issuerv1.Grant, string, error) {
-			reply, err := issuer.ListGrants(ctx, &issuerv1.ListGrantsRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields})
-			return reply.GetGrants(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*issuerv1.Grant], error) {
+			reply, err := issuer.ListGrants(ctx, &issuerv1.ListGrantsRequest{
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetGrants(), reply.GetNextPageToken()), nil
 		},
-		create: func(ctx context.Context, given *issuerv1.Grant, dryRun bool) (*issuerv1.Grant, error) {
-			return issuer.CreateGrant(ctx, &issuerv1.CreateGrantRequest{Grant: given, ValidateOnly: dryRun})
+		create: func(ctx context.Context, grant *issuerv1.Grant, dryRun bool) (*issuerv1.Grant, error) {
+			return issuer.CreateGrant(ctx, &issuerv1.CreateGrantRequest{Grant: grant, ValidateOnly: dryRun})
 		},
-		update: func(ctx context.Context, given *issuerv1.Grant, dryRun bool) (*issuerv1.Grant, error) {
-			return issuer.UpdateGrant(ctx, &issuerv1.UpdateGrantRequest{Grant: given, ValidateOnly: dryRun})
+		update: func(ctx context.Context, grant *issuerv1.Grant, dryRun bool) (*issuerv1.Grant, error) {
+			return issuer.UpdateGrant(ctx, &issuerv1.UpdateGrantRequest{Grant: grant, ValidateOnly: dryRun})
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := issuer.DeleteGrant(ctx, &issuerv1.DeleteGrantRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := issuer.DeleteGrant(ctx, &issuerv1.DeleteGrantRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}

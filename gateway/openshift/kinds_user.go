@@ -4,9 +4,11 @@ import (
 	"context"
 
 	"github.com/sekisho/sekisho/internal/kube"
-	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	"github.com/sekisho/sekisho/internal/paging"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
+
+// These are the kinds of user.openshift.io, which identity-mapper stores.
 
 func users(mapper mapperv1.IdentityMapperServiceClient) resource[*mapperv1.User, *kube.User] {
 	return resource[*mapperv1.User, *kube.User]{
@@ -14,18 +16,30 @@ func users(mapper mapperv1.IdentityMapperServiceClient) resource[*mapperv1.User,
 		get: func(ctx context.Context, name string) (*mapperv1.User, error) {
 			return mapper.GetUser(ctx, &mapperv1.GetUserRequest{Name: name})
 		},
-		list: func(ctx context.Context, p page) ([]*mapperv1.User, string, error) {
-			reply, err := mapper.ListUsers(ctx, &mapperv1.ListUsersRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields})
-			return reply.GetUsers(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*mapperv1.User], error) {
+			reply, err := mapper.ListUsers(ctx, &mapperv1.ListUsersRequest{
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetUsers(), reply.GetNextPageToken()), nil
 		},
-		create: func(ctx context.Context, given *mapperv1.User, dryRun bool) (*mapperv1.User, error) {
-			return mapper.CreateUser(ctx, &mapperv1.CreateUserRequest{User: given, ValidateOnly: dryRun})
+		create: func(ctx context.Context, user *mapperv1.User, dryRun bool) (*mapperv1.User, error) {
+			return mapper.CreateUser(ctx, &mapperv1.CreateUserRequest{User: user, ValidateOnly: dryRun})
 		},
-		update: func(ctx context.Context, given *mapperv1.User, dryRun bool) (*mapperv1.User, error) {
-			return mapper.UpdateUser(ctx, &mapperv1.UpdateUserRequest{User: given, ValidateOnly: dryRun})
+		update: func(ctx context.Context, user *mapperv1.User, dryRun bool) (*mapperv1.User, error) {
+			return mapper.UpdateUser(ctx, &mapperv1.UpdateUserRequest{User: user, ValidateOnly: dryRun})
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := mapper.DeleteUser(ctx, &mapperv1.DeleteUserRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := mapper.DeleteUser(ctx, &mapperv1.DeleteUserRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}
@@ -37,18 +51,30 @@ func identities(mapper mapperv1.IdentityMapperServiceClient) resource[*mapperv1.
 		get: func(ctx context.Context, name string) (*mapperv1.Identity, error) {
 			return mapper.GetIdentity(ctx, &mapperv1.GetIdentityRequest{Name: name})
 		},
-		list: func(ctx context.Context, p page) ([]*mapperv1.Identity, string, error) {
-			reply, err := mapper.ListIdentities(ctx, &mapperv1.ListIdentitiesRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields})
-			return reply.GetIdentities(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*mapperv1.Identity], error) {
+			reply, err := mapper.ListIdentities(ctx, &mapperv1.ListIdentitiesRequest{
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetIdentities(), reply.GetNextPageToken()), nil
 		},
-		create: func(ctx context.Context, given *mapperv1.Identity, dryRun bool) (*mapperv1.Identity, error) {
-			return mapper.CreateIdentity(ctx, &mapperv1.CreateIdentityRequest{Identity: given, ValidateOnly: dryRun})
+		create: func(ctx context.Context, identity *mapperv1.Identity, dryRun bool) (*mapperv1.Identity, error) {
+			return mapper.CreateIdentity(ctx, &mapperv1.CreateIdentityRequest{Identity: identity, ValidateOnly: dryRun})
 		},
-		update: func(ctx context.Context, given *mapperv1.Identity, dryRun bool) (*mapperv1.Identity, error) {
-			return mapper.UpdateIdentity(ctx, &mapperv1.UpdateIdentityRequest{Identity: given, ValidateOnly: dryRun})
+		update: func(ctx context.Context, identity *mapperv1.Identity, dryRun bool) (*mapperv1.Identity, error) {
+			return mapper.UpdateIdentity(ctx, &mapperv1.UpdateIdentityRequest{Identity: identity, ValidateOnly: dryRun})
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := mapper.DeleteIdentity(ctx, &mapperv1.DeleteIdentityRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := mapper.DeleteIdentity(ctx, &mapperv1.DeleteIdentityRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}
@@ -60,14 +86,18 @@ func mappings(mapper mapperv1.IdentityMapperServiceClient) resource[*mapperv1.Ma
 		get: func(ctx context.Context, name string) (*mapperv1.Mapping, error) {
 			return mapper.GetMapping(ctx, &mapperv1.GetMappingRequest{Name: name})
 		},
-		create: func(ctx context.Context, given *mapperv1.Mapping, dryRun bool) (*mapperv1.Mapping, error) {
-			return mapper.CreateMapping(ctx, &mapperv1.CreateMappingRequest{Mapping: given, ValidateOnly: dryRun})
+		create: func(ctx context.Context, mapping *mapperv1.Mapping, dryRun bool) (*mapperv1.Mapping, error) {
+			return mapper.CreateMapping(ctx, &mapperv1.CreateMappingRequest{Mapping: mapping, ValidateOnly: dryRun})
 		},
-		update: func(ctx context.Context, given *mapperv1.Mapping, dryRun bool) (*mapperv1.Mapping, error) {
-			return mapper.UpdateMapping(ctx, &mapperv1.UpdateMappingRequest{Mapping: given, ValidateOnly: dryRun})
+		update: func(ctx context.Context, mapping *mapperv1.Mapping, dryRun bool) (*mapperv1.Mapping, error) {
+			return mapper.UpdateMapping(ctx, &mapperv1.UpdateMappingRequest{Mapping: mapping, ValidateOnly: dryRun})
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := mapper.DeleteMapping(ctx, &mapperv1.DeleteMappingRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := mapper.DeleteMapping(ctx, &mapperv1.DeleteMappingRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}
@@ -79,20 +109,32 @@ func groups(mapper mapperv1.IdentityMapperServiceClient) resource[*mapperv1.Grou
 		get: func(ctx context.Context, name string) (*mapperv1.Group, error) {
 			return mapper.GetGroup(ctx, &mapperv1.GetGroupRequest{Name: name})
 		},
-		list: func(ctx context.Context, p page) ([]*mapperv1.Group, string, error) {
-			reply, err := mapper.ListGroups(ctx, &mapperv1.ListGroupsRequest{PageSize: p.size, PageToken: p.token, LabelSelector: p.labels, FieldSelector: p.fields})
-			return reply.GetGroups(), reply.GetNextPageToken(), err
+		list: func(ctx context.Context, options listOptions) (*paging.Page[*mapperv1.Group], error) {
+			reply, err := mapper.ListGroups(ctx, &mapperv1.ListGroupsRequest{
+				PageSize:      options.pageSize,
+				PageToken:     options.pageToken,
+				LabelSelector: options.labelSelector,
+				FieldSelector: options.fieldSelector,
+			})
+			if err != nil {
+				return nil, err
+			}
+			return newPage(reply.GetGroups(), reply.GetNextPageToken()), nil
 		},
-		create: func(ctx context.Context, given *mapperv1.Group, dryRun bool) (*mapperv1.Group, error) {
-			return mapper.CreateGroup(ctx, &mapperv1.CreateGroupRequest{Group: given, ValidateOnly: dryRun})
+		create: func(ctx context.Context, group *mapperv1.Group, dryRun bool) (*mapperv1.Group, error) {
+			return mapper.CreateGroup(ctx, &mapperv1.CreateGroupRequest{Group: group, ValidateOnly: dryRun})
 		},
-		update: func(ctx context.Context, given *mapperv1.Group, dryRun bool) (*mapperv1.Group, error) {
-			// They are output only, and would count towards the limit on a request.
-			given.Memberships = nil
-			return mapper.UpdateGroup(ctx, &mapperv1.UpdateGroupRequest{Group: given, ValidateOnly: dryRun})
+		update: func(ctx context.Context, group *mapperv1.Group, dryRun bool) (*mapperv1.Group, error) {
+			// The memberships are output only, and would count towards the limit on a request.
+			group.Memberships = nil
+			return mapper.UpdateGroup(ctx, &mapperv1.UpdateGroupRequest{Group: group, ValidateOnly: dryRun})
 		},
-		remove: func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error {
-			_, err := mapper.DeleteGroup(ctx, &mapperv1.DeleteGroupRequest{Name: name, Preconditions: expected, ValidateOnly: dryRun})
+		delete: func(ctx context.Context, name string, options deleteOptions) error {
+			_, err := mapper.DeleteGroup(ctx, &mapperv1.DeleteGroupRequest{
+				Name:          name,
+				Preconditions: options.preconditions,
+				ValidateOnly:  options.dryRun,
+			})
 			return err
 		},
 	}

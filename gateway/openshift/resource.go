@@ -11,157 +11,208 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	strictjson "sigs.k8s.io/json"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/kube"
+	"github.com/sekisho/sekisho/internal/paging"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
 
-// resource serves one kind by its RPCs. A verb whose function is nil is not served.
+// resource serves one kind by its RPCs. M is the protobuf message, and O is OpenShift's object.
 type resource[M any, O kube.Object] struct {
 	kube.Kind[M, O]
-	// namedByToken is set where a name may be a token pasted by mistake, and a DELETE may be a logout.
+	// namedByToken is set for the kinds of token. An error does not repeat such a name, which may be the token itself
+	// pasted by mistake, and a DELETE may be a logout.
 	namedByToken bool
 
-	get            func(ctx context.Context, name string) (M, error)
-	list           func(ctx context.Context, p page) (items []M, next string, err error)
-	create, update func(ctx context.Context, given M, dryRun bool) (M, error)
-	remove         func(ctx context.Context, name string, expected *commonv1.Preconditions, dryRun bool) error
+	get    func(ctx context.Context, name string) (M, error)
+	delete func(ctx context.Context, name string, options deleteOptions) error
+	// The next three may be nil, and then the kind does not have that verb.
+	list   func(ctx context.Context, options listOptions) (*paging.Page[M], error)
+	create func(ctx context.Context, message M, dryRun bool) (M, error)
+	update func(ctx context.Context, message M, dryRun bool) (M, error)
+
 	// checkUpdate, if set, refuses an update that would not do what it seems to.
 	checkUpdate func(O) error
 }
 
-// description is what discovery and the OpenAPI document say of a kind.
-type description struct {
+// verb is one of Kubernetes' verbs, and how a request asks for it.
+type verb struct {
+	name   string
+	method string
+	// onObject is set when the path names one object, and not the collection.
+	onObject bool
+}
+
+var (
+	verbList   = verb{name: "list", method: http.MethodGet}
+	verbCreate = verb{name: "create", method: http.MethodPost}
+	verbGet    = verb{name: "get", method: http.MethodGet, onObject: true}
+	verbUpdate = verb{name: "update", method: http.MethodPut, onObject: true}
+	verbPatch  = verb{name: "patch", method: http.MethodPatch, onObject: true}
+	verbDelete = verb{name: "delete", method: http.MethodDelete, onObject: true}
+)
+
+// handlers has an entry for each verb that the kind has.
+func (res resource[M, O]) handlers() map[verb]func(*call) error {
+	handlers := map[verb]func(*call) error{verbGet: res.serveGet, verbDelete: res.serveDelete}
+	if res.list != nil {
+		handlers[verbList] = res.serveList
+	}
+	if res.create != nil {
+		handlers[verbCreate] = res.serveCreate
+	}
+	if res.update != nil {
+		handlers[verbUpdate] = res.serveUpdate
+		handlers[verbPatch] = res.servePatch
+	}
+	return handlers
+}
+
+// resourceInfo is what routing, discovery and the OpenAPI document need to know of a resource.
+type resourceInfo struct {
 	kube.Type
-	verbs        []string
-	object       reflect.Type
+	verbs        []verb
+	objectType   reflect.Type
 	namedByToken bool
 }
 
-// route is how a verb is asked for.
-type route struct {
-	method string
-	named  bool
-}
-
-var routes = map[string]route{
-	"list": {http.MethodGet, false}, "create": {http.MethodPost, false},
-	"get": {http.MethodGet, true}, "update": {http.MethodPut, true}, "patch": {http.MethodPatch, true}, "delete": {http.MethodDelete, true},
-}
-
-func (k resource[M, O]) verbs() map[string]func(call) error {
-	verbs := map[string]func(call) error{"get": k.serveGet, "delete": k.serveDelete}
-	if k.list != nil {
-		verbs["list"] = k.serveList
+func (res resource[M, O]) describe() resourceInfo {
+	return resourceInfo{
+		Type:         res.Type,
+		verbs:        slices.Collect(maps.Keys(res.handlers())),
+		objectType:   reflect.TypeFor[O](),
+		namedByToken: res.namedByToken,
 	}
-	if k.create != nil {
-		verbs["create"] = k.serveCreate
-	}
-	if k.update != nil {
-		verbs["update"], verbs["patch"] = k.serveUpdate, k.servePatch
-	}
-	return verbs
 }
 
-func (k resource[M, O]) describe() description {
-	return description{k.Type, slices.Sorted(maps.Keys(k.verbs())), reflect.TypeFor[O](), k.namedByToken}
+// verbNames returns the names in alphabetical order.
+func (info resourceInfo) verbNames() []string {
+	names := make([]string, len(info.verbs))
+	for i, verb := range info.verbs {
+		names[i] = verb.name
+	}
+	slices.Sort(names)
+	return names
 }
 
-func (k resource[M, O]) serve(c call) error {
+// serve picks the verb that the method and the path ask for.
+func (res resource[M, O]) serve(c *call) error {
+	onObject := c.name != ""
 	var allowed []string
-	for verb, serve := range k.verbs() {
-		if asked := routes[verb]; asked.named == (c.name != "") {
-			if asked.method == c.r.Method {
-				return serve(c)
-			}
-			allowed = append(allowed, asked.method)
+	for verb, handler := range res.handlers() {
+		if verb.onObject != onObject {
+			continue
 		}
+		if verb.method == c.r.Method {
+			return handler(c)
+		}
+		allowed = append(allowed, verb.method)
 	}
 	slices.Sort(allowed)
 	c.w.Header().Set("Allow", strings.Join(allowed, ", "))
-	return refuse(http.StatusMethodNotAllowed, metav1.StatusReasonMethodNotAllowed,
-		"%s have only the verbs %s", k.Plural, strings.Join(k.describe().verbs, ", "))
+	return localError(http.StatusMethodNotAllowed, metav1.StatusReasonMethodNotAllowed,
+		"%s have only the verbs %s", res.Plural, strings.Join(res.describe().verbNames(), ", "))
 }
 
-func (k resource[M, O]) serveGet(c call) error {
-	found, err := k.get(c.asCaller(), c.name)
+func (res resource[M, O]) serveGet(c *call) error {
+	message, err := res.get(c.asCaller(), c.name)
 	if err != nil {
-		return k.explain(c.name, err)
+		return res.objectError(c.name, err)
 	}
-	writeOne(c, http.StatusOK, k.Kind, found, k.Encode(found))
+	writeObject(c, http.StatusOK, res.Kind, message, res.Encode(message))
 	return nil
 }
 
-func (k resource[M, O]) read(c call) (O, error) {
-	object := k.New()
-	document, err := c.document()
-	if err != nil {
-		return object, err
-	}
-	warnings, err := c.unmarshal(document, k.Type, object)
-	for _, warning := range warnings {
-		c.warn(warning)
-	}
-	return object, err
-}
-
-func (k resource[M, O]) serveCreate(c call) error {
-	object, err := k.read(c)
+// readObject fills in an object from the request's body.
+func (res resource[M, O]) readObject(c *call, object O) error {
+	document, err := c.readAsJSON()
 	if err != nil {
 		return err
 	}
-	given, err := k.Decode(object)
-	if err != nil {
-		return early(k.explain(object.GetName(), err))
+	return c.unmarshal(document, res.Type, object)
+}
+
+func (res resource[M, O]) serveCreate(c *call) error {
+	object := res.New()
+	if err := res.readObject(c, object); err != nil {
+		return err
 	}
-	created, err := k.create(c.asCaller(), given, c.dryRun)
+	message, err := res.Decode(object)
 	if err != nil {
-		return k.explain(object.GetName(), err)
+		return res.localObjectError(object.GetName(), err)
 	}
-	writeOne(c, http.StatusCreated, k.Kind, created, k.Encode(created))
+	created, err := res.create(c.asCaller(), message, c.dryRun)
+	if err != nil {
+		return res.objectError(object.GetName(), err)
+	}
+	writeObject(c, http.StatusCreated, res.Kind, created, res.Encode(created))
 	return nil
 }
 
-func (k resource[M, O]) serveUpdate(c call) error {
-	object, err := k.read(c)
-	if err != nil {
+func (res resource[M, O]) serveUpdate(c *call) error {
+	object := res.New()
+	if err := res.readObject(c, object); err != nil {
 		return err
 	}
-	return k.replace(c, object)
+	return res.replace(c, object)
 }
 
-// replace stores the object in place of the version that it names, and answers.
-func (k resource[M, O]) replace(c call, object O) error {
-	given, err := k.Decode(object)
-	if err == nil && object.GetResourceVersion() == "" {
-		err = fault.Invalid("metadata.resourceVersion", "must be given in an update")
-	}
-	if err == nil && k.checkUpdate != nil {
-		err = k.checkUpdate(object)
-	}
+// replace stores the object in place of the resourceVersion that it names, and writes the response.
+func (res resource[M, O]) replace(c *call, object O) error {
+	message, err := res.Decode(object)
 	if err != nil {
-		return early(k.explain(c.name, err))
+		return res.localObjectError(c.name, err)
 	}
-	updated, err := k.update(c.asCaller(), given, c.dryRun)
+	if object.GetResourceVersion() == "" {
+		return res.localObjectError(c.name, fault.Invalid("metadata.resourceVersion", "must be given in an update"))
+	}
+	if res.checkUpdate != nil {
+		if err := res.checkUpdate(object); err != nil {
+			return res.localObjectError(c.name, err)
+		}
+	}
+	updated, err := res.update(c.asCaller(), message, c.dryRun)
 	if err != nil {
-		return k.explain(c.name, err)
+		return res.objectError(c.name, err)
 	}
-	answer := k.Encode(updated)
+	result := res.Encode(updated)
 	if c.dryRun {
 		// Otherwise "kubectl diff" would always find a difference.
-		answer.SetResourceVersion(object.GetResourceVersion())
+		result.SetResourceVersion(object.GetResourceVersion())
 	}
-	writeOne(c, http.StatusOK, k.Kind, updated, answer)
+	writeObject(c, http.StatusOK, res.Kind, updated, result)
 	return nil
 }
 
-func (k resource[M, O]) serveDelete(c call) error {
-	document, err := c.document()
+func (res resource[M, O]) serveDelete(c *call) error {
+	options, err := c.readDeleteOptions()
 	if err != nil {
 		return err
 	}
-	var options struct {
+	if err := res.delete(c.asCaller(), c.name, options); err != nil {
+		return res.objectError(c.name, err)
+	}
+	respond.KubeStatus(c.w, metav1.Status{
+		Code:    http.StatusOK,
+		Details: &metav1.StatusDetails{Name: c.name, Group: res.Group, Kind: res.Plural},
+	})
+	return nil
+}
+
+// deleteOptions are what every Delete RPC takes besides the name.
+type deleteOptions struct {
+	preconditions *commonv1.Preconditions
+	dryRun        bool
+}
+
+// readDeleteOptions reads the DeleteOptions that the body may hold. A dry run may be asked for there or in the query.
+func (c *call) readDeleteOptions() (deleteOptions, error) {
+	document, err := c.readAsJSON()
+	if err != nil {
+		return deleteOptions{}, err
+	}
+	var body struct {
 		DryRun        []string `json:"dryRun"`
 		Preconditions struct {
 			UID             string `json:"uid"`
@@ -169,18 +220,19 @@ func (k resource[M, O]) serveDelete(c call) error {
 		} `json:"preconditions"`
 	}
 	if len(document) > 0 {
-		if err := strictjson.UnmarshalCaseSensitivePreserveInts(document, &options); err != nil {
-			return badRequest("the body is not valid DeleteOptions: %v", err)
+		if err := strictjson.UnmarshalCaseSensitivePreserveInts(document, &body); err != nil {
+			return deleteOptions{}, badRequest("the body is not valid DeleteOptions: %v", err)
 		}
 	}
-	dryRun, err := isDryRun(options.DryRun)
+	dryRun, err := parseDryRun(body.DryRun)
 	if err != nil {
-		return err
+		return deleteOptions{}, err
 	}
-	expected := &commonv1.Preconditions{Uid: options.Preconditions.UID, ResourceVersion: options.Preconditions.ResourceVersion}
-	if err := k.remove(c.asCaller(), c.name, expected, dryRun || c.dryRun); err != nil {
-		return k.explain(c.name, err)
-	}
-	web.KubeStatus(c.w, metav1.Status{Code: http.StatusOK, Details: &metav1.StatusDetails{Name: c.name, Group: k.Group, Kind: k.Plural}})
-	return nil
+	return deleteOptions{
+		preconditions: &commonv1.Preconditions{
+			Uid:             body.Preconditions.UID,
+			ResourceVersion: body.Preconditions.ResourceVersion,
+		},
+		dryRun: dryRun || c.dryRun,
+	}, nil
 }

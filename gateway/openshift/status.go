@@ -8,84 +8,134 @@ import (
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/internal/fault"
 )
 
-// refusal is an error in Kubernetes' own terms.
-type refusal struct {
+const (
+	// maxQuoteBytes bounds each piece of a request that a response repeats.
+	maxQuoteBytes   = 300
+	maxMessageBytes = 4 * maxQuoteBytes
+)
+
+// statusError is an error with the fields of a Kubernetes Status.
+type statusError struct {
 	code    int32
 	reason  metav1.StatusReason
 	message string
 	details metav1.StatusDetails
-	// early is set when the gateway refused without asking a service.
-	early bool
+	// local means that the gateway refused the request by itself, so no service may have authenticated the caller.
+	local bool
 	cause error
 }
 
-func (e *refusal) Error() string { return e.message }
+func (e *statusError) Error() string { return e.message }
 
-func (e *refusal) Unwrap() error { return e.cause }
+func (e *statusError) Unwrap() error { return e.cause }
 
-func refuse(code int32, reason metav1.StatusReason, format string, args ...any) error {
-	return &refusal{code: code, reason: reason, message: fault.Shorten(fmt.Sprintf(format, args...), 4*longestQuote), early: true}
+// localError is a refusal by the gateway itself.
+func localError(code int32, reason metav1.StatusReason, format string, args ...any) error {
+	message := fault.Shorten(fmt.Sprintf(format, args...), maxMessageBytes)
+	return &statusError{code: code, reason: reason, message: message, local: true}
 }
 
 func badRequest(format string, args ...any) error {
-	return refuse(http.StatusBadRequest, metav1.StatusReasonBadRequest, format, args...)
+	return localError(http.StatusBadRequest, metav1.StatusReasonBadRequest, format, args...)
 }
 
-func early(err error) error {
-	if own, ok := errors.AsType[*refusal](err); ok {
-		own.early = true
-	}
-	return err
-}
-
-// explain puts an error about the named object in Kubernetes' terms, and its fields in OpenShift's.
-func (k resource[M, O]) explain(name string, err error) error {
-	if name = fault.Shorten(name, longestQuote); k.namedByToken {
+// objectError puts an error about the named object in Kubernetes' terms, and its fields in OpenShift's. It returns
+// an error that is not about the object as it is.
+func (res resource[M, O]) objectError(name string, err error) error {
+	name = fault.Shorten(name, maxQuoteBytes)
+	if res.namedByToken {
 		name = ""
 	}
 	failure := fault.From(err)
-	e := &refusal{message: failure.Message, details: metav1.StatusDetails{Name: name, Group: k.Group, Kind: k.Plural}, cause: err}
+	status := &statusError{
+		message: failure.Message,
+		details: metav1.StatusDetails{Name: name, Group: res.Group, Kind: res.Plural},
+		cause:   err,
+	}
 	switch {
 	case failure.Reason == fault.NotFound:
-		e.code, e.reason = http.StatusNotFound, metav1.StatusReasonNotFound
+		status.code = http.StatusNotFound
+		status.reason = metav1.StatusReasonNotFound
 	case failure.Reason == fault.AlreadyExists:
-		e.code, e.reason = http.StatusConflict, metav1.StatusReasonAlreadyExists
+		status.code = http.StatusConflict
+		status.reason = metav1.StatusReasonAlreadyExists
 	case failure.Reason == fault.Conflict:
-		e.code, e.reason = http.StatusConflict, metav1.StatusReasonConflict
+		status.code = http.StatusConflict
+		status.reason = metav1.StatusReasonConflict
 	case failure.Reason == fault.ReadOnly:
-		e.code, e.reason = http.StatusForbidden, metav1.StatusReasonForbidden
+		status.code = http.StatusForbidden
+		status.reason = metav1.StatusReasonForbidden
 	case len(failure.Violations) > 0:
-		e.code, e.reason, e.details.Kind = http.StatusUnprocessableEntity, metav1.StatusReasonInvalid, k.Type.Kind
-		var lines []string
-		for _, violation := range failure.Violations {
-			cause := metav1.StatusCause{Type: metav1.CauseTypeFieldValueInvalid, Field: k.FieldName(violation.GetField()), Message: violation.GetDescription()}
-			e.details.Causes, lines = append(e.details.Causes, cause), append(lines, cause.Field+": "+cause.Message)
-		}
-		e.message = fmt.Sprintf("%s.%s %q is invalid: %s", k.Type.Kind, k.Group, name, strings.Join(lines, "; "))
+		status.code = http.StatusUnprocessableEntity
+		status.reason = metav1.StatusReasonInvalid
+		status.details.Kind = res.Type.Kind
+		status.details.Causes = res.causes(failure.Violations)
+		status.message = fmt.Sprintf("%s.%s %q is invalid: %s",
+			res.Type.Kind, res.Group, name, joinCauses(status.details.Causes))
 	default:
 		return err
 	}
-	return e
+	return status
 }
 
-var optionNames = strings.NewReplacer("page_token", "continue", "label_selector", "labelSelector", "field_selector", "fieldSelector")
-
-// explainOptions names a list's bad options as the query does.
-func explainOptions(err error) error {
-	if failure := fault.From(err); failure.Reason == fault.InvalidArgument {
-		return fault.New(fault.InvalidArgument, "%s", optionNames.Replace(failure.Message))
+// localObjectError is objectError for what the gateway itself finds wrong with an object.
+func (res resource[M, O]) localObjectError(name string, err error) error {
+	err = res.objectError(name, err)
+	if status, ok := errors.AsType[*statusError](err); ok {
+		status.local = true
 	}
 	return err
 }
 
-func (a *API) writeError(w http.ResponseWriter, r *http.Request, err error) {
-	if e, ok := errors.AsType[*refusal](err); ok {
-		web.KubeStatus(w, metav1.Status{Code: e.code, Reason: e.reason, Message: e.message, Details: &e.details})
-	} else {
-		a.site.KubeFailure(w, r, err)
+func (res resource[M, O]) causes(violations fault.Violations) []metav1.StatusCause {
+	causes := make([]metav1.StatusCause, len(violations))
+	for i, violation := range violations {
+		causes[i] = metav1.StatusCause{
+			Type:    metav1.CauseTypeFieldValueInvalid,
+			Field:   res.FieldName(violation.GetField()),
+			Message: violation.GetDescription(),
+		}
 	}
+	return causes
+}
+
+func joinCauses(causes []metav1.StatusCause) string {
+	lines := make([]string, len(causes))
+	for i, cause := range causes {
+		lines[i] = cause.Field + ": " + cause.Message
+	}
+	return strings.Join(lines, "; ")
+}
+
+var listOptionNames = strings.NewReplacer(
+	"page_token", "continue",
+	"label_selector", "labelSelector",
+	"field_selector", "fieldSelector",
+)
+
+// listError names a list's bad options as the query does, and not as the RPC does.
+func listError(err error) error {
+	failure := fault.From(err)
+	if failure.Reason != fault.InvalidArgument {
+		return err
+	}
+	return fault.New(fault.InvalidArgument, "%s", listOptionNames.Replace(failure.Message))
+}
+
+func (a *API) writeError(w http.ResponseWriter, r *http.Request, err error) {
+	status, ok := errors.AsType[*statusError](err)
+	if !ok {
+		a.errors.KubeStatus(w, r, err)
+		return
+	}
+	respond.KubeStatus(w, metav1.Status{
+		Code:    status.code,
+		Reason:  status.reason,
+		Message: status.message,
+		Details: &status.details,
+	})
 }

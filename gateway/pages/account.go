@@ -13,7 +13,16 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// Event is what a button on the account page led to.
+const (
+	tokensPerPage   = 50
+	day             = 24 * time.Hour
+	defaultLifetime = 30 * day
+)
+
+// usualLifetimes are offered for a personal token, as far as the cap allows.
+var usualLifetimes = []time.Duration{day, 7 * day, 30 * day, 90 * day, 365 * day}
+
+// Event is what a button on the account page led to. Its message is under "event." and its value.
 type Event string
 
 // The events.
@@ -29,7 +38,8 @@ const (
 
 // Outcome is shown once, at the top of the account page.
 type Outcome struct {
-	Event  Event  `json:"event"`
+	Event Event `json:"event"`
+	// Token is the text of a personal token that has just been created.
 	Token  string `json:"token,omitempty"`
 	Detail string `json:"detail,omitempty"`
 }
@@ -39,13 +49,13 @@ func (o Outcome) Succeeded() bool {
 	return o.Event == TokenCreated || o.Event == TokenRevoked || o.Event == GrantWithdrawn
 }
 
-// Account is what a person has.
+// Account is the data of the account page.
 type Account struct {
 	Self *mapperv1.GetSelfResponse
-	// Tokens are newest first, and the page starts Skip tokens in.
+	// Tokens are newest first. The page leaves out the first Skip of them.
 	Tokens []*issuerv1.Token
 	Skip   int
-	// Longest is the cap on a personal token, or zero when there are none.
+	// Longest is the cap on a personal token's lifetime, or zero when personal tokens are off.
 	Longest time.Duration
 	Grants  *issuerv1.ListGrantsResponse
 	// OwnToken is the name of the token that the page itself uses.
@@ -54,45 +64,60 @@ type Account struct {
 	CSRF     string
 }
 
-// Groups leaves out the group that everyone is in.
+// Groups returns the user's groups, without the system group that everyone is in.
 func (a Account) Groups() []string {
-	return slices.DeleteFunc(slices.Clone(a.Self.GetGroups()), func(group string) bool { return strings.HasPrefix(group, names.SystemPrefix) })
+	isSystem := func(group string) bool { return strings.HasPrefix(group, names.SystemPrefix) }
+	return slices.DeleteFunc(slices.Clone(a.Self.GetGroups()), isSystem)
 }
 
-const tokensShown = 50
-
-// Shown is this page's tokens.
+// Shown returns the tokens on this page.
 func (a Account) Shown() []*issuerv1.Token {
-	return a.Tokens[a.Skip:min(a.Skip+tokensShown, len(a.Tokens))]
+	end := min(a.Skip+tokensPerPage, len(a.Tokens))
+	return a.Tokens[a.Skip:end]
 }
 
 // NextSkip is where the next page starts, or zero on the last.
 func (a Account) NextSkip() int {
-	if next := a.Skip + tokensShown; next < len(a.Tokens) {
-		return next
+	next := a.Skip + tokensPerPage
+	if next >= len(a.Tokens) {
+		return 0
 	}
-	return 0
+	return next
 }
 
-// Lifetime is a choice for a personal token, in words such as 7 "days".
+// Lifetime is a choice of lifetime for a personal token.
 type Lifetime struct {
-	Value       time.Duration
-	Count, Unit string
-	Selected    bool
+	Value time.Duration
+	// Count and Unit say it in words, such as "7" and "days". Unit is the key of a message.
+	Count    string
+	Unit     string
+	Selected bool
 }
 
-// Lifetimes offers the usual ones below the cap, and the cap.
-func (a Account) Lifetimes() (choices []Lifetime) {
-	const day = 24 * time.Hour
-	usual := slices.DeleteFunc([]time.Duration{day, 7 * day, 30 * day, 90 * day, 365 * day}, func(d time.Duration) bool { return d >= a.Longest })
-	for _, value := range append(usual, a.Longest) {
-		count, unit := value.Hours()/24, "days"
-		if value < 2*day {
-			count, unit = value.Hours(), "hours"
+// Lifetimes offers the usual lifetimes that are below the cap, and the cap itself.
+func (a Account) Lifetimes() []Lifetime {
+	var choices []Lifetime
+	for _, value := range usualLifetimes {
+		if value < a.Longest {
+			choices = append(choices, a.lifetimeChoice(value))
 		}
-		choices = append(choices, Lifetime{value, strconv.FormatFloat(count, 'g', 4, 64), unit, value == min(30*day, a.Longest)})
 	}
-	return choices
+	return append(choices, a.lifetimeChoice(a.Longest))
+}
+
+func (a Account) lifetimeChoice(value time.Duration) Lifetime {
+	count := value.Hours()
+	unit := "hours"
+	if value >= 2*day {
+		count /= 24
+		unit = "days"
+	}
+	return Lifetime{
+		Value:    value,
+		Count:    strconv.FormatFloat(count, 'g', 4, 64),
+		Unit:     unit,
+		Selected: value == min(defaultLifetime, a.Longest),
+	}
 }
 
 // Scopes are those offered for a personal token.
@@ -100,7 +125,7 @@ func (Account) Scopes() []string {
 	return []string{scope.Info, scope.CheckAccess, scope.ListProjects, scope.Full}
 }
 
-// Account draws the account page.
+// Account renders the account page.
 func (p *Pages) Account(w http.ResponseWriter, r *http.Request, account Account) error {
 	return render(p, w, r, http.StatusOK, "account", account)
 }

@@ -3,41 +3,52 @@ package pages
 import (
 	"errors"
 	"html/template"
-	"net/http"
 	"strings"
 
 	"github.com/sekisho/sekisho/internal/config"
 )
 
-// customPolicy is loose, since OpenShift's templates bring their own styles, scripts and images.
-const customPolicy = "frame-ancestors 'none'; object-src 'none'"
+// customCSP is loose, since OpenShift's templates bring their own styles, scripts and images.
+const customCSP = "frame-ancestors 'none'; object-src 'none'"
 
-// customTemplates are the operator's own pages. They see the data that OpenShift gives them.
+// customTemplates are the operator's own pages. One that is nil means the built-in page.
 type customTemplates struct {
-	login, selection, failure *template.Template
+	login     *template.Template
+	selection *template.Template
+	errorPage *template.Template
 }
 
-type customLogin struct {
-	ProviderName, Action, Error, ErrorCode string
-	Names, Values                          loginFields
-	Locale                                 map[string]string
+// The next types are the data that OpenShift gives its templates, so their field names cannot change.
+
+type customLoginData struct {
+	ProviderName string
+	Action       string
+	Error        string
+	ErrorCode    string
+	Names        loginFields
+	Values       loginFields
+	Locale       map[string]string
 }
 
 type loginFields struct {
-	Then, CSRF, Username, Password string
+	Then     string
+	CSRF     string
+	Username string
+	Password string
 }
 
-var fieldNames = loginFields{Then: "then", CSRF: "csrf", Username: "username", Password: "password"}
-
-type customSelection struct {
+type customSelectionData struct {
 	Providers []Choice
 	Locale    map[string]string
 }
 
-type customError struct {
-	Error, ErrorCode string
-	Locale           map[string]string
+type customErrorData struct {
+	Error     string
+	ErrorCode string
+	Locale    map[string]string
 }
+
+var loginFieldNames = loginFields{Then: "then", CSRF: "csrf", Username: "username", Password: "password"}
 
 // locale returns the messages that OpenShift 4 offers its templates.
 func (l *language) locale() map[string]string {
@@ -50,26 +61,77 @@ func (l *language) locale() map[string]string {
 	return locale
 }
 
-func localeOf(r *http.Request) map[string]string { return languageOf(r).locale() }
-
-func loadCustom(files config.Templates) (custom customTemplates, err error) {
-	locale := languages[0].locale()
-	var loginErr, selectionErr, failureErr error
-	custom.login, loginErr = tryOut(files.Login, customLogin{
-		ProviderName: "provider", Action: "sample.Action", Error: "sample.Error", ErrorCode: "access_denied", Locale: locale,
-		Names:  loginFields{"sample.Names.Then", "sample.Names.CSRF", "sample.Names.Username", "sample.Names.Password"},
-		Values: loginFields{Then: "sample.Values.Then", CSRF: "sample.Values.CSRF", Username: "sample.Values.Username"},
-	}, ".Action", ".Error", ".Names.Then", ".Names.CSRF", ".Names.Username", ".Names.Password", ".Values.Then", ".Values.CSRF", ".Values.Username")
-	custom.selection, selectionErr = tryOut(files.ProviderSelection, customSelection{
-		Providers: []Choice{{"first", "first"}, {"second", "sample.URL"}}, Locale: locale,
-	}, ".URL")
-	custom.failure, failureErr = tryOut(files.Error, customError{"error", string(loginFailed), locale})
-	return custom, errors.Join(loginErr, selectionErr, failureErr)
+func loadCustomTemplates(files config.Templates) (customTemplates, error) {
+	loginPage, loginErr := loadLoginTemplate(files.Login)
+	selection, selectionErr := loadSelectionTemplate(files.ProviderSelection)
+	errorPage, errorPageErr := loadErrorTemplate(files.Error)
+	if err := errors.Join(loginErr, selectionErr, errorPageErr); err != nil {
+		return customTemplates{}, err
+	}
+	return customTemplates{login: loginPage, selection: selection, errorPage: errorPage}, nil
 }
 
-// tryOut parses a template and draws it, to see that it shows each field without which the page cannot work.
-// The sample's value for such a field is "sample" and the field's path.
-func tryOut[T any](file config.File, sample T, needed ...string) (*template.Template, error) {
+func loadLoginTemplate(file config.File) (*template.Template, error) {
+	var required requiredFields
+	sample := customLoginData{
+		ProviderName: "provider",
+		Action:       required.add(".Action"),
+		Error:        required.add(".Error"),
+		ErrorCode:    string(wrongPassword),
+		Names: loginFields{
+			Then:     required.add(".Names.Then"),
+			CSRF:     required.add(".Names.CSRF"),
+			Username: required.add(".Names.Username"),
+			Password: required.add(".Names.Password"),
+		},
+		Values: loginFields{
+			Then:     required.add(".Values.Then"),
+			CSRF:     required.add(".Values.CSRF"),
+			Username: required.add(".Values.Username"),
+		},
+		Locale: english.locale(),
+	}
+	return loadTemplate(file, sample, required)
+}
+
+func loadSelectionTemplate(file config.File) (*template.Template, error) {
+	var required requiredFields
+	sample := customSelectionData{
+		// The second provider's URL is the one required, so that a template must list more than the first.
+		Providers: []Choice{{Name: "first", URL: "first"}, {Name: "second", URL: required.add(".URL")}},
+		Locale:    english.locale(),
+	}
+	return loadTemplate(file, sample, required)
+}
+
+func loadErrorTemplate(file config.File) (*template.Template, error) {
+	sample := customErrorData{Error: "error", ErrorCode: string(loginFailed), Locale: english.locale()}
+	return loadTemplate(file, sample, nil)
+}
+
+// requiredFields are the paths of the fields without which a page cannot work.
+type requiredFields []string
+
+// add returns the field's sample value, which missingFrom looks for.
+func (f *requiredFields) add(field string) string {
+	*f = append(*f, field)
+	return sampleValue(field)
+}
+
+func (f *requiredFields) missingFrom(page string) []string {
+	var missing []string
+	for _, field := range *f {
+		if !strings.Contains(page, sampleValue(field)) {
+			missing = append(missing, "{{ "+field+" }}")
+		}
+	}
+	return missing
+}
+
+func sampleValue(field string) string { return "sample" + field }
+
+// loadTemplate parses a template and renders it with sample data, to see that it shows every required field.
+func loadTemplate[T any](file config.File, sample T, required requiredFields) (*template.Template, error) {
 	if file.IsZero() {
 		return nil, nil //nolint:nilnil // Nil means the built-in page.
 	}
@@ -77,21 +139,15 @@ func tryOut[T any](file config.File, sample T, needed ...string) (*template.Temp
 	if err != nil {
 		return nil, err
 	}
-	var drawn strings.Builder
 	page, err := template.New(file.Path).Parse(string(text))
-	if err == nil {
-		err = page.Execute(&drawn, sample)
-	}
 	if err != nil {
 		return nil, file.At.Problem("%v", err)
 	}
-	var missing []string
-	for _, field := range needed {
-		if !strings.Contains(drawn.String(), "sample"+field) {
-			missing = append(missing, "{{ "+field+" }}")
-		}
+	var rendered strings.Builder
+	if err := page.Execute(&rendered, sample); err != nil {
+		return nil, file.At.Problem("%v", err)
 	}
-	if len(missing) > 0 {
+	if missing := required.missingFrom(rendered.String()); len(missing) > 0 {
 		return nil, file.At.Problem("%s does not show %s", file.Path, strings.Join(missing, ", "))
 	}
 	return page, nil

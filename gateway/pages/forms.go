@@ -8,8 +8,13 @@ import (
 
 // LoginForm asks for a user name and password.
 type LoginForm struct {
-	Provider, Action, Then, CSRF, Username string
-	// Problem is why the last try failed, if it did.
+	Provider string
+	// Action is where the form posts to, and Then is where the browser goes after the login.
+	Action   string
+	Then     string
+	CSRF     string
+	Username string
+	// Problem is why the last attempt failed, if it did.
 	Problem Problem
 	Detail  string
 }
@@ -19,70 +24,86 @@ type loginPage struct {
 	Failure explanation
 }
 
-// Login draws the login form.
+// Login renders the login form.
 func (p *Pages) Login(w http.ResponseWriter, r *http.Request, status int, form LoginForm) error {
-	failure := languageOf(r).explain(form.Problem, form.Detail)
+	lang := languageOf(r)
+	failure := lang.explain(form.Problem, form.Detail)
 	if p.custom.login == nil {
-		return render(p, w, r, status, "login", loginPage{form, failure})
+		return render(p, w, r, status, "login", loginPage{LoginForm: form, Failure: failure})
 	}
-	return write(w, status, p.custom.login, customPolicy, customLogin{
-		ProviderName: form.Provider, Action: form.Action, Error: failure.sentence(), ErrorCode: failure.Code,
-		Names: fieldNames, Values: loginFields{Then: form.Then, CSRF: form.CSRF, Username: form.Username}, Locale: localeOf(r),
+	return writeHTML(w, status, p.custom.login, customCSP, customLoginData{
+		ProviderName: form.Provider,
+		Action:       form.Action,
+		Error:        failure.text(),
+		ErrorCode:    failure.Code,
+		Names:        loginFieldNames,
+		Values:       loginFields{Then: form.Then, CSRF: form.CSRF, Username: form.Username},
+		Locale:       lang.locale(),
 	})
 }
 
 // Choice is a provider to log in with.
 type Choice struct {
-	Name, URL string
+	Name string
+	URL  string
 }
 
-// Selection draws the list of providers.
+// Selection renders the list of providers.
 func (p *Pages) Selection(w http.ResponseWriter, r *http.Request, choices []Choice) error {
 	if p.custom.selection == nil {
 		return render(p, w, r, http.StatusOK, "selection", choices)
 	}
-	return write(w, http.StatusOK, p.custom.selection, customPolicy, customSelection{choices, localeOf(r)})
+	return writeHTML(w, http.StatusOK, p.custom.selection, customCSP, customSelectionData{
+		Providers: choices,
+		Locale:    languageOf(r).locale(),
+	})
 }
 
 // ConsentForm asks whether a client may act for the user.
 type ConsentForm struct {
 	*issuerv1.Consent
-	ClientID, User, Then, CSRF string
-	// Stale says that an answer was given and could not be taken.
+	ClientID string
+	User     string
+	Then     string
+	CSRF     string
+	// Stale says that the form was submitted and could not be accepted, so the user must answer again.
 	Stale bool
 }
 
-// Consent draws the consent page.
+// Consent renders the consent page.
 func (p *Pages) Consent(w http.ResponseWriter, r *http.Request, form ConsentForm) error {
 	return render(p, w, r, http.StatusOK, "consent", form)
 }
 
-// TokenButton stands between a login and its token.
+// TokenButton is the form that redeems a code and shows its token.
 type TokenButton struct {
-	Code, CSRF string
+	Code string
+	CSRF string
 }
 
-// TokenButton draws the button that shows a token.
+// TokenButton renders the button that shows a token.
 func (p *Pages) TokenButton(w http.ResponseWriter, r *http.Request, form TokenButton) error {
 	return render(p, w, r, http.StatusOK, "tokenbutton", form)
 }
 
-// ShownToken is a new token.
+// ShownToken is a new token: its secret text, and its description.
 type ShownToken struct {
 	Text  string
 	Token *issuerv1.Token
 }
 
-// Token draws a new token, with the commands that use it.
+// Token renders a new token, with the commands that use it.
 func (p *Pages) Token(w http.ResponseWriter, r *http.Request, token ShownToken) error {
 	return render(p, w, r, http.StatusOK, "token", token)
 }
 
-// DeviceForm asks for a device's code or, once it has a Consent, whether to let the device in.
+// DeviceForm asks for a device's user code or, once it has a Consent, whether to approve the device.
 type DeviceForm struct {
-	User, Code, CSRF string
-	Consent          *issuerv1.Consent
-	Problem          Problem
+	User    string
+	Code    string
+	CSRF    string
+	Consent *issuerv1.Consent
+	Problem Problem
 }
 
 type devicePage struct {
@@ -90,22 +111,24 @@ type devicePage struct {
 	Failure explanation
 }
 
-// Device draws the device page.
+// Device renders the device page.
 func (p *Pages) Device(w http.ResponseWriter, r *http.Request, form DeviceForm) error {
-	return render(p, w, r, http.StatusOK, "device", devicePage{form, languageOf(r).explain(form.Problem, "")})
+	failure := languageOf(r).explain(form.Problem, "")
+	return render(p, w, r, http.StatusOK, "device", devicePage{DeviceForm: form, Failure: failure})
 }
 
 // LogoutForm asks whether to log out.
 type LogoutForm struct {
-	Then, CSRF string
+	Then string
+	CSRF string
 }
 
-// Logout draws the logout button.
+// Logout renders the logout button.
 func (p *Pages) Logout(w http.ResponseWriter, r *http.Request, status int, form LogoutForm) error {
 	return render(p, w, r, status, "logout", form)
 }
 
-// Notice is a page that says one thing and offers one link.
+// Notice is a page that says one thing and offers one link. Its messages are under "notice." and its value.
 type Notice string
 
 // The notices.
@@ -118,10 +141,11 @@ const (
 )
 
 type noticePage struct {
-	Key, Link string
+	Key  string
+	Link string
 }
 
-// Notice draws a notice. link may be empty.
+// Notice renders a notice. link may be empty.
 func (p *Pages) Notice(w http.ResponseWriter, r *http.Request, status int, notice Notice, link string) error {
-	return render(p, w, r, status, "notice", noticePage{"notice." + string(notice), link})
+	return render(p, w, r, status, "notice", noticePage{Key: "notice." + string(notice), Link: link})
 }

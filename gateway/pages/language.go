@@ -13,17 +13,23 @@ import (
 	"github.com/sekisho/sekisho/internal/scope"
 )
 
+// maxAcceptLanguageBytes is how much of the header is parsed. Parsing takes more than linear time, and anyone may
+// send the header.
+const maxAcceptLanguageBytes = 200
+
 var (
 	//go:embed messages/en.json
-	english []byte
+	englishMessages []byte
 	//go:embed messages/ja.json
-	japanese []byte
+	japaneseMessages []byte
 
-	// The first is the fallback.
-	languages = []*language{loadLanguage("en", english), loadLanguage("ja", japanese)}
-	matcher   = textlanguage.NewMatcher([]textlanguage.Tag{textlanguage.English, textlanguage.Japanese})
+	english = loadLanguage("en", englishMessages)
+	// The first of the languages is the fallback.
+	languages = []*language{english, loadLanguage("ja", japaneseMessages)}
+	matcher   = newMatcher(languages)
 )
 
+// language is a catalogue of messages. The built-in templates call its exported methods.
 type language struct {
 	Tag      string
 	messages map[string]string
@@ -37,12 +43,20 @@ func loadLanguage(tag string, file []byte) *language {
 	return l
 }
 
+func newMatcher(supported []*language) textlanguage.Matcher {
+	tags := make([]textlanguage.Tag, len(supported))
+	for i, l := range supported {
+		tags[i] = textlanguage.MustParse(l.Tag)
+	}
+	return textlanguage.NewMatcher(tags)
+}
+
 func languageOf(r *http.Request) *language {
-	// Parsing takes more than linear time, and anyone may send this header.
-	const longest = 200
 	header := r.Header.Get("Accept-Language")
-	if len(header) > longest {
-		header = header[:max(strings.LastIndex(header[:longest], ","), 0)]
+	if len(header) > maxAcceptLanguageBytes {
+		// Keep only the entries that fit whole, which may be none.
+		lastComma := strings.LastIndex(header[:maxAcceptLanguageBytes], ",")
+		header = header[:max(lastComma, 0)]
 	}
 	_, index := textlanguage.MatchStrings(matcher, header)
 	return languages[index]
@@ -67,36 +81,47 @@ func (l *language) Scope(name string) (string, error) {
 	if !isRole {
 		return l.T("scope." + name)
 	}
-	key, values := "scope.role", []string{role.Name, role.Namespace}
-	if role.Namespace == "*" {
-		key, values = "scope.role.everywhere", values[:1]
-	}
+	var suffix string
 	if role.Escalating {
-		key += ".secrets"
+		suffix = ".secrets"
 	}
-	return l.T(key, values...)
+	if role.Namespace == "*" {
+		return l.T("scope.role.everywhere"+suffix, role.Name)
+	}
+	return l.T("scope.role"+suffix, role.Name, role.Namespace)
 }
 
-// moment is a time for a <time> element. The script turns the text into the browser's own zone.
-type moment struct {
-	Machine, Text string
+// timeElement is the data of the "time" template. The script rewrites its text in the browser's own time zone.
+type timeElement struct {
+	// Datetime is the attribute of that name. It is empty for "never".
+	Datetime string
+	Text     string
 }
 
-// Time prepares a time for the "time" template.
-func (l *language) Time(at *timestamppb.Timestamp) moment {
+// Time prepares a time for the "time" template. Nil means never.
+func (l *language) Time(at *timestamppb.Timestamp) timeElement {
 	if at == nil {
-		return moment{Text: l.messages["never"]}
+		return timeElement{Text: l.messages["never"]}
 	}
-	return moment{Machine: at.AsTime().Format("2006-01-02T15:04:05Z"), Text: at.AsTime().Format("2006-01-02 15:04 UTC")}
+	return timeElement{
+		Datetime: at.AsTime().Format("2006-01-02T15:04:05Z"),
+		Text:     at.AsTime().Format("2006-01-02 15:04 UTC"),
+	}
 }
 
-// snippet is text with a copy button.
+// snippet is the data of the "snippet" template: text with a button that copies it.
 type snippet struct {
-	Label, Text, Copy, Copied string
+	Label  string
+	Text   string
+	Copy   string
+	Copied string
 }
 
 // Snippet prepares text for the "snippet" template.
 func (l *language) Snippet(labelKey, text string) (snippet, error) {
 	label, err := l.T(labelKey)
-	return snippet{Label: label, Text: text, Copy: l.messages["copy"], Copied: l.messages["copied"]}, err
+	if err != nil {
+		return snippet{}, err
+	}
+	return snippet{Label: label, Text: text, Copy: l.messages["copy"], Copied: l.messages["copied"]}, nil
 }

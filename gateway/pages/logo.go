@@ -14,24 +14,32 @@ import (
 // maxLogoBytes is small because the logo is part of every page.
 const maxLogoBytes = 128 << 10
 
+const svgType = "image/svg+xml"
+
 //go:embed logo.svg
 var builtInLogo []byte
 
-// loadLogo returns the logo as a data URL. An SVG in an img element runs no script.
+// loadLogo returns the logo as a data URL. An SVG is safe there, since one in an img element runs no script.
 func loadLogo(file config.File) (template.URL, error) {
-	image := builtInLogo
-	if !file.IsZero() {
-		var err error
-		if image, err = file.ReadBinary(maxLogoBytes); err != nil {
-			return "", err
-		}
+	if file.IsZero() {
+		return dataURL(svgType, builtInLogo), nil
 	}
-	kind := http.DetectContentType(image)
-	if strings.HasPrefix(kind, "text/") && bytes.Contains(image, []byte("<svg")) {
-		kind = "image/svg+xml"
+	image, err := file.ReadBinary(maxLogoBytes)
+	if err != nil {
+		return "", err
 	}
-	if !strings.HasPrefix(kind, "image/") {
+	mediaType := http.DetectContentType(image)
+	// DetectContentType takes an SVG for text.
+	if strings.HasPrefix(mediaType, "text/") && bytes.Contains(image, []byte("<svg")) {
+		mediaType = svgType
+	}
+	if !strings.HasPrefix(mediaType, "image/") {
 		return "", file.At.Problem("%s is not a PNG, JPEG, GIF, WebP or SVG image", file.Path)
 	}
-	return template.URL("data:" + kind + ";base64," + base64.StdEncoding.EncodeToString(image)), nil //nolint:gosec // It is base64.
+	return dataURL(mediaType, image), nil
+}
+
+func dataURL(mediaType string, content []byte) template.URL {
+	encoded := base64.StdEncoding.EncodeToString(content)
+	return template.URL("data:" + mediaType + ";base64," + encoded) //nolint:gosec // The content is in base64.
 }

@@ -1,5 +1,8 @@
-// Package pages draws what people see. Each page is one response, with its style and script inline, so it needs
-// no other request and works under any path prefix.
+// Package pages renders the HTML that people see. Each page is one response, with its style and script inline, so it
+// needs no other request and works under any path prefix.
+//
+// A built-in page is templates/layout.html with one other template inside it, and its words are in messages. An
+// operator can replace three of the pages, as in OpenShift (custom.go).
 package pages
 
 import (
@@ -15,7 +18,9 @@ import (
 	"path"
 	"strings"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
+	"github.com/sekisho/sekisho/gateway/internal/site"
+	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/request"
 )
 
@@ -28,45 +33,64 @@ var (
 	script string
 )
 
-// policy allows the one style and the one script. It has no form-action, which Chromium also applies to the
-// redirect that takes a login back to its client.
-var policy = fmt.Sprintf("default-src 'none'; style-src '%s'; script-src '%s'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
-	cspHash(style), cspHash(script))
+// builtInCSP is the Content-Security-Policy of the built-in pages. It allows the one style and the one script. It has
+// no form-action, since Chromium also applies that to the redirect that takes a login back to its client.
+var builtInCSP = fmt.Sprintf(
+	"default-src 'none'; style-src '%s'; script-src '%s'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+	cspHash(style), cspHash(script),
+)
 
 func cspHash(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return "sha256-" + base64.StdEncoding.EncodeToString(sum[:])
 }
 
-// Pages draws a site's pages.
+// Pages renders the pages of one config.
 type Pages struct {
-	site      *web.Site
-	logo      template.URL
-	templates map[string]*template.Template
-	custom    customTemplates
+	urls    *site.URLs
+	errors  respond.Errors
+	title   string
+	logo    template.URL
+	builtIn map[string]*template.Template
+	custom  customTemplates
 }
 
-// New reads the config's logo and templates, and tries each template out.
-func New(site *web.Site) (*Pages, error) {
-	p := &Pages{site: site}
-	var logoErr, customErr, err error
-	p.logo, logoErr = loadLogo(site.Config.Sekisho.Branding.Logo)
-	p.custom, customErr = loadCustom(site.Config.OAuth.Templates)
-	p.templates, err = parseTemplates()
-	return p, errors.Join(logoErr, customErr, err)
-}
-
-func parseTemplates() (map[string]*template.Template, error) {
-	const layout = "templates/layout.html"
-	files, err := fs.Glob(templateFiles, "templates/*.html")
-	parsed := map[string]*template.Template{}
-	for i := 0; i < len(files) && err == nil; i++ {
-		parsed[strings.TrimSuffix(path.Base(files[i]), ".html")], err = template.ParseFS(templateFiles, layout, files[i])
+// New reads the config's logo and templates, and checks each template against sample data.
+func New(cfg *config.Config, urls *site.URLs, errs respond.Errors) (*Pages, error) {
+	logo, logoErr := loadLogo(cfg.Sekisho.Branding.Logo)
+	custom, customErr := loadCustomTemplates(cfg.OAuth.Templates)
+	builtIn, builtInErr := parseBuiltInTemplates()
+	if err := errors.Join(logoErr, customErr, builtInErr); err != nil {
+		return nil, err
 	}
-	return parsed, err
+	return &Pages{
+		urls:    urls,
+		errors:  errs,
+		title:   cfg.Sekisho.Branding.Title,
+		logo:    logo,
+		builtIn: builtIn,
+		custom:  custom,
+	}, nil
 }
 
-// view is what a built-in template sees.
+// parseBuiltInTemplates returns each page inside the layout, by its file's name without the extension.
+func parseBuiltInTemplates() (map[string]*template.Template, error) {
+	files, err := fs.Glob(templateFiles, "templates/*.html")
+	if err != nil {
+		return nil, err
+	}
+	byName := map[string]*template.Template{}
+	for _, file := range files {
+		page, err := template.ParseFS(templateFiles, "templates/layout.html", file)
+		if err != nil {
+			return nil, err
+		}
+		byName[strings.TrimSuffix(path.Base(file), ".html")] = page
+	}
+	return byName, nil
+}
+
+// view is what a built-in template sees. Data is the page's own.
 type view[T any] struct {
 	*language
 	Data      T
@@ -76,35 +100,40 @@ type view[T any] struct {
 	Script    template.JS
 	RequestID string
 
-	site    *web.Site
+	urls    *site.URLs
 	request *http.Request
 }
 
 // Link refers to a path of this site.
-func (v view[T]) Link(path string) string { return v.site.Link(v.request, path) }
+func (v view[T]) Link(path string) string { return v.urls.Link(v.request, path) }
 
 // Server is the site's public URL.
-func (v view[T]) Server() string { return v.site.URL("") }
+func (v view[T]) Server() string { return v.urls.Issuer() }
 
+// render writes the built-in page of this name.
 func render[T any](p *Pages, w http.ResponseWriter, r *http.Request, status int, name string, data T) error {
 	lang := languageOf(r)
 	w.Header().Set("Content-Language", lang.Tag)
-	return write(w, status, p.templates[name], policy, view[T]{
-		language: lang, Data: data, Brand: p.site.Config.Sekisho.Branding.Title, Logo: p.logo,
-		Style: template.CSS(style), Script: template.JS(script), //nolint:gosec // Both are our own files.
-		RequestID: request.From(r.Context()).ID, site: p.site, request: r,
+	return writeHTML(w, status, p.builtIn[name], builtInCSP, view[T]{
+		language:  lang,
+		Data:      data,
+		Brand:     p.title,
+		Logo:      p.logo,
+		Style:     template.CSS(style), //nolint:gosec // It is our own file.
+		Script:    template.JS(script), //nolint:gosec // It is our own file.
+		RequestID: request.From(r.Context()).ID,
+		urls:      p.urls,
+		request:   r,
 	})
 }
 
-// write sends nothing unless the whole page could be made.
-func write[T any](w http.ResponseWriter, status int, page *template.Template, policy string, data T) error {
+// writeHTML sends nothing unless the whole page could be rendered.
+func writeHTML[T any](w http.ResponseWriter, status int, page *template.Template, csp string, data T) error {
 	var body bytes.Buffer
 	if err := page.Execute(&body, data); err != nil {
 		return err
 	}
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.Header().Set("Content-Security-Policy", policy)
-	w.WriteHeader(status)
-	_, _ = w.Write(body.Bytes()) // A client that has gone cannot be told.
+	w.Header().Set("Content-Security-Policy", csp)
+	respond.Bytes(w, status, "text/html; charset=utf-8", body.Bytes())
 	return nil
 }

@@ -1,10 +1,8 @@
 package pages
 
 import (
-	"net/http"
 	"strings"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
 	"github.com/sekisho/sekisho/internal/fault"
 )
 
@@ -13,24 +11,33 @@ import (
 // OpenShift has keep its names.
 type Problem string
 
-// The problems that are not a service's answer.
+// The problems that the gateway finds by itself.
 const (
 	UserRequired  Problem = "user_required"
 	FormExpired   Problem = "token_expired"
 	DeviceUnknown Problem = "device_unknown"
 )
 
+// The problems that stand for an error's reason.
 const (
+	wrongPassword  Problem = "access_denied"
 	claimFailed    Problem = "mapping_claim_error"
 	lookupFailed   Problem = "mapping_lookup_error"
 	loginFailed    Problem = "authentication_error"
 	loginRefused   Problem = "login_refused"
 	userDisabled   Problem = "user_disabled"
+	throttled      Problem = "throttled"
+	grantRefused   Problem = "grant_error"
 	badApplication Problem = "bad_application"
+	badRequest     Problem = "bad_request"
+	stale          Problem = "stale"
+	notFound       Problem = "not_found"
+	unavailable    Problem = "unavailable"
+	internalError  Problem = "internal"
 )
 
 var problems = map[fault.Reason]Problem{
-	fault.CredentialsRejected:   "access_denied",
+	fault.CredentialsRejected:   wrongPassword,
 	fault.UserNameTaken:         claimFailed,
 	fault.UserNameInvalid:       claimFailed,
 	fault.IdentityReassigned:    claimFailed,
@@ -38,33 +45,39 @@ var problems = map[fault.Reason]Problem{
 	fault.IdentityRefused:       loginRefused,
 	fault.UserDisabled:          userDisabled,
 	fault.ProviderUnavailable:   loginFailed,
-	fault.Throttled:             "throttled",
-	fault.ClientNotAllowed:      "grant_error",
-	fault.AccessDenied:          "grant_error",
+	fault.Throttled:             throttled,
+	fault.ClientNotAllowed:      grantRefused,
+	fault.AccessDenied:          grantRefused,
 	fault.ClientUnknown:         badApplication,
 	fault.RedirectURINotAllowed: badApplication,
-	fault.InvalidArgument:       "bad_request",
-	fault.ProviderUnknown:       "stale",
-	fault.GrantInvalid:          "stale",
-	fault.LoginEnded:            "stale",
-	fault.NotFound:              "not_found",
-	fault.Unavailable:           "unavailable",
+	fault.InvalidArgument:       badRequest,
+	fault.ProviderUnknown:       stale,
+	fault.GrantInvalid:          stale,
+	fault.LoginEnded:            stale,
+	fault.NotFound:              notFound,
+	fault.Unavailable:           unavailable,
 }
 
-// ProblemOf says how to explain a reason.
+// ProblemOf returns the problem that explains a reason to a person.
 func ProblemOf(reason fault.Reason) Problem {
-	if problem, known := problems[reason]; known {
+	if problem, ok := problems[reason]; ok {
 		return problem
 	}
-	return "internal"
+	return internalError
 }
 
-// explanation is a problem in words. It is empty for no problem.
+// explanation is a problem in one language's words. It is empty for no problem.
 type explanation struct {
-	Code, What, Do, Detail string
+	Code string
+	// What says what happened, and Do what to do about it.
+	What string
+	Do   string
+	// Detail is the error's own message, which is always in English.
+	Detail string
 }
 
-// explain takes the problem from a URL, so one that is not known is a failed login, not text to show.
+// explain treats an unknown problem as a failed login. The problem may come from a URL, so it must never be shown
+// as text.
 func (l *language) explain(problem Problem, detail string) explanation {
 	if problem == "" {
 		return explanation{}
@@ -73,48 +86,15 @@ func (l *language) explain(problem Problem, detail string) explanation {
 		problem = loginFailed
 	}
 	key := "problem." + string(problem)
-	return explanation{Code: string(problem), What: l.messages[key+".what"], Do: l.messages[key+".do"], Detail: detail}
+	return explanation{
+		Code:   string(problem),
+		What:   l.messages[key+".what"],
+		Do:     l.messages[key+".do"],
+		Detail: detail,
+	}
 }
 
-func (e explanation) sentence() string {
+// text is the explanation as one string, for a custom template.
+func (e explanation) text() string {
 	return strings.TrimSpace(e.What + " " + e.Do)
-}
-
-// Handle answers with the error page when handler fails.
-func (p *Pages) Handle(handler func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		if err := handler(w, r); err != nil {
-			p.Fail(w, r, err, "")
-		}
-	}
-}
-
-type errorPage struct {
-	explanation
-	Retry string
-}
-
-// Fail answers a browser with the error page, and anything else with a line of text. retry, if not empty, is
-// where to try again.
-func (p *Pages) Fail(w http.ResponseWriter, r *http.Request, err error, retry string) {
-	failure := p.site.Failure(w, r, err)
-	problem := ProblemOf(failure.Reason)
-	switch problem {
-	case claimFailed, lookupFailed, loginRefused, userDisabled:
-		// With no challenge, "oc" prints the body of a 401.
-		failure.Status = http.StatusUnauthorized
-	}
-	if web.IsBrowser(r) {
-		explained := languageOf(r).explain(problem, failure.Message)
-		if p.custom.failure != nil {
-			err = write(w, failure.Status, p.custom.failure, customPolicy, customError{explained.sentence(), explained.Code, localeOf(r)})
-		} else {
-			err = render(p, w, r, failure.Status, "error", errorPage{explained, retry})
-		}
-		if err == nil {
-			return
-		}
-		p.site.Log.ErrorContext(r.Context(), "could not draw the error page", "error", err)
-	}
-	web.Plain(w, failure.Status, failure.Message)
 }

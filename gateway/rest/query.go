@@ -14,47 +14,75 @@ import (
 )
 
 var (
-	pathVariable = regexp.MustCompile(`\{[^}]*\}`)
-	wordBreak    = regexp.MustCompile(`_[a-z]`)
+	pathVariable     = regexp.MustCompile(`\{[^}]*\}`)
+	underscoreLetter = regexp.MustCompile(`_[a-z]`)
 )
 
-// routeKey names a route alike whether the document or the mux describes it.
-func routeKey(method, template string) string {
-	return strings.ToUpper(method) + " " + pathVariable.ReplaceAllString(template, "*")
+// routeKey gives a route the same name whether the OpenAPI document or the mux describes it. The two spell path
+// variables differently.
+func routeKey(method, pathTemplate string) string {
+	return strings.ToUpper(method) + " " + pathVariable.ReplaceAllString(pathTemplate, "*")
 }
 
-// readParameters returns the query parameters that the document gives each route.
-func readParameters() (map[string][]string, error) {
-	var parsed struct {
-		Paths map[string]map[string]struct{ Parameters []struct{ Name, In string } }
+type openAPIOperation struct {
+	Parameters []struct {
+		Name string
+		In   string
 	}
-	if err := json.Unmarshal(document, &parsed); err != nil {
+}
+
+// readQueryParameters returns the query parameters that the OpenAPI document gives each route, by routeKey.
+func readQueryParameters() (map[string][]string, error) {
+	var document struct {
+		// Paths has the operations by path template and then by method.
+		Paths map[string]map[string]openAPIOperation
+	}
+	if err := json.Unmarshal(openAPIDocument, &document); err != nil {
 		return nil, fmt.Errorf("reading the OpenAPI document: %w", err)
 	}
-	known := map[string][]string{}
-	for template, operations := range parsed.Paths {
+	byRoute := map[string][]string{}
+	for pathTemplate, operations := range document.Paths {
 		for method, operation := range operations {
+			key := routeKey(method, pathTemplate)
 			for _, parameter := range operation.Parameters {
-				if key := routeKey(method, template); parameter.In == "query" {
-					known[key] = append(known[key], parameter.Name)
+				if parameter.In == "query" {
+					byRoute[key] = append(byRoute[key], parameter.Name)
 				}
 			}
 		}
 	}
-	return known, nil
+	return byRoute, nil
 }
 
 // refuseUnknownParameters keeps a misspelt validateOnly from being ignored, and the change from being made.
 func (a *API) refuseUnknownParameters(next runtime.HandlerFunc) runtime.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request, variables map[string]string) {
-		for name := range r.URL.Query() {
-			pattern, _ := runtime.HTTPPattern(r.Context())
-			known := a.parameters[routeKey(r.Method, pattern.String())]
-			if !slices.Contains(known, wordBreak.ReplaceAllStringFunc(name, func(s string) string { return strings.ToUpper(s[1:]) })) {
-				a.writeError(w, r, fault.New(fault.InvalidArgument, "the parameter %q is not one that this route has; it has %q", fault.Shorten(name, 50), known))
-				return
-			}
+	return func(w http.ResponseWriter, r *http.Request, pathVariables map[string]string) {
+		if err := a.checkParameterNames(r); err != nil {
+			a.writeError(w, r, err)
+			return
 		}
-		next(w, r, variables)
+		next(w, r, pathVariables)
 	}
+}
+
+func (a *API) checkParameterNames(r *http.Request) error {
+	if r.URL.RawQuery == "" {
+		return nil
+	}
+	pattern, _ := runtime.HTTPPattern(r.Context()) // The mux sets it before it calls any middleware.
+	known := a.queryParameters[routeKey(r.Method, pattern.String())]
+	for name := range r.URL.Query() {
+		if !slices.Contains(known, camelCase(name)) {
+			return fault.New(fault.InvalidArgument,
+				"the parameter %q is not one that this route has; it has %q", fault.Shorten(name, 50), known)
+		}
+	}
+	return nil
+}
+
+// camelCase turns page_size into pageSize. The routes accept both, and the document has only the second.
+func camelCase(name string) string {
+	return underscoreLetter.ReplaceAllStringFunc(name, func(match string) string {
+		return strings.ToUpper(strings.TrimPrefix(match, "_"))
+	})
 }

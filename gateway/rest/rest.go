@@ -1,5 +1,5 @@
-// Package rest serves the gRPC API as JSON under /v1. The routes are generated from the .proto files; an RPC
-// that only the gateway may call has none.
+// Package rest serves the gRPC API as JSON under /v1. The routes are generated from the .proto files, and an RPC
+// that only the gateway may call has none. The services authorize each call as the caller's own.
 package rest
 
 import (
@@ -18,111 +18,156 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/apiguard"
+	"github.com/sekisho/sekisho/gateway/internal/credentials"
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
 	mapperroutes "github.com/sekisho/sekisho/gateway/rest/internal/sekisho/identitymapper/v1"
 	issuerroutes "github.com/sekisho/sekisho/gateway/rest/internal/sekisho/tokenissuer/v1"
 	policyroutes "github.com/sekisho/sekisho/gateway/rest/internal/sekisho/useragentpolicy/v1"
 	"github.com/sekisho/sekisho/internal/fault"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	policyv1 "github.com/sekisho/sekisho/proto/sekisho/useragentpolicy/v1"
 )
 
 //go:embed openapi.swagger.json
-var document []byte
+var openAPIDocument []byte
 
-// encoding refuses unknown fields, so that a misspelt restriction is not silently dropped.
-var encoding = &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}
+// marshaler refuses unknown fields, so that a misspelt restriction is not silently dropped.
+var marshaler = &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}
 
 // API serves /v1.
 type API struct {
-	site   *web.Site
+	guard  *apiguard.Guard
+	errors respond.Errors
 	routes *runtime.ServeMux
-	// parameters holds the query parameters of each route.
-	parameters map[string][]string
+	// queryParameters holds the names that each route accepts, by routeKey.
+	queryParameters map[string][]string
 }
 
-// New returns the API of a site.
-func New(site *web.Site) (*API, error) {
-	parameters, err := readParameters()
+// New returns the API. It takes whole clients, since the generated routes do.
+func New(
+	mapper mapperv1.IdentityMapperServiceClient,
+	issuer issuerv1.TokenIssuerServiceClient,
+	policy policyv1.UserAgentPolicyServiceClient,
+	guard *apiguard.Guard,
+	errs respond.Errors,
+) (*API, error) {
+	queryParameters, err := readQueryParameters()
 	if err != nil {
 		return nil, err
 	}
-	a := &API{site: site, parameters: parameters}
+	a := &API{guard: guard, errors: errs, queryParameters: queryParameters}
+	dropHeader := func(string) (string, bool) { return "", false }
 	a.routes = runtime.NewServeMux(
-		runtime.WithMarshalerOption(runtime.MIMEWildcard, encoding),
-		runtime.WithIncomingHeaderMatcher(func(string) (string, bool) { return "", false }),
-		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
-		// Otherwise a POST could stand for another method than the one that the policy saw.
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, marshaler),
+		runtime.WithIncomingHeaderMatcher(dropHeader),
+		runtime.WithOutgoingHeaderMatcher(dropHeader),
+		// Otherwise a POST could stand for another method than the one that the user-agent policy saw.
 		runtime.WithDisablePathLengthFallback(),
 		runtime.WithUnescapingMode(runtime.UnescapingModeAllCharacters),
 		runtime.WithMiddlewares(a.refuseUnknownParameters),
-		runtime.WithErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, err error) {
-			a.writeError(w, r, withReason(err))
-		}),
+		runtime.WithErrorHandler(a.handleRouteError),
 	)
 	ctx := context.Background()
-	return a, errors.Join(
-		mapperroutes.RegisterIdentityMapperServiceHandlerClient(ctx, a.routes, site.Mapper),
-		issuerroutes.RegisterTokenIssuerServiceHandlerClient(ctx, a.routes, site.Issuer),
-		policyroutes.RegisterUserAgentPolicyServiceHandlerClient(ctx, a.routes, site.Policy),
+	err = errors.Join(
+		mapperroutes.RegisterIdentityMapperServiceHandlerClient(ctx, a.routes, mapper),
+		issuerroutes.RegisterTokenIssuerServiceHandlerClient(ctx, a.routes, issuer),
+		policyroutes.RegisterUserAgentPolicyServiceHandlerClient(ctx, a.routes, policy),
 	)
+	if err != nil {
+		return nil, err
+	}
+	return a, nil
 }
 
 // Mount adds the routes.
 func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("GET /v1/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(document) // A client that has gone cannot be told.
+		respond.Bytes(w, http.StatusOK, "application/json", openAPIDocument)
 	})
-	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
-		body, err := a.check(w, r)
-		if err != nil {
-			a.writeError(w, r, err)
-			return
-		}
-		r = r.WithContext(web.AsCaller(r))
-		r.Body = io.NopCloser(bytes.NewReader(body))
-		a.routes.ServeHTTP(w, r)
-	})
+	mux.HandleFunc("/v1/", a.serve)
 }
 
-func (a *API) check(w http.ResponseWriter, r *http.Request) (body []byte, err error) {
-	// Only under this prefix is the rest a token's name, and the request perhaps a logout.
-	if err := a.site.Admit(r, strings.TrimPrefix(r.URL.Path, "/v1/tokens/")); err != nil {
-		return nil, err
+func (a *API) serve(w http.ResponseWriter, r *http.Request) {
+	if err := a.admit(r); err != nil {
+		a.writeError(w, r, err)
+		return
+	}
+	body, err := a.readBody(w, r)
+	if err != nil {
+		a.writeError(w, r, err)
+		return
+	}
+	r = r.WithContext(credentials.AsCaller(r))
+	r.Body = io.NopCloser(bytes.NewReader(body))
+	a.routes.ServeHTTP(w, r)
+}
+
+// admit checks everything but the body.
+func (a *API) admit(r *http.Request) error {
+	// A request about a token may be a logout, which the user-agent policy must not stop.
+	var tokenName string
+	if name, ok := strings.CutPrefix(r.URL.Path, "/v1/tokens/"); ok {
+		tokenName = name
+	}
+	if err := a.guard.Admit(r, tokenName); err != nil {
+		return err
 	}
 	if !utf8.ValidString(r.URL.Path) {
-		return nil, fault.New(fault.InvalidArgument, "the path is not UTF-8")
+		return fault.New(fault.InvalidArgument, "the path is not UTF-8")
 	}
-	if _, err := web.ParseQuery(r.URL.RawQuery); err != nil {
+	_, err := httpreq.ParseQuery(r.URL.RawQuery)
+	return err
+}
+
+// readBody refuses a body that the generated routes would partly ignore.
+func (a *API) readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	body, err := a.guard.Body(w, r)
+	if err != nil {
 		return nil, err
 	}
-	// The routes would stop reading after the first value, and DELETE would ignore a validateOnly in its body.
-	switch body, err = a.site.APIBody(w, r); {
-	case len(body) == 0:
-	case r.Method == http.MethodGet || r.Method == http.MethodDelete:
+	if len(body) == 0 {
+		return nil, nil
+	}
+	// A DELETE would ignore a validateOnly in its body, and go ahead.
+	if r.Method == http.MethodGet || r.Method == http.MethodDelete {
 		return nil, fault.New(fault.InvalidArgument, "a %s takes its options in the query, and no body", r.Method)
-	case !json.Valid(body):
+	}
+	// The routes would stop reading after the first value.
+	if !json.Valid(body) {
 		return nil, fault.New(fault.InvalidArgument, "the body is not one JSON value")
 	}
-	return body, err
+	return body, nil
+}
+
+func (a *API) handleRouteError(
+	_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, err error,
+) {
+	a.writeError(w, r, withReason(err))
 }
 
 // withReason gives grpc-gateway's own errors a reason, as every other error has.
 func withReason(err error) error {
-	switch own := status.Convert(err); {
-	case commonv1.InfoOf(err) != nil:
-	case own.Code() == codes.InvalidArgument:
-		return fault.New(fault.InvalidArgument, "%s", fault.Shorten(own.Message(), 300))
-	case own.Code() == codes.NotFound || own.Code() == codes.Unimplemented:
-		return fault.New(fault.NotFound, "there is no such route; see /v1/openapi.json")
+	if commonv1.InfoOf(err) != nil {
+		return err
 	}
-	return err
+	switch status.Code(err) {
+	case codes.InvalidArgument:
+		return fault.New(fault.InvalidArgument, "%s", fault.Shorten(status.Convert(err).Message(), 300))
+	case codes.NotFound, codes.Unimplemented:
+		return fault.New(fault.NotFound, "there is no such route; see /v1/openapi.json")
+	default:
+		return err
+	}
 }
 
 // writeError answers with a google.rpc.Status.
 func (a *API) writeError(w http.ResponseWriter, r *http.Request, err error) {
-	failure := a.site.Failure(w, r, err)
+	failure := a.errors.Prepare(w, r, err)
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(failure.Status)
-	_ = encoding.NewEncoder(w).Encode(failure.GRPCStatus().Proto()) // Likewise.
+	_ = marshaler.NewEncoder(w).Encode(failure.GRPCStatus().Proto()) // A client that has gone cannot be told.
 }

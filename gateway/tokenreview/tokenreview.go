@@ -1,98 +1,142 @@
-// Package tokenreview answers the token webhook of a Kubernetes API server.
+// Package tokenreview serves TokenReview, which a Kubernetes API server calls as its token webhook.
+//
+// Two credentials are in play: the caller's own, which must allow reviews, and the token under review.
 package tokenreview
 
 import (
+	"context"
 	"net/http"
 	"slices"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"google.golang.org/grpc"
+
+	"github.com/sekisho/sekisho/gateway/internal/apiguard"
+	"github.com/sekisho/sekisho/gateway/internal/credentials"
+	"github.com/sekisho/sekisho/gateway/internal/respond"
+	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/rpc"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
 const (
 	// scopesKey is where OpenShift's authorizer looks for a token's scopes.
 	scopesKey = "scopes.authorization.openshift.io"
-	// maxTokenBytes is the most that ReviewToken takes. An API server passes on longer ones.
+	// maxTokenBytes is the most that ReviewToken takes. An API server passes on longer tokens.
 	maxTokenBytes = 64 << 10
 )
 
-// Reviews serves TokenReview.
-type Reviews struct {
-	site *web.Site
+// tokenIssuer is the part of that service that this package calls.
+type tokenIssuer interface {
+	ReviewToken(context.Context, *issuerv1.ReviewTokenRequest, ...grpc.CallOption) (*issuerv1.ReviewTokenResponse, error)
 }
 
-// New returns the TokenReview routes of a site.
-func New(site *web.Site) *Reviews {
-	return &Reviews{site: site}
+// Reviews serves TokenReview.
+type Reviews struct {
+	issuer tokenIssuer
+	guard  *apiguard.Guard
+	gate   rpc.Gate
+	audit  *audit.Trail
+	errors respond.Errors
+}
+
+// New returns the TokenReview routes. A caller that gate refuses is recorded in trail.
+func New(issuer tokenIssuer, guard *apiguard.Guard, gate rpc.Gate, trail *audit.Trail, errs respond.Errors) *Reviews {
+	return &Reviews{issuer: issuer, guard: guard, gate: gate, audit: trail, errors: errs}
 }
 
 // Mount adds the routes.
 func (t *Reviews) Mount(mux *http.ServeMux) {
-	for root, version := range map[string]string{"oauth.openshift.io/v1": v1, v1: v1, v1beta1: v1beta1} {
-		handler := func(w http.ResponseWriter, r *http.Request) {
-			if answer, err := t.review(w, r, version); err != nil {
-				t.site.KubeFailure(w, r, err)
-			} else {
-				web.JSON(w, http.StatusCreated, answer)
-			}
-		}
-		mux.HandleFunc("POST /apis/"+root+"/tokenreviews", handler)
-		// An API server drops the query of the URL in its kubeconfig, so the scope can be in the path too.
-		mux.HandleFunc("POST /apis/"+root+"/tokenreviews/scope/{scope...}", handler)
-	}
+	t.mount(mux, "/apis/"+apiVersionV1, apiVersionV1)
+	t.mount(mux, "/apis/"+apiVersionV1beta1, apiVersionV1beta1)
+	t.mount(mux, "/apis/oauth.openshift.io/v1", apiVersionV1)
 }
 
-func (t *Reviews) review(w http.ResponseWriter, r *http.Request, version string) (answer, error) {
-	if err := t.site.Admit(r, ""); err != nil {
-		return answer{}, err
+func (t *Reviews) mount(mux *http.ServeMux, prefix, defaultVersion string) {
+	handler := func(w http.ResponseWriter, r *http.Request) {
+		if err := t.serve(w, r, defaultVersion); err != nil {
+			t.errors.KubeStatus(w, r, err)
+		}
 	}
-	asked, err := t.read(w, r, version)
+	mux.HandleFunc("POST "+prefix+"/tokenreviews", handler)
+	// An API server drops the query of the URL in its kubeconfig, so the scope can be in the path too.
+	mux.HandleFunc("POST "+prefix+"/tokenreviews/scope/{scope...}", handler)
+}
+
+func (t *Reviews) serve(w http.ResponseWriter, r *http.Request, defaultVersion string) error {
+	if err := t.guard.Admit(r, ""); err != nil {
+		return err
+	}
+	req, err := t.readRequest(w, r, defaultVersion)
 	if err != nil {
-		if refusal := t.checkCaller(r); refusal != nil {
-			err = refusal
+		// Only a caller who may review tokens is told what is wrong with the request.
+		if refusal := t.authorizeCaller(r); refusal != nil {
+			return refusal
 		}
-		return answer{}, err
+		return err
 	}
-	verdict, err := t.judge(r, asked)
-	return answer{Kind: kind, APIVersion: asked.APIVersion, Status: verdict}, err
+	status, err := t.review(r, req)
+	if err != nil {
+		return err
+	}
+	respond.JSON(w, http.StatusCreated, reviewResponse{Kind: kind, APIVersion: req.APIVersion, Status: status})
+	return nil
 }
 
-// judge gives an error only when there is no verdict: an API server remembers a "no", but asks again after an error.
-func (t *Reviews) judge(r *http.Request, asked question) (verdict, error) {
-	if len(asked.Spec.Token) > maxTokenBytes {
-		return verdict{Error: "the token is over the limit of 64 KiB"}, t.checkCaller(r)
+// review returns an error only when it cannot say whether the token is valid. An API server caches a status of "not
+// authenticated", but asks again after an error.
+func (t *Reviews) review(r *http.Request, req *reviewRequest) (reviewStatus, error) {
+	if len(req.Spec.Token) > maxTokenBytes {
+		if err := t.authorizeCaller(r); err != nil {
+			return reviewStatus{}, err
+		}
+		return reviewStatus{Error: "the token is over the limit of 64 KiB"}, nil
 	}
-	review, err := t.site.Issuer.ReviewToken(web.AsCaller(r), &issuerv1.ReviewTokenRequest{
-		Token: asked.Spec.Token, Scopes: asked.scopes, Audiences: asked.Spec.Audiences,
+
+	// token-issuer authorizes the caller and reviews the token, in one RPC.
+	review, err := t.issuer.ReviewToken(credentials.AsCaller(r), &issuerv1.ReviewTokenRequest{
+		Token:     req.Spec.Token,
+		Scopes:    req.scopes,
+		Audiences: req.Spec.Audiences,
 	})
-	switch {
-	case fault.Is(err, fault.TokenInvalid) && web.Presented(r).Token != "":
-		// The reason is the same for the caller's own token as for the one under review.
-		return verdict{Error: fault.From(err).Message}, t.checkCaller(r)
-	case fault.Is(err, fault.TokenInvalid) || fault.Is(err, fault.ScopeInsufficient):
-		return verdict{Error: fault.From(err).Message}, nil
-	case err != nil:
-		return verdict{}, err
+	if fault.Is(err, fault.TokenInvalid) && credentials.BearerToken(r) != "" {
+		// The invalid token may be the caller's own, and not the one under review. The reason is the same for both.
+		if refusal := t.authorizeCaller(r); refusal != nil {
+			return reviewStatus{}, refusal
+		}
 	}
+	if fault.Is(err, fault.TokenInvalid) || fault.Is(err, fault.ScopeInsufficient) {
+		return reviewStatus{Error: fault.From(err).Message}, nil
+	}
+	if err != nil {
+		return reviewStatus{}, err
+	}
+	return authenticatedStatus(req.Spec, review), nil
+}
+
+// authorizeCaller checks that the caller may review tokens, by the rule that token-issuer applies to ReviewToken.
+func (t *Reviews) authorizeCaller(r *http.Request) error {
+	ctx := audit.With(r.Context(), t.audit)
+	return t.gate.Check(ctx, credentials.Presented(r), issuerv1.TokenIssuerService_ReviewToken_FullMethodName)
+}
+
+func authenticatedStatus(spec reviewSpec, review *issuerv1.ReviewTokenResponse) reviewStatus {
 	token := review.GetToken()
-	return verdict{
+	// For a token without audiences this stays empty, which an API server reads as its own audience and no other.
+	var audiences []string
+	for _, audience := range spec.Audiences {
+		if slices.Contains(token.GetAudiences(), audience) {
+			audiences = append(audiences, audience)
+		}
+	}
+	return reviewStatus{
 		Authenticated: true,
 		User: userInfo{
-			Username: token.GetPrincipal().GetName(), UID: token.GetPrincipal().GetUid(), Groups: review.GetGroups(),
-			Extra: map[string][]string{scopesKey: token.GetScopes()},
+			Username: token.GetPrincipal().GetName(),
+			UID:      token.GetPrincipal().GetUid(),
+			Groups:   review.GetGroups(),
+			Extra:    map[string][]string{scopesKey: token.GetScopes()},
 		},
-		// For a token without audiences this is empty, which an API server reads as its own and no other.
-		Audiences: slices.DeleteFunc(asked.Spec.Audiences, func(name string) bool { return !slices.Contains(token.GetAudiences(), name) }),
-	}, nil
-}
-
-// checkCaller returns nil when the caller may review tokens. A service checks the caller before the request,
-// so only such a caller is told that an empty one is invalid.
-func (t *Reviews) checkCaller(r *http.Request) error {
-	_, err := t.site.Issuer.ReviewToken(web.AsCaller(r), &issuerv1.ReviewTokenRequest{})
-	if fault.Is(err, fault.InvalidArgument) {
-		return nil
+		Audiences: audiences,
 	}
-	return err
 }

@@ -3,42 +3,45 @@ package tokenreview
 import (
 	"cmp"
 	"encoding/json"
-	"mime"
 	"net/http"
 
-	"github.com/sekisho/sekisho/gateway/internal/web"
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/scope"
 )
 
-// The two versions have the same fields.
+// The two versions of TokenReview have the same fields.
 const (
-	kind    = "TokenReview"
-	v1      = "authentication.k8s.io/v1"
-	v1beta1 = "authentication.k8s.io/v1beta1"
+	kind              = "TokenReview"
+	apiVersionV1      = "authentication.k8s.io/v1"
+	apiVersionV1beta1 = "authentication.k8s.io/v1beta1"
 )
 
-type question struct {
-	Kind       string `json:"kind"`
-	APIVersion string `json:"apiVersion"`
-	Spec       struct {
-		Token     string   `json:"token"`
-		Audiences []string `json:"audiences"`
-	} `json:"spec"`
+// reviewRequest is a TokenReview as the caller sends it.
+type reviewRequest struct {
+	Kind       string     `json:"kind"`
+	APIVersion string     `json:"apiVersion"`
+	Spec       reviewSpec `json:"spec"`
 
+	// scopes come from the URL. The token must have one of them.
 	scopes []string
 }
 
-// answer has an empty spec, so that the token is not sent back.
-type answer struct {
-	Kind       string   `json:"kind"`
-	APIVersion string   `json:"apiVersion"`
-	Metadata   struct{} `json:"metadata"`
-	Spec       struct{} `json:"spec"`
-	Status     verdict  `json:"status"`
+type reviewSpec struct {
+	Token     string   `json:"token"`
+	Audiences []string `json:"audiences"`
 }
 
-type verdict struct {
+// reviewResponse is a TokenReview with its status. Its spec is empty, so that the token is not sent back.
+type reviewResponse struct {
+	Kind       string       `json:"kind"`
+	APIVersion string       `json:"apiVersion"`
+	Metadata   struct{}     `json:"metadata"`
+	Spec       struct{}     `json:"spec"`
+	Status     reviewStatus `json:"status"`
+}
+
+type reviewStatus struct {
 	Authenticated bool     `json:"authenticated"`
 	User          userInfo `json:"user,omitzero"`
 	Audiences     []string `json:"audiences,omitempty"`
@@ -52,36 +55,47 @@ type userInfo struct {
 	Extra    map[string][]string `json:"extra"`
 }
 
-// read takes either version on any route, since an API server posts to its kubeconfig's URL whichever it speaks.
-// The route's version is for a body that names none.
-func (t *Reviews) read(w http.ResponseWriter, r *http.Request, version string) (asked question, err error) {
-	if asked.scopes, err = readScopes(r); err != nil {
-		return asked, err
-	}
-	body, err := t.site.APIBody(w, r)
+// readRequest accepts either version on any route, since an API server posts to its kubeconfig's URL whichever
+// version it speaks. defaultVersion is for a body that names none.
+func (t *Reviews) readRequest(w http.ResponseWriter, r *http.Request, defaultVersion string) (*reviewRequest, error) {
+	scopes, err := readScopes(r)
 	if err != nil {
-		return asked, err
+		return nil, err
 	}
-	if json.Unmarshal(body, &asked) != nil {
+	body, err := t.guard.Body(w, r)
+	if err != nil {
+		return nil, err
+	}
+	req := &reviewRequest{scopes: scopes}
+	if err := json.Unmarshal(body, req); err != nil {
 		// The library's message may quote the token.
-		mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-		return asked, fault.New(fault.InvalidArgument, "the body, sent as %q, is not a TokenReview in JSON", fault.Shorten(mediaType, 100))
+		return nil, fault.New(fault.InvalidArgument,
+			"the body, sent as %q, is not a TokenReview in JSON", fault.Shorten(httpreq.MediaType(r), 100))
 	}
-	var v fault.Violations
-	if asked.APIVersion = cmp.Or(asked.APIVersion, version); asked.APIVersion != v1 && asked.APIVersion != v1beta1 {
-		v.Addf("apiVersion", "must be %s or %s", v1, v1beta1)
+	req.APIVersion = cmp.Or(req.APIVersion, defaultVersion)
+	if err := req.validate(); err != nil {
+		return nil, err
 	}
-	if cmp.Or(asked.Kind, kind) != kind {
-		v.Addf("kind", "must be %s", kind)
-	}
-	if asked.Spec.Token == "" {
-		v.Addf("spec.token", "may not be empty")
-	}
-	return asked, v.Err()
+	return req, nil
 }
 
+func (req *reviewRequest) validate() error {
+	var violations fault.Violations
+	if req.APIVersion != apiVersionV1 && req.APIVersion != apiVersionV1beta1 {
+		violations.Addf("apiVersion", "must be %s or %s", apiVersionV1, apiVersionV1beta1)
+	}
+	if req.Kind != "" && req.Kind != kind {
+		violations.Addf("kind", "must be %s", kind)
+	}
+	if req.Spec.Token == "" {
+		violations.Addf("spec.token", "may not be empty")
+	}
+	return violations.Err()
+}
+
+// readScopes reads the scopes in the path or in the query.
 func readScopes(r *http.Request) ([]string, error) {
-	params, err := web.ParseQuery(r.URL.RawQuery, "scope")
+	params, err := httpreq.ParseQuery(r.URL.RawQuery, "scope")
 	if err != nil {
 		return nil, err
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sekisho/sekisho/gateway"
+	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/rpc"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
@@ -113,6 +114,7 @@ type Fixture struct {
 	t        *testing.T
 	gateway  *gateway.Gateway
 	services *services
+	audit    strings.Builder
 }
 
 // New returns a gateway with one password provider, named "local". configure may be nil.
@@ -124,13 +126,15 @@ func New(t *testing.T, configure func(*config.Config)) *Fixture {
 		t:        t,
 		services: &services{t: t, replies: defaultReplies()},
 	}
+	log := slog.New(slog.DiscardHandler)
 	f.gateway = gateway.New(gateway.Backend{
 		Authenticator: authnv1.NewAuthenticatorServiceClient(f.services),
 		Mapper:        mapperv1.NewIdentityMapperServiceClient(f.services),
 		Issuer:        issuerv1.NewTokenIssuerServiceClient(f.services),
 		Policy:        policyv1.NewUserAgentPolicyServiceClient(f.services),
 		Identity:      &rpc.Identity{},
-		Log:           slog.New(slog.DiscardHandler),
+		Log:           log,
+		Audit:         audit.New(&f.audit, log),
 		Now:           func() time.Time { return f.Now },
 	})
 	f.Reload(configure)

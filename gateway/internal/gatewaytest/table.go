@@ -46,6 +46,8 @@ type Want struct {
 	Calls []string
 	// Sent is the request of one of those RPCs.
 	Sent proto.Message
+	// Audit is a part of what the gateway itself wrote to the audit trail.
+	Audit string
 }
 
 // Run runs the valid case and each variation of it, each against a new gateway.
@@ -93,6 +95,9 @@ func (f *Fixture) Check(want Want, got Response) {
 	}
 	if want.JSON != "" {
 		assert.JSONEq(t, want.JSON, got.Body)
+	}
+	if want.Audit != "" {
+		assert.Contains(t, f.audit.String(), want.Audit)
 	}
 	for name, held := range want.Cookies {
 		assert.Equal(t, held, f.Cookies[name] != "", "whether the browser holds the cookie %s", name)

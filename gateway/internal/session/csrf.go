@@ -9,50 +9,53 @@ import (
 	"github.com/sekisho/sekisho/internal/opaque"
 )
 
-var csrfShape = regexp.MustCompile(`^[\w-]{43}$`)
+// csrfPattern matches what opaque.Random returns.
+var csrfPattern = regexp.MustCompile(`^[\w-]{43}$`)
 
-func csrfOf(r *http.Request) string {
+// csrfCookie returns the browser's CSRF token, or "".
+func csrfCookie(r *http.Request) string {
 	for _, cookie := range r.CookiesNamed(config.CSRFCookie) {
-		if csrfShape.MatchString(cookie.Value) {
+		if csrfPattern.MatchString(cookie.Value) {
 			return cookie.Value
 		}
 	}
 	return ""
 }
 
-// CSRF returns the value that this browser's forms must carry, giving it one if it has none. Call it once
-// for a response.
-func (j *Jar) CSRF(w http.ResponseWriter, r *http.Request) string {
-	value := csrfOf(r)
-	if value == "" {
-		value = opaque.Random()
-		j.set(w, config.CSRFCookie, value)
+// CSRFToken returns the token that this browser's forms must carry, and sets the cookie if the browser has none.
+// Call it only once for a response, since a second call would give a new browser a second token.
+func (j *Jar) CSRFToken(w http.ResponseWriter, r *http.Request) string {
+	if token := csrfCookie(r); token != "" {
+		return token
 	}
-	return value
+	token := opaque.Random()
+	http.SetCookie(w, j.newCookie(config.CSRFCookie, token))
+	return token
 }
 
-// IsOwnForm reports whether a POST came from a page that this site gave this browser.
-func IsOwnForm(r *http.Request, csrf string) bool {
+// IsOwnForm reports whether a POST with this CSRF token came from a page that this site gave this browser.
+func IsOwnForm(r *http.Request, token string) bool {
 	// A sibling host, or another port, can plant a cookie. It cannot forge this header.
 	if from := r.Header.Get("Sec-Fetch-Site"); from == "cross-site" || from == "same-site" {
 		return false
 	}
-	own := csrfOf(r)
-	return own != "" && subtle.ConstantTimeCompare([]byte(own), []byte(csrf)) == 1
+	expected := csrfCookie(r)
+	return expected != "" && subtle.ConstantTimeCompare([]byte(expected), []byte(token)) == 1
 }
 
-// Verifier returns a PKCE verifier that only this browser can produce, or "" when it has no cookie. It ties a
-// login for one of the gateway's own pages to the browser that began it.
-func Verifier(r *http.Request) string {
-	if csrf := csrfOf(r); csrf != "" {
-		return verifierFor(csrf)
+// CodeVerifier returns a PKCE verifier that only this browser can produce, or "" when it has no CSRF cookie. It ties
+// a login to the browser that began it.
+func CodeVerifier(r *http.Request) string {
+	token := csrfCookie(r)
+	if token == "" {
+		return ""
 	}
-	return ""
+	return deriveVerifier(token)
 }
 
-// Challenge returns the S256 challenge for this browser's Verifier.
-func (j *Jar) Challenge(w http.ResponseWriter, r *http.Request) string {
-	return opaque.Hash(verifierFor(j.CSRF(w, r)))
+// CodeChallenge returns the S256 challenge for this browser's CodeVerifier. It calls CSRFToken.
+func (j *Jar) CodeChallenge(w http.ResponseWriter, r *http.Request) string {
+	return opaque.Hash(deriveVerifier(j.CSRFToken(w, r)))
 }
 
-func verifierFor(csrf string) string { return opaque.Hash("verifier:" + csrf) }
+func deriveVerifier(csrfToken string) string { return opaque.Hash("verifier:" + csrfToken) }

@@ -1,4 +1,4 @@
-package web
+package respond
 
 import (
 	"net/http"
@@ -17,20 +17,23 @@ var statusReasons = map[int]metav1.StatusReason{
 	http.StatusServiceUnavailable:    metav1.StatusReasonServiceUnavailable,
 }
 
-// KubeStatus answers with a Kubernetes Status, whose code is the response's.
+// KubeStatus writes a Kubernetes Status, whose code is also the response's.
 func KubeStatus(w http.ResponseWriter, status metav1.Status) {
-	status.TypeMeta, status.Status = metav1.TypeMeta{Kind: "Status", APIVersion: "v1"}, metav1.StatusFailure
+	status.TypeMeta = metav1.TypeMeta{Kind: "Status", APIVersion: "v1"}
+	status.Status = metav1.StatusFailure
 	if status.Code == http.StatusOK {
 		status.Status = metav1.StatusSuccess
 	}
 	JSON(w, int(status.Code), status)
 }
 
-// KubeFailure answers with err as a Kubernetes Status.
-func (s *Site) KubeFailure(w http.ResponseWriter, r *http.Request, err error) {
-	failure := s.Failure(w, r, err)
+// KubeStatus writes err as a Kubernetes Status.
+func (e Errors) KubeStatus(w http.ResponseWriter, r *http.Request, err error) {
+	failure := e.Prepare(w, r, err)
 	KubeStatus(w, metav1.Status{
-		Code:   int32(failure.Status), //nolint:gosec // An HTTP status.
-		Reason: statusReasons[failure.Status], Message: failure.Message, Details: &metav1.StatusDetails{},
+		Code:    int32(failure.Status), //nolint:gosec // An HTTP status fits.
+		Reason:  statusReasons[failure.Status],
+		Message: failure.Message,
+		Details: &metav1.StatusDetails{},
 	})
 }

@@ -1,0 +1,86 @@
+package account
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/sekisho/sekisho/gateway/internal/httpreq"
+	"github.com/sekisho/sekisho/gateway/pages"
+	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/paging"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+)
+
+// These bound the tokens that the page reads. A user who has more can still revoke them all.
+const (
+	tokenPageSize = 1000
+	maxTokenPages = 10
+)
+
+// show renders the account page.
+func (a *Account) show(ctx context.Context, w http.ResponseWriter, r *http.Request, token string) error {
+	query := r.URL.Query()
+	self, err := a.mapper.GetSelf(ctx, &mapperv1.GetSelfRequest{})
+	if err != nil {
+		return err
+	}
+	tokens, err := a.tokensNewestFirst(ctx)
+	if err != nil {
+		return err
+	}
+	rules, err := a.issuer.GetPersonalTokenRules(ctx, &issuerv1.GetPersonalTokenRulesRequest{})
+	if err != nil {
+		return err
+	}
+	grants, err := a.issuer.ListGrants(ctx, &issuerv1.ListGrantsRequest{
+		Own:       true,
+		PageToken: httpreq.ToUTF8(query.Get("grants")),
+	})
+	if err != nil {
+		return err
+	}
+	outcome, err := a.outcomeCookie.Take(w, r)
+	if err != nil {
+		return err
+	}
+	digest, _ := opaque.Digest(token)          // The services have just accepted the token.
+	skip, _ := strconv.Atoi(query.Get("skip")) // Anything but a number means the first page.
+	return a.pages.Account(w, r, pages.Account{
+		Self:     self,
+		Tokens:   tokens,
+		Skip:     min(max(skip, 0), len(tokens)),
+		Longest:  rules.GetMaxLifetime().AsDuration(),
+		Grants:   grants,
+		OwnToken: opaque.Prefix + digest,
+		Outcome:  outcome,
+		CSRF:     a.jar.CSRFToken(w, r),
+	})
+}
+
+// tokensNewestFirst sorts the user's tokens here, since the service lists them by name.
+func (a *Account) tokensNewestFirst(ctx context.Context) ([]*issuerv1.Token, error) {
+	fetch := func(pageToken string) (*issuerv1.ListTokensResponse, error) {
+		req := &issuerv1.ListTokensRequest{Own: true, PageSize: tokenPageSize, PageToken: pageToken}
+		return a.issuer.ListTokens(ctx, req)
+	}
+	var tokens []*issuerv1.Token
+	pagesRead := 0
+	for page, err := range paging.Pages(fetch) {
+		if err != nil {
+			return nil, err
+		}
+		tokens = append(tokens, page.GetTokens()...)
+		pagesRead++
+		if pagesRead == maxTokenPages {
+			break
+		}
+	}
+	slices.SortFunc(tokens, func(x, y *issuerv1.Token) int { return createTime(y).Compare(createTime(x)) })
+	return tokens, nil
+}
+
+func createTime(token *issuerv1.Token) time.Time { return token.GetMetadata().GetCreateTime().AsTime() }

@@ -1,0 +1,59 @@
+package login
+
+import (
+	"net/http"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+)
+
+// sessionLogin is a Login as the session cookie holds it.
+type sessionLogin struct {
+	User     string    `json:"user"`
+	UID      string    `json:"uid"`
+	Epoch    string    `json:"epoch"`
+	Identity string    `json:"identity"`
+	Time     time.Time `json:"time"`
+}
+
+// Session returns the login in the session cookie, or nil.
+func (l *Logins) Session(r *http.Request) (*commonv1.Login, error) {
+	stored, err := l.sessionCookie.Get(r)
+	if err != nil {
+		return nil, err
+	}
+	// The cookie expires by the lifetime that it was made with. The config may have shortened that since.
+	if stored == nil || l.now().Sub(stored.Time) >= l.sessionCookie.Lifetime {
+		return nil, nil //nolint:nilnil // Having no session is not an error.
+	}
+	return &commonv1.Login{
+		User:      stored.User,
+		UserUid:   stored.UID,
+		UserEpoch: stored.Epoch,
+		Identity:  stored.Identity,
+		Time:      timestamppb.New(stored.Time),
+	}, nil
+}
+
+func (l *Logins) startSession(w http.ResponseWriter, r *http.Request, login *commonv1.Login) error {
+	l.loggedOutCookie.Clear(w, r)
+	return l.sessionCookie.Set(w, r, &sessionLogin{
+		User:     login.GetUser(),
+		UID:      login.GetUserUid(),
+		Epoch:    login.GetUserEpoch(),
+		Identity: login.GetIdentity(),
+		Time:     login.GetTime().AsTime(),
+	})
+}
+
+// EndSession removes the session cookie.
+func (l *Logins) EndSession(w http.ResponseWriter, r *http.Request) {
+	l.sessionCookie.Clear(w, r)
+}
+
+// NoteLogout makes the next login at a provider's own site ask who this is.
+func (l *Logins) NoteLogout(w http.ResponseWriter, r *http.Request) error {
+	return l.loggedOutCookie.Set(w, r, true)
+}
