@@ -83,7 +83,11 @@ func TestChallenge(t *testing.T) {
 	}, {
 		Name:    "an authenticating proxy",
 		Replies: gt.Replies{"ListProviders": gt.Providers(gt.PasswordProvider("local"), proxyProvider())},
-		Want:    gt.Want{Status: http.StatusFound, Location: "https://proxy.example/challenge?client_id=cli", Calls: checkOnly},
+		Want: gt.Want{
+			Status:   http.StatusFound,
+			Location: "https://proxy.example/challenge?client_id=cli",
+			Calls:    checkOnly,
+		},
 	}, {
 		Name:   "a proxy's header is passed on once, with who sent it",
 		Header: gt.Values{"X-Remote-User": "alice"},
@@ -110,7 +114,11 @@ func TestBeginBrowserLogin(t *testing.T) {
 	redirect := func(location string) gt.Want {
 		return gt.Want{Status: http.StatusFound, Location: location, Calls: checkOnly}
 	}
-	selection := gt.Want{Status: http.StatusOK, Body: `href="/oauth/authorize?client_id=app&amp;idp=local"`, Calls: checkOnly}
+	selection := gt.Want{
+		Status: http.StatusOK,
+		Body:   `href="/oauth/authorize?client_id=app&amp;idp=local"`,
+		Calls:  checkOnly,
+	}
 	twoProviders := gt.Replies{"ListProviders": gt.Providers(gt.PasswordProvider("local"), gt.PasswordProvider("ldap"))}
 
 	gt.Run(t, gt.Case{
@@ -136,7 +144,8 @@ func TestBeginBrowserLogin(t *testing.T) {
 	}, {
 		Name:    "an authenticating proxy",
 		Replies: gt.Replies{"ListProviders": gt.Providers(proxyProvider())},
-		Want:    redirect("https://proxy.example/login?then=" + url.QueryEscape(gt.PublicURL+"/oauth/authorize?client_id=app")),
+		Want: redirect("https://proxy.example/login?then=" +
+			url.QueryEscape(gt.PublicURL+"/oauth/authorize?client_id=app")),
 	}, {
 		Name:    "a redirect provider's login begins at the public host",
 		Header:  gt.Values{"X-Forwarded-Host": "alias.example"},

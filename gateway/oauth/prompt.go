@@ -21,8 +21,10 @@ const (
 
 // These answer prompt=none when a page would have to be shown.
 var (
-	errLoginRequired   = withErrorCode("login_required", fault.New(fault.AccessDenied, "the user would have to log in"))
-	errConsentRequired = withErrorCode("consent_required", fault.New(fault.AccessDenied, "the user would have to be asked"))
+	errLoginRequired = withErrorCode("login_required",
+		fault.New(fault.AccessDenied, "the user would have to log in"))
+	errConsentRequired = withErrorCode("consent_required",
+		fault.New(fault.AccessDenied, "the user would have to be asked"))
 )
 
 // promptOptions are what the parameters "prompt" and "max_age" ask of the login.

@@ -129,7 +129,8 @@ func TestToken(t *testing.T) {
 	}, {
 		Name: "a body over the limit",
 		Form: gt.Values{"code": strings.Repeat("x", 64<<10)},
-		Want: oauthError(http.StatusRequestEntityTooLarge, "invalid_request", "the request body is over the limit of 64 KiB"),
+		Want: oauthError(http.StatusRequestEntityTooLarge, "invalid_request",
+			"the request body is over the limit of 64 KiB"),
 	}, {
 		Name:   "the client's credentials in the form",
 		Header: gt.Values{"Authorization": ""},

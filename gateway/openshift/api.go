@@ -129,5 +129,6 @@ func (a *API) serveGuarded(w http.ResponseWriter, r *http.Request, tokenName str
 
 // unknownResource answers for projects and the rest of OpenShift. "oc login" carries on after the 404.
 func unknownResource(http.ResponseWriter, *http.Request) error {
-	return localError(http.StatusNotFound, metav1.StatusReasonNotFound, "the server could not find the requested resource")
+	return localError(http.StatusNotFound, metav1.StatusReasonNotFound,
+		"the server could not find the requested resource")
 }

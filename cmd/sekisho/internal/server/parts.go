@@ -92,6 +92,7 @@ func (s *server) wire() error {
 			Policy:        policyv1.NewUserAgentPolicyServiceClient(connect(pki.Gateway, pki.UserAgentPolicy)),
 			Identity:      &s.identity,
 			Log:           s.log,
+			Audit:         s.rpc.Audit,
 		})
 		s.onConfig(s.gateway.Prepare)
 		if !s.InsecureHTTP {
