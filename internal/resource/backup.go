@@ -11,47 +11,72 @@ import (
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
 
-// Backup returns a page of the tables' records. Its token is the revision being read and the last key.
+// maxBackupPageRecords limits a page of a backup, along with maxPageBytes.
+const maxBackupPageRecords = 5000
+
+// Backup returns a page of the tables' records, as they are stored. It goes through the tables in order, and a page
+// never spans two. Every page of one backup is read at the same etcd revision.
 func Backup(ctx context.Context, s *store.Store, token string, tables ...store.Table) (*commonv1.BackupPage, error) {
-	at, after, err := backupPlace(ctx, s, token, tables[0])
+	cursor, err := backupCursorFor(ctx, s, token, tables[0])
 	if err != nil {
 		return nil, err
 	}
-	place := slices.Index(tables, after.Table())
-	if place < 0 {
+	tableIndex := slices.Index(tables, cursor.after.Table())
+	if tableIndex < 0 {
 		return nil, fault.Invalid("page_token", "belongs to another backup")
 	}
-	const mostRecords = 5000
-	entries, more, err := s.ScanAt(ctx, at, tables[place].Prefix(), after, mostRecords)
+	entries, more, err := s.ScanAt(ctx, cursor.revision, tables[tableIndex].Prefix(), cursor.after, maxBackupPageRecords)
 	if err != nil {
 		return nil, err
 	}
-	page, bytes := &commonv1.BackupPage{Format: store.Format}, 0
+
+	page := &commonv1.BackupPage{Format: store.Format}
+	pageBytes := 0
 	for _, entry := range entries {
-		if bytes += len(entry.Key) + len(entry.Value); bytes > maxPageBytes && len(page.GetRecords()) > 0 {
+		pageBytes += len(entry.Key) + len(entry.Value)
+		// A page always takes its first record, however large, so that the backup advances.
+		if pageBytes > maxPageBytes && len(page.GetRecords()) > 0 {
 			more = true
 			break
 		}
-		page.Records, after = append(page.Records, &commonv1.StoredRecord{Key: string(entry.Key), Value: entry.Value}), entry.Key
+		page.Records = append(page.Records, &commonv1.StoredRecord{Key: string(entry.Key), Value: entry.Value})
+		cursor.after = entry.Key
 	}
-	if !more && place+1 < len(tables) {
-		more, after = true, tables[place+1].Prefix()
-	}
-	if more {
-		page.NextPageToken = at.String() + ":" + string(after)
+
+	switch {
+	case more:
+		page.NextPageToken = cursor.pageToken()
+	case tableIndex+1 < len(tables):
+		cursor.after = tables[tableIndex+1].Prefix()
+		page.NextPageToken = cursor.pageToken()
 	}
 	return page, nil
 }
 
-func backupPlace(ctx context.Context, s *store.Store, token string, first store.Table) (at store.Revision, after store.Key, err error) {
+// backupCursor is how far a backup has got.
+type backupCursor struct {
+	revision store.Revision
+	// after is the last key that was returned, or the prefix of a table that has not been started.
+	after store.Key
+}
+
+func (c backupCursor) pageToken() string {
+	return c.revision.String() + ":" + string(c.after)
+}
+
+// backupCursorFor parses a page token. An empty token starts a backup at etcd's current revision.
+func backupCursorFor(ctx context.Context, s *store.Store, token string, firstTable store.Table) (backupCursor, error) {
 	if token == "" {
-		at, err = s.Revision(ctx)
-		return at, first.Prefix(), err
+		revision, err := s.Revision(ctx)
+		if err != nil {
+			return backupCursor{}, err
+		}
+		return backupCursor{revision: revision, after: firstTable.Prefix()}, nil
 	}
-	number, key, _ := strings.Cut(token, ":")
-	revision, err := strconv.ParseInt(number, 10, 64)
+	revisionText, key, _ := strings.Cut(token, ":")
+	revision, err := strconv.ParseInt(revisionText, 10, 64)
 	if err != nil || revision <= 0 {
-		return 0, "", fault.Invalid("page_token", "is not one that this server gave out")
+		return backupCursor{}, fault.Invalid("page_token", "is not one that this server gave out")
 	}
-	return store.Revision(revision), store.Key(key), nil
+	return backupCursor{revision: store.Revision(revision), after: store.Key(key)}, nil
 }

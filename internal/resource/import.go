@@ -1,9 +1,7 @@
 package resource
 
 import (
-	"cmp"
 	"context"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/proto"
@@ -13,54 +11,57 @@ import (
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
 
-// ImportedMeta is NewMeta, keeping the UID and the creation time that given has.
-func ImportedMeta(name string, given *commonv1.ObjectMeta, now time.Time) *commonv1.ObjectMeta {
-	meta := NewMeta(name, given, now)
-	meta.Uid = cmp.Or(given.GetUid(), meta.GetUid())
-	if given.GetCreateTime().IsValid() {
-		meta.CreateTime = given.GetCreateTime()
-	}
-	return meta
-}
+const (
+	// importConcurrency is how many records are imported at once, so that the store can batch their transactions.
+	importConcurrency = 64
+	// maxImportMessageBytes limits the explanation that is returned for one record.
+	maxImportMessageBytes = 1000
+)
 
-// ExpectSame refuses to take a stored resource for the one being imported when their UIDs differ.
-func (k Kind) ExpectSame(stored, given *commonv1.ObjectMeta) error {
-	if cmp.Or(given.GetUid(), stored.GetUid()) != stored.GetUid() {
-		return fault.New(fault.AlreadyExists, "another %s named %q exists, with UID %s; delete it to import this one", k, stored.GetName(), stored.GetUid())
-	}
-	return nil
-}
-
-// Import validates and imports each record, many at once so that they share transactions. A record's own fault
-// is its result. Anything else, such as a lost etcd, fails the call.
-func Import[T proto.Message](ctx context.Context, records []T, one func(context.Context, T) (stored bool, err error)) ([]*commonv1.ImportResult, error) {
-	const atOnce = 64
+// Import validates each record and calls importOne for it, which reports whether it stored anything. It returns one
+// result for each record, in order.
+//
+// A problem with a record goes into that record's result. Any other error, such as an unreachable etcd, fails the call.
+func Import[T proto.Message](
+	ctx context.Context, records []T, importOne func(context.Context, T) (stored bool, err error),
+) ([]*commonv1.ImportResult, error) {
 	results := make([]*commonv1.ImportResult, len(records))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(atOnce)
+	group.SetLimit(importConcurrency)
 	for i, record := range records {
 		group.Go(func() error {
-			stored, err := false, rpc.Validate(record)
-			if err == nil {
-				stored, err = one(ctx, record)
-			}
-			results[i], err = importResult(stored, err)
+			var err error
+			results[i], err = importRecord(ctx, record, importOne)
 			return err
 		})
 	}
-	return results, group.Wait()
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	return results, nil
 }
 
-func importResult(stored bool, err error) (*commonv1.ImportResult, error) {
-	switch {
-	case err == nil && stored:
-		return &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_STORED}, nil
-	case err == nil:
-		return &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_PRESENT}, nil
+func importRecord[T proto.Message](
+	ctx context.Context, record T, importOne func(context.Context, T) (stored bool, err error),
+) (*commonv1.ImportResult, error) {
+	if err := rpc.Validate(record); err != nil {
+		return resultForError(err)
 	}
-	const longestMessage = 1000
-	message := fault.Shorten(fault.From(err).Message, longestMessage)
-	switch fault.From(err).Reason {
+	stored, err := importOne(ctx, record)
+	if err != nil {
+		return resultForError(err)
+	}
+	if stored {
+		return &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_STORED}, nil
+	}
+	return &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_PRESENT}, nil
+}
+
+// resultForError turns an error that is about the record into its result. It returns any other error unchanged.
+func resultForError(err error) (*commonv1.ImportResult, error) {
+	failure := fault.From(err)
+	message := fault.Shorten(failure.Message, maxImportMessageBytes)
+	switch failure.Reason {
 	case fault.ReadOnly:
 		return &commonv1.ImportResult{Outcome: commonv1.ImportOutcome_IMPORT_OUTCOME_SKIPPED, Message: message}, nil
 	case fault.InvalidArgument, fault.AlreadyExists:

@@ -20,7 +20,7 @@ const (
 	maxPageSize     = 1000
 	// maxPageBytes keeps a page under the 4 MiB that gRPC clients accept by default.
 	maxPageBytes = 2 << 20
-	// maxScanned bounds the work for a page when a selector matches little.
+	// maxScanned bounds the entries that are read for one page when a selector matches few of them.
 	maxScanned = 10 * maxPageSize
 )
 
@@ -32,7 +32,7 @@ type ListRequest interface {
 	GetFieldSelector() string
 }
 
-// Listed is a resource in a list.
+// Listed is a resource that can be listed.
 type Listed interface {
 	Object
 	proto.Message
@@ -40,17 +40,18 @@ type Listed interface {
 
 // Query is a parsed List request for resources of type T.
 type Query[T Listed] struct {
-	// Stride is the most entries that Page loads at once.
-	Stride int
+	// BatchSize is the most entries that Page loads at a time. Lower it for resources that can be large.
+	BatchSize int
 
-	size     int
-	after    store.Key
-	labels   labels.Selector
-	fields   fields.Selector
-	fieldsOf func(T) fields.Set
+	pageSize int
+	// after is the last key that the previous page covered. It is empty for the first page.
+	after         store.Key
+	labelSelector labels.Selector
+	fieldSelector fields.Selector
+	fieldsOf      func(T) fields.Set
 }
 
-// PageSize applies the default and the limit to a requested size.
+// PageSize applies the default and the limit to a requested page size.
 func PageSize(requested int32) int {
 	if requested <= 0 {
 		return defaultPageSize
@@ -58,36 +59,56 @@ func PageSize(requested int32) int {
 	return min(int(requested), maxPageSize)
 }
 
-// NewQuery parses a request. fieldsOf, which may be nil, gives the selectable fields besides metadata.name.
+// NewQuery parses a request. fieldsOf gives the fields besides metadata.name that a field selector may use. It may be
+// nil. Otherwise it must accept a nil resource, with which it is called to learn the names of the fields.
 func NewQuery[T Listed](req ListRequest, fieldsOf func(T) fields.Set) (*Query[T], error) {
-	q := &Query[T]{Stride: maxPageSize, size: PageSize(req.GetPageSize()), fieldsOf: fieldsOf}
+	q := &Query[T]{
+		BatchSize: maxPageSize,
+		pageSize:  PageSize(req.GetPageSize()),
+		fieldsOf:  fieldsOf,
+	}
 	var v fault.Violations
+
 	after, err := base64.RawURLEncoding.DecodeString(req.GetPageToken())
-	if q.after = store.Key(after); err != nil {
+	if err != nil {
 		v.Addf("page_token", "is not one that this server gave out")
 	}
-	q.labels, err = labels.Parse(req.GetLabelSelector())
+	q.after = store.Key(after)
+
+	q.labelSelector, err = labels.Parse(req.GetLabelSelector())
 	v.Check("label_selector", err)
-	q.fields, err = fields.ParseSelector(req.GetFieldSelector())
-	v.Check("field_selector", err)
-	if err == nil {
-		var none T
-		known := q.selectable(none)
-		for _, requirement := range q.fields.Requirements() {
-			if !known.Has(requirement.Field) {
-				v.Addf("field_selector", "%q is not one of %s", requirement.Field, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
-			}
+
+	q.fieldSelector, err = fields.ParseSelector(req.GetFieldSelector())
+	if err != nil {
+		v.Check("field_selector", err)
+	} else {
+		q.checkSelectedFields(&v)
+	}
+
+	if err := v.Err(); err != nil {
+		return nil, err
+	}
+	return q, nil
+}
+
+// checkSelectedFields checks that the field selector uses only fields that T offers.
+func (q *Query[T]) checkSelectedFields(v *fault.Violations) {
+	var zero T
+	known := q.selectableFields(zero)
+	for _, requirement := range q.fieldSelector.Requirements() {
+		if !known.Has(requirement.Field) {
+			knownNames := strings.Join(slices.Sorted(maps.Keys(known)), ", ")
+			v.Addf("field_selector", "%q is not one of %s", requirement.Field, knownNames)
 		}
 	}
-	return q, v.Err()
 }
 
-// Requires returns the value that the selector demands of a field, so that an index can serve the query.
+// Requires returns the value that the field selector requires a field to equal, so that an index can serve the query.
 func (q *Query[T]) Requires(field string) (value string, ok bool) {
-	return q.fields.RequiresExactMatch(field)
+	return q.fieldSelector.RequiresExactMatch(field)
 }
 
-func (q *Query[T]) selectable(object T) fields.Set {
+func (q *Query[T]) selectableFields(object T) fields.Set {
 	set := fields.Set{}
 	if q.fieldsOf != nil {
 		set = q.fieldsOf(object)
@@ -97,22 +118,34 @@ func (q *Query[T]) selectable(object T) fields.Set {
 }
 
 func (q *Query[T]) matches(object T) bool {
-	return object.GetMetadata() != nil && q.labels.Matches(labels.Set(object.GetMetadata().GetLabels())) &&
-		(q.fields.Empty() || q.fields.Matches(q.selectable(object)))
+	meta := object.GetMetadata()
+	if meta == nil {
+		return false // The load function left this entry out.
+	}
+	if !q.labelSelector.Matches(labels.Set(meta.GetLabels())) {
+		return false
+	}
+	return q.fieldSelector.Empty() || q.fieldSelector.Matches(q.selectableFields(object))
 }
 
-// Page returns the query's page of what is stored below prefix. load gives one resource for each entry, or
-// nil for one to leave out.
-func (q *Query[T]) Page(ctx context.Context, s *store.Store, prefix store.Key,
-	load func([]store.Entry) ([]T, error),
+// Page returns the query's page of what is stored below prefix. load must return one resource for each entry, in
+// order, with nil for an entry that is to be left out.
+//
+// A page ends at the requested size, at maxPageBytes, or after maxScanned entries. It may therefore be short, or even
+// empty, without being the last. Only an empty token marks the last page.
+func (q *Query[T]) Page(
+	ctx context.Context, s *store.Store, prefix store.Key, load func([]store.Entry) ([]T, error),
 ) (page []T, nextPageToken string, err error) {
 	if q.after != "" && !strings.HasPrefix(string(q.after), string(prefix)) {
 		return nil, "", fault.Invalid("page_token", "belongs to another list")
 	}
-	after, bytes := q.after, 0
-	for scanned := 0; scanned < maxScanned; {
-		// The more a selector has skipped, the further each read goes.
-		entries, more, err := s.Scan(ctx, prefix, after, min(q.size+scanned, q.Stride))
+	after := q.after
+	pageBytes := 0
+	scanned := 0
+	for scanned < maxScanned && len(page) < q.pageSize {
+		// Each scan asks for more than the last, so that a selector that matches little needs few round trips.
+		limit := min(q.pageSize+scanned, q.BatchSize)
+		entries, more, err := s.Scan(ctx, prefix, after, limit)
 		if err != nil {
 			return nil, "", err
 		}
@@ -122,8 +155,11 @@ func (q *Query[T]) Page(ctx context.Context, s *store.Store, prefix store.Key,
 		}
 		for i, object := range objects {
 			if q.matches(object) {
-				if bytes += proto.Size(object); len(page) == q.size || len(page) > 0 && bytes > maxPageBytes {
-					return page, pageToken(after), nil
+				pageBytes += proto.Size(object)
+				// A page always takes its first resource, however large, so that the list advances.
+				tooLarge := pageBytes > maxPageBytes && len(page) > 0
+				if tooLarge || len(page) == q.pageSize {
+					return page, encodePageToken(after), nil
 				}
 				page = append(page, object)
 			}
@@ -132,20 +168,17 @@ func (q *Query[T]) Page(ctx context.Context, s *store.Store, prefix store.Key,
 		if !more {
 			return page, "", nil
 		}
-		if len(page) == q.size {
-			break
-		}
 		scanned += len(entries)
 	}
-	return page, pageToken(after), nil
+	return page, encodePageToken(after), nil
 }
 
-func pageToken(after store.Key) string {
+func encodePageToken(after store.Key) string {
 	return base64.RawURLEncoding.EncodeToString([]byte(after))
 }
 
-// Each makes a load function for Page out of one that turns a single record into its resource.
-func Each[M proto.Message, T Listed](view func(store.Record[M]) T) func([]store.Entry) ([]T, error) {
+// Each returns a load function for Page that decodes each entry and converts it with toResource.
+func Each[M proto.Message, T Listed](toResource func(store.Record[M]) T) func([]store.Entry) ([]T, error) {
 	return func(entries []store.Entry) ([]T, error) {
 		objects := make([]T, len(entries))
 		for i, entry := range entries {
@@ -153,7 +186,7 @@ func Each[M proto.Message, T Listed](view func(store.Record[M]) T) func([]store.
 			if err != nil {
 				return nil, err
 			}
-			objects[i] = view(record)
+			objects[i] = toResource(record)
 		}
 		return objects, nil
 	}

@@ -9,6 +9,7 @@ import (
 	"k8s.io/apimachinery/pkg/fields"
 
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/paging"
 	"github.com/sekisho/sekisho/internal/resource"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/internal/store/storetest"
@@ -22,15 +23,16 @@ const users store.Table = "users"
 
 type (
 	listRequest = mapperv1.ListUsersRequest
-	pairs       = map[string]string
+	stringMap   = map[string]string
 )
 
-// seed stores the users 00, 01, … with the label parity=0 or parity=1.
+// seed stores the users 00, 01, … with the label parity=0 or parity=1. It also stores a record in a table whose name
+// starts with "users", which no list of users may return.
 func seed(t *testing.T, n int, fullName string) *store.Store {
 	t.Helper()
 	s := storetest.New(t)
 	for i := range n {
-		meta := &commonv1.ObjectMeta{Name: fmt.Sprintf("%02d", i), Labels: pairs{"parity": fmt.Sprint(i % 2)}}
+		meta := &commonv1.ObjectMeta{Name: fmt.Sprintf("%02d", i), Labels: stringMap{"parity": fmt.Sprint(i % 2)}}
 		_, err := s.Update(t.Context(), func(tx *store.Txn) error {
 			tx.Put(users.Key(meta.GetName()), &mapperv1.User{Metadata: meta, FullName: fullName})
 			tx.Put(store.Table("users2").Key("neighbour"), &mapperv1.User{Metadata: meta})
@@ -41,66 +43,83 @@ func seed(t *testing.T, n int, fullName string) *store.Store {
 	return s
 }
 
-// pages follows a list to its end, and gives the names on each page that has any.
-func pages(t *testing.T, s *store.Store, req *listRequest) (all []string, err error) {
+// listPage returns the page of users that req asks for.
+func listPage(t *testing.T, s *store.Store, req *listRequest) (*mapperv1.ListUsersResponse, error) {
 	t.Helper()
-	for {
-		query, err := resource.NewQuery(req, func(u *mapperv1.User) fields.Set { return fields.Set{"fullName": u.GetFullName()} })
-		if err != nil {
-			return nil, err
-		}
-		page, next, err := query.Page(t.Context(), s, users.Prefix(),
-			resource.Each(func(r store.Record[*mapperv1.User]) *mapperv1.User { return r.Value }))
+	query, err := resource.NewQuery(req, func(user *mapperv1.User) fields.Set {
+		return fields.Set{"fullName": user.GetFullName()}
+	})
+	if err != nil {
+		return nil, err
+	}
+	load := resource.Each(func(record store.Record[*mapperv1.User]) *mapperv1.User { return record.Value })
+	page, nextPageToken, err := query.Page(t.Context(), s, users.Prefix(), load)
+	if err != nil {
+		return nil, err
+	}
+	return &mapperv1.ListUsersResponse{Users: page, NextPageToken: nextPageToken}, nil
+}
+
+// listAll follows a list to its end. For each page that is not empty, it returns the names joined by spaces.
+func listAll(t *testing.T, s *store.Store, req *listRequest) []string {
+	t.Helper()
+	fetch := func(pageToken string) (*mapperv1.ListUsersResponse, error) {
+		req.PageToken = pageToken
+		return listPage(t, s, req)
+	}
+	var pages []string
+	for page, err := range paging.Pages(fetch) {
+		require.NoError(t, err)
 		var names []string
-		for _, user := range page {
+		for _, user := range page.GetUsers() {
 			names = append(names, user.GetMetadata().GetName())
 		}
 		if len(names) > 0 {
-			all = append(all, strings.Join(names, " "))
-		}
-		if req.PageToken = next; next == "" {
-			return all, err
+			pages = append(pages, strings.Join(names, " "))
 		}
 	}
+	return pages
 }
 
 func TestPagesAndSelectors(t *testing.T) {
 	s := seed(t, 6, "Ann")
-	for _, c := range []struct {
+	tests := []struct {
 		req  *listRequest
 		want []string
 	}{
-		{&listRequest{}, []string{"00 01 02 03 04 05"}},
-		{&listRequest{PageSize: 3}, []string{"00 01 02", "03 04 05"}},
-		{&listRequest{PageSize: 4}, []string{"00 01 02 03", "04 05"}},
-		{&listRequest{PageSize: 2, LabelSelector: "parity=1"}, []string{"01 03", "05"}},
-		{&listRequest{PageSize: 1, LabelSelector: "parity notin (1)"}, []string{"00", "02", "04"}},
-		{&listRequest{PageSize: 1, FieldSelector: "metadata.name=05"}, []string{"05"}},
-		{&listRequest{LabelSelector: "parity=0", FieldSelector: "fullName=Ann,metadata.name!=02"}, []string{"00 04"}},
-		{&listRequest{LabelSelector: "!parity"}, nil},
-	} {
-		got, err := pages(t, s, c.req)
-		require.NoError(t, err)
-		require.Equal(t, c.want, got, "%v", c.req)
+		{req: &listRequest{}, want: []string{"00 01 02 03 04 05"}},
+		{req: &listRequest{PageSize: 3}, want: []string{"00 01 02", "03 04 05"}},
+		{req: &listRequest{PageSize: 4}, want: []string{"00 01 02 03", "04 05"}},
+		{req: &listRequest{PageSize: 2, LabelSelector: "parity=1"}, want: []string{"01 03", "05"}},
+		{req: &listRequest{PageSize: 1, LabelSelector: "parity notin (1)"}, want: []string{"00", "02", "04"}},
+		{req: &listRequest{PageSize: 1, FieldSelector: "metadata.name=05"}, want: []string{"05"}},
+		{
+			req:  &listRequest{LabelSelector: "parity=0", FieldSelector: "fullName=Ann,metadata.name!=02"},
+			want: []string{"00 04"},
+		},
+		{req: &listRequest{LabelSelector: "!parity"}, want: nil},
+	}
+	for _, test := range tests {
+		require.Equal(t, test.want, listAll(t, s, test.req), "%v", test.req)
 	}
 }
 
 func TestLargeResourcesShortenThePage(t *testing.T) {
-	got, err := pages(t, seed(t, 3, strings.Repeat("x", 900<<10)), &listRequest{})
-	require.NoError(t, err)
-	require.Equal(t, []string{"00 01", "02"}, got)
+	s := seed(t, 3, strings.Repeat("x", 900<<10))
+	require.Equal(t, []string{"00 01", "02"}, listAll(t, s, &listRequest{}))
 }
 
 func TestBadListRequestsNameTheField(t *testing.T) {
 	s := storetest.New(t)
-	for want, req := range map[string]*listRequest{
+	requestsByMessage := map[string]*listRequest{
 		"page_token: is not":  {PageToken: "!"},
 		"page_token: belongs": {PageToken: "Zm9ybWF0"},
 		"label_selector: ":    {LabelSelector: "a in"},
 		"field_selector: ":    {FieldSelector: "a"},
 		`field_selector: "age" is not one of fullName, metadata.name`: {FieldSelector: "age=3"},
-	} {
-		_, err := pages(t, s, req)
+	}
+	for want, req := range requestsByMessage {
+		_, err := listPage(t, s, req)
 		require.ErrorContains(t, err, want)
 		require.True(t, fault.Is(err, fault.InvalidArgument))
 	}
@@ -117,9 +136,13 @@ func TestExpect(t *testing.T) {
 	stored := &commonv1.ObjectMeta{Uid: "u"}
 	require.NoError(t, kind.Expect("ann", stored, 7, resource.Anything))
 	require.NoError(t, kind.Expect("ann", stored, 7, &commonv1.Preconditions{Uid: "u", ResourceVersion: "7"}))
-	require.True(t, fault.Is(kind.Expect("ann", nil, 0, resource.Anything), fault.NotFound))
-	require.True(t, fault.Is(kind.Expect("ann", stored, 7, &commonv1.Preconditions{Uid: "v"}), fault.Conflict))
-	require.True(t, fault.Is(kind.Expect("ann", stored, 7, &commonv1.Preconditions{ResourceVersion: "6"}), fault.Conflict))
+
+	err := kind.Expect("ann", nil, 0, resource.Anything)
+	require.True(t, fault.Is(err, fault.NotFound), "no record: %v", err)
+	err = kind.Expect("ann", stored, 7, &commonv1.Preconditions{Uid: "v"})
+	require.True(t, fault.Is(err, fault.Conflict), "another UID: %v", err)
+	err = kind.Expect("ann", stored, 7, &commonv1.Preconditions{ResourceVersion: "6"})
+	require.True(t, fault.Is(err, fault.Conflict), "an old version: %v", err)
 }
 
 func TestCheckMeta(t *testing.T) {
@@ -128,13 +151,19 @@ func TestCheckMeta(t *testing.T) {
 		resource.CheckMeta(&v, meta)
 		return v.Err()
 	}
-	require.NoError(t, check(&commonv1.ObjectMeta{Labels: pairs{"a.test/b": ""}, Annotations: pairs{"A.test/b": "any text"}}))
-	for want, meta := range map[string]*commonv1.ObjectMeta{
-		`labels: "a b"`:    {Labels: pairs{"a b": "c"}},
-		`labels: "a"`:      {Labels: pairs{"a": "b c"}},
-		`annotations: "/"`: {Annotations: pairs{"/": ""}},
-		"256 KiB":          {Annotations: pairs{"a": strings.Repeat("x", 256<<10)}},
-	} {
+	valid := &commonv1.ObjectMeta{
+		Labels:      stringMap{"a.test/b": ""},
+		Annotations: stringMap{"A.test/b": "any text"},
+	}
+	require.NoError(t, check(valid))
+
+	invalidByMessage := map[string]*commonv1.ObjectMeta{
+		`labels: "a b"`:    {Labels: stringMap{"a b": "c"}},
+		`labels: "a"`:      {Labels: stringMap{"a": "b c"}},
+		`annotations: "/"`: {Annotations: stringMap{"/": ""}},
+		"256 KiB":          {Annotations: stringMap{"a": strings.Repeat("x", 256<<10)}},
+	}
+	for want, meta := range invalidByMessage {
 		require.ErrorContains(t, check(meta), want)
 	}
 }

@@ -11,21 +11,26 @@ import (
 )
 
 // BackUpDirectory returns a page of all the records.
-func (s *Service) BackUpDirectory(ctx context.Context, req *mapperv1.BackUpDirectoryRequest) (*commonv1.BackupPage, error) {
+func (s *Service) BackUpDirectory(
+	ctx context.Context, req *mapperv1.BackUpDirectoryRequest,
+) (*commonv1.BackupPage, error) {
 	return resource.Backup(ctx, s.store, req.GetPageToken(), users, identities, groups, members, memberships)
 }
 
-// Restore writes a record from a backup. Unless tokens are kept, each user gets a new epoch: a session cookie is
-// stored nowhere, so leaving records out would not keep one that was revoked from coming back.
+// Restore writes a record from a backup.
+//
+// Unless keepTokens is set, each user gets a new epoch. Leaving the tokens out of the restore is not enough: a session
+// exists only as a cookie, so restoring the old epoch would bring back a session that was revoked after the backup.
 func Restore(tx *store.Txn, entry store.Entry, keepTokens bool) error {
 	if entry.Key.Table() != users || keepTokens {
 		tx.PutEntry(entry)
 		return nil
 	}
 	user, err := store.Decode[*recordpb.User](entry)
-	if err == nil {
-		user.Value.Epoch = resource.NewEpoch()
-		tx.Put(entry.Key, user.Value)
+	if err != nil {
+		return err
 	}
-	return err
+	user.Value.Epoch = resource.NewEpoch()
+	tx.Put(entry.Key, user.Value)
+	return nil
 }

@@ -16,48 +16,189 @@ import (
 	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
 )
 
-// storedGroup is a group and its memberships, read at one moment.
+// GetGroup returns a group with its members.
+func (s *Service) GetGroup(ctx context.Context, req *mapperv1.GetGroupRequest) (*mapperv1.Group, error) {
+	stored, err := expectGroup(ctx, s.store, req.GetName(), resource.Anything)
+	if err != nil {
+		return nil, err
+	}
+	return groupResource(stored), nil
+}
+
+// ListGroups lists groups by name.
+func (s *Service) ListGroups(ctx context.Context, req *mapperv1.ListGroupsRequest) (*mapperv1.ListGroupsResponse, error) {
+	query, err := resource.NewQuery[*mapperv1.Group](req, nil)
+	if err != nil {
+		return nil, err
+	}
+	// A group can be large, so only a few are loaded at a time.
+	query.BatchSize = 16
+	load := func(entries []store.Entry) ([]*mapperv1.Group, error) {
+		return s.loadListedGroups(ctx, entries)
+	}
+	page, nextPageToken, err := query.Page(ctx, s.store, groups.Prefix(), load)
+	if err != nil {
+		return nil, err
+	}
+	return &mapperv1.ListGroupsResponse{Groups: page, NextPageToken: nextPageToken}, nil
+}
+
+// loadListedGroups returns a group, with its members, for each entry of the groups table. It reads the groups again,
+// so that each one's resource version matches its members.
+func (s *Service) loadListedGroups(ctx context.Context, entries []store.Entry) ([]*mapperv1.Group, error) {
+	groupNames := make([]string, len(entries))
+	for i, entry := range entries {
+		groupNames[i] = entry.Key.Parts()[0]
+	}
+	stored, err := loadGroups(ctx, s.store, groupNames...)
+	if err != nil {
+		return nil, err
+	}
+	listed := make([]*mapperv1.Group, len(stored))
+	for i, group := range stored {
+		listed[i] = groupResource(group)
+	}
+	return listed, nil
+}
+
+// CreateGroup creates a group.
+func (s *Service) CreateGroup(ctx context.Context, req *mapperv1.CreateGroupRequest) (*mapperv1.Group, error) {
+	given := req.GetGroup()
+	if err := checkGroup(given); err != nil {
+		return nil, err
+	}
+	name := nameOf(given)
+	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
+		if err := kindGroup.ExpectAbsent(ctx, tx, groups.Key(name), name); err != nil {
+			return nil, err
+		}
+		meta := resource.NewMeta(name, given.GetMetadata(), s.now())
+		return putGroup(tx, meta, nil, given.GetUsers()), nil
+	})
+}
+
+// UpdateGroup replaces a group's members, labels and annotations.
+func (s *Service) UpdateGroup(ctx context.Context, req *mapperv1.UpdateGroupRequest) (*mapperv1.Group, error) {
+	given := req.GetGroup()
+	if err := checkGroup(given); err != nil {
+		return nil, err
+	}
+	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
+		stored, err := expectGroup(ctx, tx, nameOf(given), given.GetMetadata())
+		if err != nil {
+			return nil, err
+		}
+		meta := resource.UpdatedMeta(stored.Value.GetMetadata(), given.GetMetadata())
+		return putGroup(tx, meta, stored.memberships, given.GetUsers()), nil
+	})
+}
+
+// DeleteGroup deletes a group and its memberships.
+func (s *Service) DeleteGroup(ctx context.Context, req *mapperv1.DeleteGroupRequest) (*emptypb.Empty, error) {
+	_, err := resource.Change(ctx, s.store, req, func(tx *store.Txn) error {
+		stored, err := expectGroup(ctx, tx, req.GetName(), req.GetPreconditions())
+		if err != nil {
+			return err
+		}
+		tx.Delete(stored.Key)
+		return s.deleteMemberships(ctx, tx, req, membership.delete, members.Prefix(req.GetName()))
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &emptypb.Empty{}, nil
+}
+
+// putGroup stores a group whose members are exactly userNames, and returns it. before is its stored memberships.
+// A member who stays keeps their sources. A new member's source is the administrator.
+func putGroup(tx *store.Txn, meta *commonv1.ObjectMeta, before []membership, userNames []string) *mapperv1.Group {
+	wanted := make(map[string]bool, len(userNames))
+	for _, user := range userNames {
+		wanted[user] = true
+	}
+
+	var after []membership
+	isMember := make(map[string]bool, len(userNames))
+	for _, m := range before {
+		if wanted[m.user] {
+			after = append(after, m)
+			isMember[m.user] = true
+		} else {
+			m.delete(tx)
+		}
+	}
+	for user := range wanted {
+		if !isMember[user] {
+			added := membership{group: meta.GetName(), user: user, source: sourceAdministrator}
+			added.put(tx)
+			after = append(after, added)
+		}
+	}
+	tx.Put(groups.Key(meta.GetName()), &recordpb.Group{Metadata: meta})
+	return groupWithMembers(meta, after)
+}
+
+// storedGroup is a group's record and its memberships, read at the same revision.
 type storedGroup struct {
 	store.Record[*recordpb.Group]
 	memberships []membership
 }
 
-func loadGroups(ctx context.Context, from store.Reader, wanted ...string) ([]storedGroup, error) {
+// loadGroups returns a storedGroup for each name, whether or not the group exists.
+func loadGroups(ctx context.Context, from store.Reader, groupNames ...string) ([]storedGroup, error) {
 	var keys []store.Key
-	for _, name := range wanted {
+	for _, name := range groupNames {
 		keys = append(keys, groups.Key(name), members.Prefix(name))
 	}
-	found, err := from.Read(ctx, keys...)
-	all := make([]storedGroup, len(wanted))
-	for i := 0; i < len(all) && err == nil; i++ {
-		all[i].Record, err = store.Decode[*recordpb.Group](found[2*i]...)
-		all[i].memberships = membershipsIn(found[2*i+1])
+	found, err := from.Get(ctx, keys...)
+	if err != nil {
+		return nil, err
 	}
-	return all, err
+	stored := make([]storedGroup, len(groupNames))
+	for i, name := range groupNames {
+		record, err := store.Decode[*recordpb.Group](found.Entry(groups.Key(name)))
+		if err != nil {
+			return nil, err
+		}
+		stored[i] = storedGroup{
+			Record:      record,
+			memberships: decodeMemberships(found.Entries(members.Prefix(name))),
+		}
+	}
+	return stored, nil
 }
 
+// expectGroup loads a group, which must exist, and checks the request's preconditions.
 func expectGroup(ctx context.Context, from store.Reader, name string, want resource.Expectation) (storedGroup, error) {
-	all, err := loadGroups(ctx, from, name)
+	loaded, err := loadGroups(ctx, from, name)
 	if err != nil {
 		return storedGroup{}, err
 	}
-	return all[0], kindGroup.Expect(name, all[0].Value.GetMetadata(), all[0].Revision, want)
+	stored := loaded[0]
+	if err := kindGroup.Expect(name, stored.Value.GetMetadata(), stored.Revision, want); err != nil {
+		return storedGroup{}, err
+	}
+	return stored, nil
 }
 
-func (g storedGroup) view() *mapperv1.Group {
-	return resource.Versioned(groupOf(g.Value.GetMetadata(), g.memberships), g.Revision)
+// groupResource returns a stored group as the API shows it.
+func groupResource(stored storedGroup) *mapperv1.Group {
+	return resource.Versioned(groupWithMembers(stored.Value.GetMetadata(), stored.memberships), stored.Revision)
 }
 
-func groupOf(meta *commonv1.ObjectMeta, all []membership) *mapperv1.Group {
+// groupWithMembers builds a Group that lists each member once, in sorted order, with all their sources.
+func groupWithMembers(meta *commonv1.ObjectMeta, all []membership) *mapperv1.Group {
 	byUser := map[string]*mapperv1.Membership{}
 	for _, m := range all {
-		if byUser[m.user] == nil {
-			byUser[m.user] = &mapperv1.Membership{User: m.user}
+		member := byUser[m.user]
+		if member == nil {
+			member = &mapperv1.Membership{User: m.user}
+			byUser[m.user] = member
 		}
-		if m.source == byAdministrator {
-			byUser[m.user].ByAdministrator = true
+		if m.source == sourceAdministrator {
+			member.ByAdministrator = true
 		} else {
-			byUser[m.user].Identities = append(byUser[m.user].Identities, m.source)
+			member.Identities = append(member.Identities, m.source)
 		}
 	}
 	group := &mapperv1.Group{Metadata: meta, Users: slices.Sorted(maps.Keys(byUser))}
@@ -77,100 +218,4 @@ func checkGroup(group *mapperv1.Group) error {
 		}
 	}
 	return v.Err()
-}
-
-// GetGroup returns a group with its members.
-func (s *Service) GetGroup(ctx context.Context, req *mapperv1.GetGroupRequest) (*mapperv1.Group, error) {
-	group, err := expectGroup(ctx, s.store, req.GetName(), resource.Anything)
-	return group.view(), err
-}
-
-// ListGroups lists groups by name.
-func (s *Service) ListGroups(ctx context.Context, req *mapperv1.ListGroupsRequest) (*mapperv1.ListGroupsResponse, error) {
-	query, err := resource.NewQuery[*mapperv1.Group](req, nil)
-	if err != nil {
-		return nil, err
-	}
-	// Groups can be large, so few are in memory at once.
-	query.Stride = 16
-	page, next, err := query.Page(ctx, s.store, groups.Prefix(), func(entries []store.Entry) ([]*mapperv1.Group, error) {
-		wanted := make([]string, len(entries))
-		for i, entry := range entries {
-			wanted[i] = entry.Key.Parts()[0]
-		}
-		all, err := loadGroups(ctx, s.store, wanted...)
-		views := make([]*mapperv1.Group, len(all))
-		for i, group := range all {
-			views[i] = group.view()
-		}
-		return views, err
-	})
-	return &mapperv1.ListGroupsResponse{Groups: page, NextPageToken: next}, err
-}
-
-// CreateGroup creates a group.
-func (s *Service) CreateGroup(ctx context.Context, req *mapperv1.CreateGroupRequest) (*mapperv1.Group, error) {
-	given := req.GetGroup()
-	if err := checkGroup(given); err != nil {
-		return nil, err
-	}
-	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
-		if err := kindGroup.ExpectAbsent(ctx, tx, groups.Key(nameOf(given)), nameOf(given)); err != nil {
-			return nil, err
-		}
-		return putGroup(tx, resource.NewMeta(nameOf(given), given.GetMetadata(), s.now()), nil, given.GetUsers()), nil
-	})
-}
-
-// UpdateGroup replaces a group's members, labels and annotations.
-func (s *Service) UpdateGroup(ctx context.Context, req *mapperv1.UpdateGroupRequest) (*mapperv1.Group, error) {
-	given := req.GetGroup()
-	if err := checkGroup(given); err != nil {
-		return nil, err
-	}
-	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
-		stored, err := expectGroup(ctx, tx, nameOf(given), given.GetMetadata())
-		if err != nil {
-			return nil, err
-		}
-		return putGroup(tx, resource.UpdatedMeta(stored.Value.GetMetadata(), given.GetMetadata()), stored.memberships, given.GetUsers()), nil
-	})
-}
-
-// putGroup makes these users the members. One who stays keeps their sources, and a new one is an administrator's.
-func putGroup(tx *store.Txn, meta *commonv1.ObjectMeta, before []membership, wanted []string) *mapperv1.Group {
-	isNew := make(map[string]bool, len(wanted))
-	for _, user := range wanted {
-		isNew[user] = true
-	}
-	var after []membership
-	for _, m := range before {
-		if _, stays := isNew[m.user]; stays {
-			after, isNew[m.user] = append(after, m), false
-		} else {
-			m.delete(tx)
-		}
-	}
-	for user, added := range isNew {
-		if added {
-			m := membership{group: meta.GetName(), user: user, source: byAdministrator}
-			m.put(tx)
-			after = append(after, m)
-		}
-	}
-	tx.Put(groups.Key(meta.GetName()), &recordpb.Group{Metadata: meta})
-	return groupOf(meta, after)
-}
-
-// DeleteGroup deletes a group and its memberships.
-func (s *Service) DeleteGroup(ctx context.Context, req *mapperv1.DeleteGroupRequest) (*emptypb.Empty, error) {
-	_, err := resource.Change(ctx, s.store, req, func(tx *store.Txn) error {
-		stored, err := expectGroup(ctx, tx, req.GetName(), req.GetPreconditions())
-		if err != nil {
-			return err
-		}
-		tx.Delete(stored.Key)
-		return s.dropMemberships(ctx, tx, req, membership.delete, members.Prefix(req.GetName()))
-	})
-	return &emptypb.Empty{}, err
 }

@@ -1,7 +1,6 @@
 package identitymapper
 
 import (
-	"cmp"
 	"context"
 
 	"google.golang.org/protobuf/proto"
@@ -17,77 +16,37 @@ import (
 	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
 )
 
-func viewIdentity(record identityRecord) *mapperv1.Identity {
-	identity := record.Value.GetIdentity()
-	if identity != nil {
-		identity.UserDeleted, identity.AccountId = record.Value.GetUserDeleted(), record.Value.GetAccountId()
-	}
-	return resource.Versioned(identity, record.Revision)
-}
-
-// checkIdentity returns the name that the identity's fields give it.
-func checkIdentity(identity *mapperv1.Identity) (name string, err error) {
-	name = names.Identity(identity.GetProviderName(), identity.GetProviderUserName())
-	var v fault.Violations
-	v.Check("provider_name", names.CheckProvider(identity.GetProviderName()))
-	v.Check("provider_user_name", names.CheckUser(identity.GetProviderUserName()))
-	if cmp.Or(nameOf(identity), name) != name {
-		v.Addf("metadata.name", "must be %q, its provider and its name there; neither can change", name)
-	}
-	resource.CheckMeta(&v, identity.GetMetadata())
-	if user := identity.GetUser(); (user.GetName() == "") != (user.GetUid() == "") {
-		v.Addf("user", "must have both a name and a UID, or neither")
-	} else if user.GetName() != "" {
-		v.Check("user.name", names.CheckUser(user.GetName()))
-	}
-	return name, v.Err()
-}
-
-// linkedUser is the identity's user, with an empty reference read as none.
-func linkedUser(identity *mapperv1.Identity) *commonv1.ObjectReference {
-	if identity.GetUser().GetName() == "" {
-		return nil
-	}
-	return identity.GetUser()
-}
-
-func newIdentity(meta *commonv1.ObjectMeta, given *mapperv1.Identity) *mapperv1.Identity {
-	return &mapperv1.Identity{
-		Metadata:         meta,
-		ProviderName:     given.GetProviderName(),
-		ProviderUserName: given.GetProviderUserName(),
-		User:             linkedUser(given),
-		Extra:            given.GetExtra(),
-	}
-}
-
 // GetIdentity returns an identity.
 func (s *Service) GetIdentity(ctx context.Context, req *mapperv1.GetIdentityRequest) (*mapperv1.Identity, error) {
-	identity, err := expectIdentity(ctx, s.store, req.GetName(), resource.Anything)
-	return viewIdentity(identity), err
-}
-
-func expectIdentity(ctx context.Context, from store.Reader, name string, want resource.Expectation) (identityRecord, error) {
-	stored, err := loadIdentity(ctx, from, name)
-	if err != nil {
-		return stored, err
-	}
-	return stored, kindIdentity.Expect(name, stored.Value.GetIdentity().GetMetadata(), stored.Revision, want)
-}
-
-// ListIdentities lists identities by name.
-func (s *Service) ListIdentities(ctx context.Context, req *mapperv1.ListIdentitiesRequest) (*mapperv1.ListIdentitiesResponse, error) {
-	query, err := resource.NewQuery(req, func(identity *mapperv1.Identity) fields.Set {
-		return fields.Set{
-			"providerName": identity.GetProviderName(), "providerUserName": identity.GetProviderUserName(),
-			"user.name": identity.GetUser().GetName(), "user.uid": identity.GetUser().GetUid(),
-		}
-	})
+	stored, err := expectIdentity(ctx, s.store, req.GetName(), resource.Anything)
 	if err != nil {
 		return nil, err
 	}
-	page, next, err := query.Page(ctx, s.store, identities.Prefix(), resource.Each(viewIdentity))
-	return &mapperv1.ListIdentitiesResponse{Identities: page, NextPageToken: next}, err
+	return identityResource(stored), nil
+}
+
+// ListIdentities lists identities by name.
+func (s *Service) ListIdentities(
+	ctx context.Context, req *mapperv1.ListIdentitiesRequest,
+) (*mapperv1.ListIdentitiesResponse, error) {
+	query, err := resource.NewQuery(req, selectableIdentityFields)
+	if err != nil {
+		return nil, err
+	}
+	page, nextPageToken, err := query.Page(ctx, s.store, identities.Prefix(), resource.Each(identityResource))
+	if err != nil {
+		return nil, err
+	}
+	return &mapperv1.ListIdentitiesResponse{Identities: page, NextPageToken: nextPageToken}, nil
+}
+
+func selectableIdentityFields(identity *mapperv1.Identity) fields.Set {
+	return fields.Set{
+		"providerName":     identity.GetProviderName(),
+		"providerUserName": identity.GetProviderUserName(),
+		"user.name":        identity.GetUser().GetName(),
+		"user.uid":         identity.GetUser().GetUid(),
+	}
 }
 
 // CreateIdentity creates an identity.
@@ -120,14 +79,17 @@ func (s *Service) UpdateIdentity(ctx context.Context, req *mapperv1.UpdateIdenti
 			return nil, err
 		}
 		identity := stored.Value.GetIdentity()
-		if !proto.Equal(linkedUser(identity), linkedUser(given)) {
-			if err := s.leaveUser(ctx, tx, req, identity); err != nil {
+		if !proto.Equal(userReference(identity), userReference(given)) {
+			if err := s.withdrawFromUser(ctx, tx, req, identity); err != nil {
 				return nil, err
 			}
-			// As in unlink, the administrator has decided whose it is.
-			identity.User, stored.Value.UserDeleted, stored.Value.AccountId = linkedUser(given), false, ""
+			identity.User = userReference(given)
+			stored.Value.UserDeleted = false
+			// The account ID is forgotten, because the administrator has decided whose identity this is.
+			stored.Value.AccountId = ""
 		}
-		identity.Metadata, identity.Extra = resource.UpdatedMeta(identity.GetMetadata(), given.GetMetadata()), given.GetExtra()
+		identity.Metadata = resource.UpdatedMeta(identity.GetMetadata(), given.GetMetadata())
+		identity.Extra = given.GetExtra()
 		putIdentity(tx, stored.Value)
 		return identity, nil
 	})
@@ -142,17 +104,97 @@ func (s *Service) DeleteIdentity(ctx context.Context, req *mapperv1.DeleteIdenti
 			return err
 		}
 		tx.Delete(stored.Key)
-		return s.leaveUser(ctx, tx, req, stored.Value.GetIdentity())
+		return s.withdrawFromUser(ctx, tx, req, stored.Value.GetIdentity())
 	})
-	return &emptypb.Empty{}, err
+	if err != nil {
+		return nil, err
+	}
+	return &emptypb.Empty{}, nil
 }
 
-// leaveUser takes from the identity's user what they had through it.
-func (s *Service) leaveUser(ctx context.Context, tx *store.Txn, req resource.DryRunner, identity *mapperv1.Identity) error {
-	user, err := loadUser(ctx, tx, identity.GetUser().GetName())
-	if err != nil || !pointsAt(identity, user.Value.GetUser()) {
+// withdrawFromUser deletes the memberships that the identity's user has through it. Unlike unlink, it leaves the
+// identity in the user's list.
+func (s *Service) withdrawFromUser(
+	ctx context.Context, tx *store.Txn, req resource.DryRunner, identity *mapperv1.Identity,
+) error {
+	userName := identity.GetUser().GetName()
+	user, err := loadUser(ctx, tx, userName)
+	if err != nil {
 		return err
 	}
+	if !pointsAt(identity, user.Value.GetUser()) {
+		return nil
+	}
+	// DeleteUser guards the user and not their identities, so this is how it learns of the change.
 	tx.Touch(user.Key)
-	return s.dropProviderGroups(ctx, tx, req, identity.GetUser().GetName(), nameOf(identity))
+	return s.deleteProviderMemberships(ctx, tx, req, userName, nameOf(identity))
+}
+
+// expectIdentity loads an identity, which must exist, and checks the request's preconditions.
+func expectIdentity(
+	ctx context.Context, from store.Reader, name string, want resource.Expectation,
+) (identityRecord, error) {
+	stored, err := loadIdentity(ctx, from, name)
+	if err != nil {
+		return identityRecord{}, err
+	}
+	if err := kindIdentity.Expect(name, stored.Value.GetIdentity().GetMetadata(), stored.Revision, want); err != nil {
+		return identityRecord{}, err
+	}
+	return stored, nil
+}
+
+// identityResource returns a stored identity as the API shows it.
+func identityResource(record identityRecord) *mapperv1.Identity {
+	identity := record.Value.GetIdentity()
+	if identity == nil {
+		return nil
+	}
+	identity.UserDeleted = record.Value.GetUserDeleted()
+	identity.AccountId = record.Value.GetAccountId()
+	return resource.Versioned(identity, record.Revision)
+}
+
+// newIdentity returns an identity with this metadata, and those of given's fields that a caller may set.
+func newIdentity(meta *commonv1.ObjectMeta, given *mapperv1.Identity) *mapperv1.Identity {
+	return &mapperv1.Identity{
+		Metadata:         meta,
+		ProviderName:     given.GetProviderName(),
+		ProviderUserName: given.GetProviderUserName(),
+		User:             userReference(given),
+		Extra:            given.GetExtra(),
+	}
+}
+
+// userReference returns the identity's user, or nil if the reference is absent or empty.
+func userReference(identity *mapperv1.Identity) *commonv1.ObjectReference {
+	if identity.GetUser().GetName() == "" {
+		return nil
+	}
+	return identity.GetUser()
+}
+
+// checkIdentity validates an identity and returns its name, which is made from its provider and its ID there.
+func checkIdentity(identity *mapperv1.Identity) (name string, err error) {
+	name = names.Identity(identity.GetProviderName(), identity.GetProviderUserName())
+	var v fault.Violations
+	v.Check("provider_name", names.CheckProvider(identity.GetProviderName()))
+	v.Check("provider_user_name", names.CheckUser(identity.GetProviderUserName()))
+	if givenName := nameOf(identity); givenName != "" && givenName != name {
+		v.Addf("metadata.name", "must be %q, its provider and its name there; neither can change", name)
+	}
+	resource.CheckMeta(&v, identity.GetMetadata())
+
+	hasUserName := identity.GetUser().GetName() != ""
+	hasUserUID := identity.GetUser().GetUid() != ""
+	switch {
+	case hasUserName != hasUserUID:
+		v.Addf("user", "must have both a name and a UID, or neither")
+	case hasUserName:
+		v.Check("user.name", names.CheckUser(identity.GetUser().GetName()))
+	}
+	if err := v.Err(); err != nil {
+		return "", err
+	}
+	return name, nil
 }

@@ -16,57 +16,73 @@ const (
 	importRefused = commonv1.ImportOutcome_IMPORT_OUTCOME_REFUSED
 )
 
-func (f *fixture) imports(record *mapperv1.DirectoryRecord) commonv1.ImportOutcome {
+// importRecord imports a record and returns the outcome. It first checks that a dry run predicts that outcome and
+// writes nothing.
+func (f *fixture) importRecord(record *mapperv1.DirectoryRecord) commonv1.ImportOutcome {
 	req := &mapperv1.ImportDirectoryRequest{Records: []*mapperv1.DirectoryRecord{record}, ValidateOnly: true}
-	var dry *mapperv1.ImportDirectoryResponse
-	require.NoError(f.t, f.unchanged(func() (err error) {
-		dry, err = f.ImportDirectory(f.ctx, req)
+	var dryRun *mapperv1.ImportDirectoryResponse
+	err := f.requireNoWrites(func() error {
+		var err error
+		dryRun, err = f.ImportDirectory(f.ctx, req)
 		return err
-	}))
+	})
+	require.NoError(f.t, err)
+
 	req.ValidateOnly = false
-	outcome := must(f.ImportDirectory(f.ctx, req)).GetResults()[0].GetOutcome()
-	require.Equal(f.t, outcome, dry.GetResults()[0].GetOutcome(), "a dry run foretells it")
-	return outcome
+	got := must(f.ImportDirectory(f.ctx, req)).GetResults()[0].GetOutcome()
+	require.Equal(f.t, got, dryRun.GetResults()[0].GetOutcome(), "the dry run has the same outcome")
+	return got
 }
 
-func importedAnn(uid string) (user, identity *mapperv1.DirectoryRecord) {
-	user = &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_User{User: &mapperv1.User{
-		Metadata: &commonv1.ObjectMeta{Name: "ann", Uid: uid}, Identities: []string{"p:1"},
-	}}}
-	return user, &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_Identity{Identity: &mapperv1.Identity{
-		Metadata: &commonv1.ObjectMeta{Uid: "identity-" + uid}, ProviderName: "p", ProviderUserName: "1",
-		User: &commonv1.ObjectReference{Name: "ann", Uid: uid},
-	}}}
+// annsUserRecord is the user "ann" with this UID.
+func annsUserRecord(uid string) *mapperv1.DirectoryRecord {
+	user := &mapperv1.User{
+		Metadata:   &commonv1.ObjectMeta{Name: "ann", Uid: uid},
+		Identities: []string{"p:1"},
+	}
+	return &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_User{User: user}}
+}
+
+// annsIdentityRecord is the identity "p:1" of the user "ann" with this UID.
+func annsIdentityRecord(userUID string) *mapperv1.DirectoryRecord {
+	identity := &mapperv1.Identity{
+		Metadata:         &commonv1.ObjectMeta{Uid: "identity-" + userUID},
+		ProviderName:     "p",
+		ProviderUserName: "1",
+		User:             &commonv1.ObjectReference{Name: "ann", Uid: userUID},
+	}
+	return &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_Identity{Identity: identity}}
 }
 
 func TestImportAroundALoginAndADeletion(t *testing.T) {
-	f := start(t)
-	user, identity := importedAnn("1")
-	require.Equal(t, importStored, f.imports(user))
-	login := must(f.login(ann("p", claim)))
-	require.Equal(t, importPresent, f.imports(identity), "the login made the same link")
+	f := newFixture(t)
+	user := annsUserRecord("1")
+	identity := annsIdentityRecord("1")
+	require.Equal(t, importStored, f.importRecord(user))
+	login := must(f.logIn(ann("p", claim)))
+	require.Equal(t, importPresent, f.importRecord(identity), "the login made the same link")
 
-	otherUser, otherIdentity := importedAnn("2")
-	for _, record := range []*mapperv1.DirectoryRecord{otherUser, otherIdentity, {}} {
-		require.Equal(t, importRefused, f.imports(record))
-	}
+	require.Equal(t, importRefused, f.importRecord(annsUserRecord("2")))
+	require.Equal(t, importRefused, f.importRecord(annsIdentityRecord("2")))
+	require.Equal(t, importRefused, f.importRecord(&mapperv1.DirectoryRecord{}))
 
-	must(f.DeleteUser(f.ctx, &mapperv1.DeleteUserRequest{Name: "ann"}))
-	require.Equal(t, importPresent, f.imports(identity))
-	require.Equal(t, importStored, f.imports(user))
-	require.Equal(t, importStored, f.imports(identity))
-	require.Equal(t, "1", must(f.login(ann("p", lookup))).GetUserUid())
+	f.deleteUser("ann")
+	require.Equal(t, importPresent, f.importRecord(identity))
+	require.Equal(t, importStored, f.importRecord(user))
+	require.Equal(t, importStored, f.importRecord(identity))
+	require.Equal(t, "1", must(f.logIn(ann("p", lookup))).GetUserUid())
 	require.False(t, f.resolve(login).GetActive())
 }
 
 func TestImportOfAGroupLargerThanATransaction(t *testing.T) {
-	f, group := start(t), &mapperv1.Group{Metadata: named("ops")}
+	f := newFixture(t)
+	group := &mapperv1.Group{Metadata: named("ops")}
 	record := &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_Group{Group: group}}
-	require.Equal(t, importStored, f.imports(record))
+	require.Equal(t, importStored, f.importRecord(record))
 	for i := range 1000 {
 		group.Users = append(group.Users, fmt.Sprintf("%0900d", i))
 	}
-	require.Equal(t, importStored, f.imports(record))
-	require.Equal(t, importPresent, f.imports(record))
-	require.Equal(t, group.GetUsers(), f.ops().GetUsers())
+	require.Equal(t, importStored, f.importRecord(record))
+	require.Equal(t, importPresent, f.importRecord(record))
+	require.Equal(t, group.GetUsers(), f.opsGroup().GetUsers())
 }

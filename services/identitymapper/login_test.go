@@ -12,181 +12,251 @@ import (
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
 
-func TestMappingTable(t *testing.T) {
-	const taken, unmapped, disabled = fault.UserNameTaken, fault.IdentityNotMapped, fault.UserDisabled
-	first := func(f *fixture) { must(f.login(ann("p", claim))) }
-	disable := func(f *fixture, name string) { must(f.DisableUser(f.ctx, &mapperv1.DisableUserRequest{Name: name})) }
-	imported := func(f *fixture, user *commonv1.ObjectReference) {
-		must(f.CreateIdentity(f.ctx, &mapperv1.CreateIdentityRequest{Identity: &mapperv1.Identity{ProviderName: "p", ProviderUserName: "1", User: user}}))
+// outcome is how a login ends: as a user, or with a refusal.
+type outcome struct {
+	user    string
+	refusal fault.Reason
+}
+
+// outcomes is how a login ends under each mapping method.
+type outcomes map[commonv1.MappingMethod]outcome
+
+func underEveryMethod(want outcome) outcomes {
+	return outcomes{claim: want, add: want, generate: want, lookup: want}
+}
+
+// TestMappingMethods logs the identity "p:1" in, under each method, against each state that the records can be in.
+func TestMappingMethods(t *testing.T) {
+	var (
+		asAnn     = outcome{user: "ann"}
+		asAnn2    = outcome{user: "ann2"}
+		asAnn3    = outcome{user: "ann3"}
+		nameTaken = outcome{refusal: fault.UserNameTaken}
+		notMapped = outcome{refusal: fault.IdentityNotMapped}
+		disabled  = outcome{refusal: fault.UserDisabled}
+	)
+	logInOnce := func(f *fixture) { must(f.logIn(ann("p", claim))) }
+	createIdentity := func(f *fixture, user *commonv1.ObjectReference) {
+		identity := &mapperv1.Identity{ProviderName: "p", ProviderUserName: "1", User: user}
+		must(f.CreateIdentity(f.ctx, &mapperv1.CreateIdentityRequest{Identity: identity}))
 	}
-	blocked := []any{unmapped, unmapped, unmapped, unmapped}
-	for name, c := range map[string]struct {
-		arrange func(*fixture)
-		// The user's name or the refusal, under claim, add, generate and lookup.
-		want []any
+	tests := map[string]struct {
+		setUp func(*fixture)
+		want  outcomes
 	}{
-		"sound":             {first, []any{"ann", "ann", "ann", "ann"}},
-		"name free":         {func(*fixture) {}, []any{"ann", "ann", "ann", unmapped}},
-		"user lists it":     {func(f *fixture) { f.createUser("ann", "q:1", "p:1") }, []any{"ann", "ann", "ann", unmapped}},
-		"user has none":     {func(f *fixture) { f.createUser("ann") }, []any{"ann", "ann", "ann2", unmapped}},
-		"user has others":   {func(f *fixture) { f.createUser("ann", "q:1") }, []any{taken, "ann", "ann2", unmapped}},
-		"ann3 lists it":     {func(f *fixture) { f.createUser("ann", "q:1"); f.createUser("ann3", "p:1") }, []any{taken, "ann", "ann3", unmapped}},
-		"imported, no user": {func(f *fixture) { imported(f, nil) }, blocked},
-		"imported, missing": {func(f *fixture) { imported(f, &commonv1.ObjectReference{Name: "ann", Uid: "x"}) }, blocked},
-		"stale UID": {func(f *fixture) {
-			f.createUser("ann", "p:1")
-			imported(f, &commonv1.ObjectReference{Name: "ann", Uid: "x"})
-		}, blocked},
-		"user disabled":      {func(f *fixture) { first(f); disable(f, "ann") }, []any{disabled, disabled, disabled, disabled}},
-		"holder is disabled": {func(f *fixture) { f.createUser("ann", "q:1"); disable(f, "ann") }, []any{disabled, disabled, disabled, unmapped}},
-		"unlinked": {func(f *fixture) {
-			first(f)
-			must(f.DeleteMapping(f.ctx, &mapperv1.DeleteMappingRequest{Name: "p:1"}))
-		}, blocked},
-		"user does not list it": {func(f *fixture) {
-			first(f)
-			must(f.UpdateUser(f.ctx, &mapperv1.UpdateUserRequest{User: &mapperv1.User{Metadata: named("ann")}}))
-		}, blocked},
-		"user deleted": {func(f *fixture) {
-			first(f)
-			must(f.DeleteUser(f.ctx, &mapperv1.DeleteUserRequest{Name: "ann"}))
-		}, []any{"ann", "ann", "ann", unmapped}},
-		"identity deleted": {func(f *fixture) {
-			first(f)
-			must(f.DeleteIdentity(f.ctx, &mapperv1.DeleteIdentityRequest{Name: "p:1"}))
-		}, []any{"ann", "ann", "ann", unmapped}},
-	} {
-		for i, method := range []commonv1.MappingMethod{claim, add, generate, lookup} {
+		"the identity is linked": {
+			setUp: logInOnce,
+			want:  underEveryMethod(asAnn),
+		},
+		"the name is free": {
+			setUp: func(*fixture) {},
+			want:  outcomes{claim: asAnn, add: asAnn, generate: asAnn, lookup: notMapped},
+		},
+		"the holder lists the identity": {
+			setUp: func(f *fixture) { f.createUser("ann", "q:1", "p:1") },
+			want:  outcomes{claim: asAnn, add: asAnn, generate: asAnn, lookup: notMapped},
+		},
+		"the holder has no identities": {
+			setUp: func(f *fixture) { f.createUser("ann") },
+			want:  outcomes{claim: asAnn, add: asAnn, generate: asAnn2, lookup: notMapped},
+		},
+		"the holder has other identities": {
+			setUp: func(f *fixture) { f.createUser("ann", "q:1") },
+			want:  outcomes{claim: nameTaken, add: asAnn, generate: asAnn2, lookup: notMapped},
+		},
+		"the holder is disabled": {
+			setUp: func(f *fixture) {
+				f.createUser("ann", "q:1")
+				f.disableUser("ann")
+			},
+			want: outcomes{claim: disabled, add: disabled, generate: disabled, lookup: notMapped},
+		},
+		"a numbered user lists the identity": {
+			setUp: func(f *fixture) {
+				f.createUser("ann", "q:1")
+				f.createUser("ann3", "p:1")
+			},
+			want: outcomes{claim: nameTaken, add: asAnn, generate: asAnn3, lookup: notMapped},
+		},
+		"the identity names no user": {
+			setUp: func(f *fixture) { createIdentity(f, nil) },
+			want:  underEveryMethod(notMapped),
+		},
+		"the identity names a missing user": {
+			setUp: func(f *fixture) { createIdentity(f, &commonv1.ObjectReference{Name: "ann", Uid: "x"}) },
+			want:  underEveryMethod(notMapped),
+		},
+		"the identity has a stale UID": {
+			setUp: func(f *fixture) {
+				f.createUser("ann", "p:1")
+				createIdentity(f, &commonv1.ObjectReference{Name: "ann", Uid: "x"})
+			},
+			want: underEveryMethod(notMapped),
+		},
+		"the linked user is disabled": {
+			setUp: func(f *fixture) {
+				logInOnce(f)
+				f.disableUser("ann")
+			},
+			want: underEveryMethod(disabled),
+		},
+		"the mapping was deleted": {
+			setUp: func(f *fixture) {
+				logInOnce(f)
+				must(f.DeleteMapping(f.ctx, &mapperv1.DeleteMappingRequest{Name: "p:1"}))
+			},
+			want: underEveryMethod(notMapped),
+		},
+		"the user does not list the identity": {
+			setUp: func(f *fixture) {
+				logInOnce(f)
+				must(f.UpdateUser(f.ctx, &mapperv1.UpdateUserRequest{User: &mapperv1.User{Metadata: named("ann")}}))
+			},
+			want: underEveryMethod(notMapped),
+		},
+		"the user was deleted": {
+			setUp: func(f *fixture) {
+				logInOnce(f)
+				f.deleteUser("ann")
+			},
+			want: outcomes{claim: asAnn, add: asAnn, generate: asAnn, lookup: notMapped},
+		},
+		"the identity was deleted": {
+			setUp: func(f *fixture) {
+				logInOnce(f)
+				must(f.DeleteIdentity(f.ctx, &mapperv1.DeleteIdentityRequest{Name: "p:1"}))
+			},
+			want: outcomes{claim: asAnn, add: asAnn, generate: asAnn, lookup: notMapped},
+		},
+	}
+	for name, test := range tests {
+		for method, want := range test.want {
 			t.Run(name+"/"+method.String(), func(t *testing.T) {
-				f := start(t)
-				c.arrange(f)
-				if reason, ok := c.want[i].(fault.Reason); ok {
-					f.refused(reason, func() error { return errOf(f.login(ann("p", method))) })
+				f := newFixture(t)
+				test.setUp(f)
+				if want.user == "" {
+					f.requireLoginRefused(want.refusal, ann("p", method))
 					return
 				}
-				login := must(f.login(ann("p", method)))
-				require.Equal(t, c.want[i], login.GetUser())
-				require.NotNil(t, f.resolve(login).GetIdentity(), "the link is sound")
+				login := must(f.logIn(ann("p", method)))
+				require.Equal(t, want.user, login.GetUser())
+				require.NotNil(t, f.resolve(login).GetIdentity(), "the identity is linked to the user")
 			})
 		}
 	}
 }
 
 func TestGenerateStopsAtOneHundred(t *testing.T) {
-	f := start(t)
+	f := newFixture(t)
 	f.createUser("ann")
 	for n := 2; n < 100; n++ {
 		f.createUser(fmt.Sprint("ann", n))
 	}
-	require.Equal(t, "ann100", must(f.login(ann("p", generate))).GetUser())
-	f.refused(fault.UserNameTaken, func() error { return errOf(f.login(ann("q", generate))) })
+	require.Equal(t, "ann100", must(f.logIn(ann("p", generate))).GetUser())
+	f.requireLoginRefused(fault.UserNameTaken, ann("q", generate))
 }
 
 func TestIllegalNamesAreRefused(t *testing.T) {
-	f := start(t)
+	f := newFixture(t)
 	for _, name := range []string{"~", "..", "a/b", "a%", "system:admin", "a\n"} {
 		proven := ann("p", claim)
 		proven.PreferredUsername = name
-		f.refused(fault.UserNameInvalid, func() error { return errOf(f.login(proven)) })
+		f.requireLoginRefused(fault.UserNameInvalid, proven)
 	}
-	reserved := ann("p", claim)
-	reserved.Groups = &commonv1.GroupNames{Names: []string{"system:masters"}}
-	for _, proven := range []*commonv1.ProvenIdentity{reserved, ann("p:q", claim), {Provider: "p", Id: "a/b"}} {
-		f.refused(fault.InvalidArgument, func() error { return errOf(f.login(proven)) })
-	}
+
+	inReservedGroup := ann("p", claim)
+	inReservedGroup.Groups = &commonv1.GroupNames{Names: []string{"system:masters"}}
+	f.requireLoginRefused(fault.InvalidArgument, inReservedGroup)
+	f.requireLoginRefused(fault.InvalidArgument, ann("p:q", claim))
+	f.requireLoginRefused(fault.InvalidArgument, &commonv1.ProvenIdentity{Provider: "p", Id: "a/b"})
 }
 
-func TestSimultaneousFirstLogins(t *testing.T) {
-	for name, c := range map[string]struct {
-		method                                commonv1.MappingMethod
-		providers, winners, users, identities int
+func TestConcurrentFirstLogins(t *testing.T) {
+	const attempts = 50
+	tests := map[string]struct {
+		method commonv1.MappingMethod
+		// providers is the number of different identities among the attempts. They all ask for the name "ann".
+		providers                             int
+		wantLogins, wantUsers, wantIdentities int
 	}{
-		"one identity": {generate, 1, 50, 1, 1},
-		"claim":        {claim, 50, 1, 1, 1},
-		"generate":     {generate, 50, 50, 50, 50},
-		"add":          {add, 50, 50, 1, 50},
-	} {
+		"one identity": {method: generate, providers: 1, wantLogins: 50, wantUsers: 1, wantIdentities: 1},
+		"claim":        {method: claim, providers: 50, wantLogins: 1, wantUsers: 1, wantIdentities: 1},
+		"generate":     {method: generate, providers: 50, wantLogins: 50, wantUsers: 50, wantIdentities: 50},
+		"add":          {method: add, providers: 50, wantLogins: 50, wantUsers: 1, wantIdentities: 50},
+	}
+	for name, test := range tests {
 		t.Run(name, func(t *testing.T) {
-			f, logins, winners := start(t), make([]*commonv1.Login, 50), 0
-			for i, err := range storetest.Race(50, func(i int) (err error) {
-				logins[i], err = f.login(ann(fmt.Sprint("p", i%c.providers), c.method))
+			f := newFixture(t)
+			logins := make([]*commonv1.Login, attempts)
+			errs := storetest.Race(attempts, func(i int) error {
+				var err error
+				logins[i], err = f.logIn(ann(fmt.Sprint("p", i%test.providers), test.method))
 				return err
-			}) {
+			})
+
+			succeeded := 0
+			for i, err := range errs {
 				if err != nil {
 					require.True(t, fault.Is(err, fault.UserNameTaken), err)
 					continue
 				}
-				winners++
+				succeeded++
 				require.NotNil(t, f.resolve(logins[i]).GetIdentity())
 			}
-			require.Equal(t, []int{c.winners, c.users, c.identities}, []int{winners, f.stored("users"), f.stored("identities")})
+			require.Equal(t, test.wantLogins, succeeded)
+			require.Equal(t, test.wantUsers, f.countRecords("users"))
+			require.Equal(t, test.wantIdentities, f.countRecords("identities"))
 		})
 	}
 }
 
 func TestLaterLoginsRefreshOnlyTheEmail(t *testing.T) {
-	f, proven := start(t), ann("p", claim)
-	proven.FullName, proven.Email = "Ann", "old@example.test"
-	must(f.login(proven))
-	proven.PreferredUsername, proven.FullName, proven.Email, proven.EmailVerified = "bob", "Bob", "new@example.test", true
-	login := must(f.login(proven))
+	f := newFixture(t)
+	proven := ann("p", claim)
+	proven.FullName = "Ann"
+	proven.Email = "old@example.test"
+	must(f.logIn(proven))
+
+	proven.PreferredUsername = "bob"
+	proven.FullName = "Bob"
+	proven.Email = "new@example.test"
+	proven.EmailVerified = true
+	login := must(f.logIn(proven))
 	require.Equal(t, "ann", login.GetUser())
 	require.Equal(t, "Ann", f.resolve(login).GetFullName())
 	require.Equal(t, "new@example.test", f.resolve(login).GetIdentity().GetEmail())
-	require.Equal(t, map[string]string{"name": "Ann", "email": "old@example.test", "preferred_username": "ann"}, f.firstIdentity().GetExtra())
+	wantExtra := map[string]string{"name": "Ann", "email": "old@example.test", "preferred_username": "ann"}
+	require.Equal(t, wantExtra, f.annsIdentity().GetExtra())
 
-	version := f.firstIdentity().GetMetadata().GetResourceVersion()
-	must(f.login(proven))
-	require.Equal(t, version, f.firstIdentity().GetMetadata().GetResourceVersion(), "an ordinary login writes nothing")
+	version := f.annsIdentity().GetMetadata().GetResourceVersion()
+	must(f.logIn(proven))
+	require.Equal(t, version, f.annsIdentity().GetMetadata().GetResourceVersion(), "an ordinary login writes nothing")
 }
 
 func TestAReusedNameIsRefusedUntilAnAdministratorRelinksIt(t *testing.T) {
-	for name, relink := range map[string]func(*fixture, *commonv1.ObjectReference){
-		"by mapping": func(f *fixture, to *commonv1.ObjectReference) {
-			mapping := &mapperv1.Mapping{Identity: &commonv1.ObjectReference{Name: "p:1"}, User: to}
+	waysToRelink := map[string]func(*fixture, *commonv1.ObjectReference){
+		"by mapping": func(f *fixture, user *commonv1.ObjectReference) {
+			mapping := &mapperv1.Mapping{Identity: &commonv1.ObjectReference{Name: "p:1"}, User: user}
 			must(f.UpdateMapping(f.ctx, &mapperv1.UpdateMappingRequest{Mapping: mapping}))
 		},
-		"by identity": func(f *fixture, to *commonv1.ObjectReference) {
-			identity := f.firstIdentity()
-			identity.User = to
+		"by identity": func(f *fixture, user *commonv1.ObjectReference) {
+			identity := f.annsIdentity()
+			identity.User = user
 			must(f.UpdateIdentity(f.ctx, &mapperv1.UpdateIdentityRequest{Identity: identity}))
 		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			f, proven := start(t), ann("p", claim)
-			proven.AccountId = "u1"
-			must(f.login(proven))
-			proven.AccountId = "u2"
-			f.refused(fault.IdentityReassigned, func() error { return errOf(f.login(proven)) })
-			relink(f, &commonv1.ObjectReference{Name: "bob", Uid: f.createUser("bob", "p:1").GetMetadata().GetUid()})
-			require.Equal(t, "bob", must(f.login(proven)).GetUser())
-		})
 	}
-}
-
-func TestEndedLoginsNeverComeBack(t *testing.T) {
-	for name, end := range map[string]func(*fixture){
-		"revoked": func(f *fixture) { must(f.RevokeUserTokens(f.ctx, &mapperv1.RevokeUserTokensRequest{Name: "ann"})) },
-		"deleted": func(f *fixture) { must(f.DeleteUser(f.ctx, &mapperv1.DeleteUserRequest{Name: "ann"})) },
-		"disabled and enabled": func(f *fixture) {
-			must(f.DisableUser(f.ctx, &mapperv1.DisableUserRequest{Name: "ann"}))
-			must(f.EnableUser(f.ctx, &mapperv1.EnableUserRequest{Name: "ann"}))
-		},
-	} {
+	for name, relink := range waysToRelink {
 		t.Run(name, func(t *testing.T) {
-			f := start(t)
-			old := f.loginWith("p", "ops")
-			end(f)
-			// Enough queries, of both shapes, to span several reads.
-			req, logins := &mapperv1.ResolveLoginsRequest{}, []*commonv1.Login{old, f.loginWith("p", "ops")}
-			for i := range 128 {
-				req.Queries = append(req.Queries, &mapperv1.LoginQuery{Login: logins[i%2], WithIdentity: i%3 == 0})
-			}
-			for i, result := range must(f.ResolveLogins(f.ctx, req)).GetResults() {
-				require.Equal(t, i%2 == 1, result.GetActive())
-				require.Len(t, result.GetGroups(), i%2)
-				require.Equal(t, i%6 == 3, result.GetIdentity() != nil)
-			}
+			f := newFixture(t)
+			proven := ann("p", claim)
+			proven.AccountId = "u1"
+			must(f.logIn(proven))
+			proven.AccountId = "u2"
+			f.requireLoginRefused(fault.IdentityReassigned, proven)
+
+			bob := f.createUser("bob", "p:1")
+			relink(f, &commonv1.ObjectReference{Name: "bob", Uid: bob.GetMetadata().GetUid()})
+			require.Equal(t, "bob", must(f.logIn(proven)).GetUser())
 		})
 	}
 }

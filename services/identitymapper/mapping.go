@@ -1,9 +1,7 @@
 package identitymapper
 
 import (
-	"cmp"
 	"context"
-	"slices"
 
 	"google.golang.org/protobuf/types/known/emptypb"
 
@@ -12,38 +10,104 @@ import (
 	"github.com/sekisho/sekisho/internal/store"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
-	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
 )
 
-// pair is an identity and the user it names. Either may be missing.
-type pair struct {
-	identity identityRecord
-	user     userRecord
-}
-
-func loadPair(ctx context.Context, from store.Reader, name string) (p pair, err error) {
-	if p.identity, err = loadIdentity(ctx, from, name); err == nil {
-		p.user, err = loadUser(ctx, from, p.identity.Value.GetIdentity().GetUser().GetName())
+// GetMapping returns the mapping of an identity that is linked to a user.
+func (s *Service) GetMapping(ctx context.Context, req *mapperv1.GetMappingRequest) (*mapperv1.Mapping, error) {
+	pair, err := expectMapping(ctx, s.store, req.GetName(), resource.Anything)
+	if err != nil {
+		return nil, err
 	}
-	return p, err
+	return resource.Versioned(mappingOf(pair.identity.Value.GetIdentity()), pair.identity.Revision), nil
 }
 
-func (p pair) sound() bool {
-	return sound(p.identity.Value.GetIdentity(), p.user.Value.GetUser())
+// CreateMapping links an identity that is not linked to a user.
+func (s *Service) CreateMapping(ctx context.Context, req *mapperv1.CreateMappingRequest) (*mapperv1.Mapping, error) {
+	given := req.GetMapping()
+	identityName := given.GetIdentity().GetName()
+	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Mapping, error) {
+		current, err := loadIdentityAndUser(ctx, tx, identityName)
+		if err != nil {
+			return nil, err
+		}
+		if current.linked() {
+			return nil, kindMapping.AlreadyExists(identityName)
+		}
+		return s.putMapping(ctx, tx, req, current, given)
+	})
 }
 
-// expectMapping loads a sound pair. A mapping has the version of its identity, which every relinking rewrites.
-func expectMapping(ctx context.Context, from store.Reader, name string, want resource.Expectation) (pair, error) {
-	p, err := loadPair(ctx, from, name)
-	switch {
-	case err != nil:
-		return p, err
-	case !p.sound():
-		return p, kindMapping.NotFound(name)
+// UpdateMapping moves an identity to another user.
+func (s *Service) UpdateMapping(ctx context.Context, req *mapperv1.UpdateMappingRequest) (*mapperv1.Mapping, error) {
+	given := req.GetMapping()
+	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Mapping, error) {
+		current, err := expectMapping(ctx, tx, given.GetIdentity().GetName(), given.GetMetadata())
+		if err != nil {
+			return nil, err
+		}
+		return s.putMapping(ctx, tx, req, current, given)
+	})
+}
+
+// DeleteMapping unlinks an identity.
+func (s *Service) DeleteMapping(ctx context.Context, req *mapperv1.DeleteMappingRequest) (*emptypb.Empty, error) {
+	_, err := resource.Change(ctx, s.store, req, func(tx *store.Txn) error {
+		current, err := expectMapping(ctx, tx, req.GetName(), req.GetPreconditions())
+		if err != nil {
+			return err
+		}
+		return s.unlink(ctx, tx, req, current)
+	})
+	if err != nil {
+		return nil, err
 	}
-	return p, kindMapping.Expect(name, p.identity.Value.GetIdentity().GetMetadata(), p.identity.Revision, want)
+	return &emptypb.Empty{}, nil
 }
 
+// putMapping links the identity to the given mapping's user, after unlinking it from any other.
+func (s *Service) putMapping(
+	ctx context.Context, tx *store.Txn, req resource.DryRunner, current identityAndUser, given *mapperv1.Mapping,
+) (*mapperv1.Mapping, error) {
+	identity := current.identity.Value
+	newUser, err := loadUser(ctx, tx, given.GetUser().GetName())
+	if err != nil {
+		return nil, err
+	}
+	if err := checkMapping(given, identity.GetIdentity(), newUser.Value.GetUser()); err != nil {
+		return nil, err
+	}
+	if !pointsAt(identity.GetIdentity(), newUser.Value.GetUser()) {
+		if err := s.unlink(ctx, tx, req, current); err != nil {
+			return nil, err
+		}
+	}
+	if err := link(tx, newUser.Value, identity); err != nil {
+		return nil, err
+	}
+	return mappingOf(identity.GetIdentity()), nil
+}
+
+// expectMapping loads an identity and its user, who must be linked, and checks the request's preconditions.
+// A mapping has the resource version of its identity, which is rewritten whenever the link changes.
+func expectMapping(
+	ctx context.Context, from store.Reader, name string, want resource.Expectation,
+) (identityAndUser, error) {
+	pair, err := loadIdentityAndUser(ctx, from, name)
+	if err != nil {
+		return identityAndUser{}, err
+	}
+	if !pair.linked() {
+		return identityAndUser{}, kindMapping.NotFound(name)
+	}
+	meta := pair.identity.Value.GetIdentity().GetMetadata()
+	if err := kindMapping.Expect(name, meta, pair.identity.Revision, want); err != nil {
+		return identityAndUser{}, err
+	}
+	return pair, nil
+}
+
+// mappingOf returns the identity's link as a Mapping, which has the identity's metadata without its labels and
+// annotations.
 func mappingOf(identity *mapperv1.Identity) *mapperv1.Mapping {
 	return &mapperv1.Mapping{
 		Metadata: resource.UpdatedMeta(identity.GetMetadata(), nil),
@@ -52,112 +116,23 @@ func mappingOf(identity *mapperv1.Identity) *mapperv1.Mapping {
 	}
 }
 
-// GetMapping returns a sound mapping.
-func (s *Service) GetMapping(ctx context.Context, req *mapperv1.GetMappingRequest) (*mapperv1.Mapping, error) {
-	p, err := expectMapping(ctx, s.store, req.GetName(), resource.Anything)
-	if err != nil {
-		return nil, err
-	}
-	return resource.Versioned(mappingOf(p.identity.Value.GetIdentity()), p.identity.Revision), nil
-}
-
-// CreateMapping links an identity that has no sound link.
-func (s *Service) CreateMapping(ctx context.Context, req *mapperv1.CreateMappingRequest) (*mapperv1.Mapping, error) {
-	name := req.GetMapping().GetIdentity().GetName()
-	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Mapping, error) {
-		p, err := loadPair(ctx, tx, name)
-		switch {
-		case err != nil:
-			return nil, err
-		case p.sound():
-			return nil, kindMapping.AlreadyExists(name)
-		}
-		return s.relink(ctx, tx, req, p, req.GetMapping())
-	})
-}
-
-// UpdateMapping moves an identity to another user.
-func (s *Service) UpdateMapping(ctx context.Context, req *mapperv1.UpdateMappingRequest) (*mapperv1.Mapping, error) {
-	given := req.GetMapping()
-	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Mapping, error) {
-		p, err := expectMapping(ctx, tx, given.GetIdentity().GetName(), given.GetMetadata())
-		if err != nil {
-			return nil, err
-		}
-		return s.relink(ctx, tx, req, p, given)
-	})
-}
-
-func (s *Service) relink(ctx context.Context, tx *store.Txn, req resource.DryRunner, p pair, given *mapperv1.Mapping) (*mapperv1.Mapping, error) {
-	user, err := loadUser(ctx, tx, given.GetUser().GetName())
-	if err != nil {
-		return nil, err
-	}
+// checkMapping checks a mapping against the stored identity and user that it names. Either may be nil.
+func checkMapping(given *mapperv1.Mapping, identity *mapperv1.Identity, user *mapperv1.User) error {
 	var v fault.Violations
-	if name := given.GetIdentity().GetName(); cmp.Or(nameOf(given), name) != name {
+	if name := nameOf(given); name != "" && name != given.GetIdentity().GetName() {
 		v.Addf("metadata.name", "must be the identity's name")
 	}
-	checkReference(&v, "identity", given.GetIdentity(), p.identity.Value.GetIdentity().GetMetadata())
-	checkReference(&v, "user", given.GetUser(), user.Value.GetUser().GetMetadata())
-	if err := v.Err(); err != nil {
-		return nil, err
-	}
-	if !pointsAt(p.identity.Value.GetIdentity(), user.Value.GetUser()) {
-		if err := s.unlink(ctx, tx, req, p); err != nil {
-			return nil, err
-		}
-	}
-	if err := link(tx, user.Value, p.identity.Value); err != nil {
-		return nil, err
-	}
-	return mappingOf(p.identity.Value.GetIdentity()), nil
+	checkReference(&v, "identity", given.GetIdentity(), identity.GetMetadata())
+	checkReference(&v, "user", given.GetUser(), user.GetMetadata())
+	return v.Err()
 }
 
+// checkReference checks that the referenced resource exists, and that it has the reference's UID if one is given.
 func checkReference(v *fault.Violations, field string, reference *commonv1.ObjectReference, stored *commonv1.ObjectMeta) {
-	if stored == nil {
+	switch {
+	case stored == nil:
 		v.Addf(field+".name", "the %s %q does not exist", field, reference.GetName())
-	} else if cmp.Or(reference.GetUid(), stored.GetUid()) != stored.GetUid() {
+	case reference.GetUid() != "" && reference.GetUid() != stored.GetUid():
 		v.Addf(field+".uid", "is not the UID of the %s %q", field, reference.GetName())
 	}
-}
-
-// DeleteMapping unlinks an identity.
-func (s *Service) DeleteMapping(ctx context.Context, req *mapperv1.DeleteMappingRequest) (*emptypb.Empty, error) {
-	_, err := resource.Change(ctx, s.store, req, func(tx *store.Txn) error {
-		p, err := expectMapping(ctx, tx, req.GetName(), req.GetPreconditions())
-		if err != nil {
-			return err
-		}
-		return s.unlink(ctx, tx, req, p)
-	})
-	return &emptypb.Empty{}, err
-}
-
-// link writes both sides of a mapping.
-func link(tx *store.Txn, user *recordpb.User, identity *recordpb.Identity) error {
-	name, listed := nameOf(identity.GetIdentity()), user.GetUser().GetIdentities()
-	if !slices.Contains(listed, name) {
-		if len(listed) >= maxIdentities {
-			return fault.New(fault.UserNameTaken, "the user %q is at the limit of %d identities", nameOf(user.GetUser()), maxIdentities)
-		}
-		user.User.Identities = append(user.User.Identities, name)
-	}
-	identity.Identity.User, identity.UserDeleted = resource.Reference(user.GetUser()), false
-	putUser(tx, user)
-	putIdentity(tx, identity)
-	return nil
-}
-
-// unlink clears both sides of a mapping.
-func (s *Service) unlink(ctx context.Context, tx *store.Txn, req resource.DryRunner, p pair) error {
-	identity, user, wasSound := p.identity.Value.GetIdentity(), p.user.Value.GetUser(), p.sound()
-	// An administrator who links it again has decided whose it is.
-	identity.User, p.identity.Value.AccountId = nil, ""
-	putIdentity(tx, p.identity.Value)
-	if !wasSound {
-		return nil
-	}
-	user.Identities = slices.DeleteFunc(user.GetIdentities(), func(listed string) bool { return listed == nameOf(identity) })
-	putUser(tx, p.user.Value)
-	return s.dropProviderGroups(ctx, tx, req, nameOf(user), nameOf(identity))
 }

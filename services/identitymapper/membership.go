@@ -2,126 +2,186 @@ package identitymapper
 
 import (
 	"context"
-	"slices"
-	"strings"
 
 	"github.com/sekisho/sekisho/internal/resource"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
 )
 
-// byAdministrator is the source of a membership that no provider reported.
-const byAdministrator = ""
+// sourceAdministrator is the source of a membership that an administrator made.
+const sourceAdministrator = ""
 
-// membership is one reason that a user is in a group. Changing one touches its group, so that whoever edits
-// the group from an older reading gets a conflict.
+// membership is one reason that a user is in a group.
+//
+// A transaction that puts or deletes a membership must also write or touch its group. Someone who updates the group
+// from an earlier read then gets a conflict.
 type membership struct {
-	group, user, source string
+	group string
+	user  string
+	// source is the identity whose provider reported the group, or sourceAdministrator.
+	source string
 }
 
-// membershipsIn reads entries of either index.
-func membershipsIn(entries []store.Entry) []membership {
+// membersKey is the membership's key in the table that is ordered by group.
+func (m membership) membersKey() store.Key {
+	return members.Key(m.group, m.user, m.source)
+}
+
+// membershipsKey is the membership's key in the table that is ordered by user.
+func (m membership) membershipsKey() store.Key {
+	return memberships.Key(m.user, m.source, m.group)
+}
+
+// parseMembershipKey reverses membersKey and membershipsKey.
+func parseMembershipKey(key store.Key) membership {
+	parts := key.Parts()
+	if key.Table() == members {
+		return membership{group: parts[0], user: parts[1], source: parts[2]}
+	}
+	return membership{user: parts[0], source: parts[1], group: parts[2]}
+}
+
+// decodeMemberships takes entries from either table.
+func decodeMemberships(entries []store.Entry) []membership {
 	all := make([]membership, len(entries))
 	for i, entry := range entries {
-		if parts := entry.Key.Parts(); strings.HasPrefix(string(entry.Key), string(members.Prefix())) {
-			all[i] = membership{group: parts[0], user: parts[1], source: parts[2]}
-		} else {
-			all[i] = membership{user: parts[0], source: parts[1], group: parts[2]}
-		}
+		all[i] = parseMembershipKey(entry.Key)
 	}
 	return all
 }
 
 func loadMemberships(ctx context.Context, from store.Reader, prefixes ...store.Key) ([]membership, error) {
-	found, err := from.Read(ctx, prefixes...)
-	return membershipsIn(slices.Concat(found...)), err
+	found, err := from.Get(ctx, prefixes...)
+	if err != nil {
+		return nil, err
+	}
+	var all []membership
+	for _, prefix := range prefixes {
+		all = append(all, decodeMemberships(found.Entries(prefix))...)
+	}
+	return all, nil
 }
 
 func (m membership) put(tx *store.Txn) {
-	tx.Put(members.Key(m.group, m.user, m.source), nil)
-	tx.Put(memberships.Key(m.user, m.source, m.group), nil)
+	tx.Put(m.membersKey(), nil)
+	tx.Put(m.membershipsKey(), nil)
 }
 
 func (m membership) delete(tx *store.Txn) {
-	tx.Delete(members.Key(m.group, m.user, m.source))
-	tx.Delete(memberships.Key(m.user, m.source, m.group))
+	tx.Delete(m.membersKey())
+	tx.Delete(m.membershipsKey())
 }
 
-func (m membership) deleteAndTouch(tx *store.Txn) {
+func (m membership) deleteAndTouchGroup(tx *store.Txn) {
 	m.delete(tx)
 	tx.Touch(groups.Key(m.group))
 }
 
-// fitting says how many of the memberships one transaction can change and stay well under etcd's 1.5 MiB.
-func fitting(all []membership) int {
+// transactionBytes estimates what changing the membership adds to a transaction. Each name is in both of the
+// membership's keys, and touching or creating the group repeats the group's name.
+func (m membership) transactionBytes() int {
 	const overhead = 500
-	room := 400 << 10
-	for i, m := range all {
-		if room -= overhead + 6*len(m.group) + 2*len(m.user) + 2*len(m.source); room < 0 {
-			return i
-		}
-	}
-	return len(all)
+	return overhead + 6*len(m.group) + 2*len(m.user) + 2*len(m.source)
 }
 
-// syncGroups makes the identity's memberships those that its provider reported. When there is too much for
-// one transaction it does a part, removals first, and must be run again.
-func (s *Service) syncGroups(ctx context.Context, tx *store.Txn, user, identity string, reported []string) (finished bool, err error) {
+// splitIntoBatches divides the memberships, in order, into batches that one transaction can change.
+// It returns at least one batch, which is empty if there are no memberships.
+func splitIntoBatches(all []membership) [][]membership {
+	// This is well under etcd's limit of 1.5 MiB for a request.
+	const maxBatchBytes = 400 << 10
+	var batches [][]membership
+	start := 0
+	batchBytes := 0
+	for i, m := range all {
+		if batchBytes+m.transactionBytes() > maxBatchBytes {
+			batches = append(batches, all[start:i])
+			start = i
+			batchBytes = 0
+		}
+		batchBytes += m.transactionBytes()
+	}
+	return append(batches, all[start:])
+}
+
+// syncGroups makes the identity's memberships match the groups that its provider reported. If the changes do not fit
+// in one transaction, it makes some of them, removals first, and returns false. It must then be run again.
+func (s *Service) syncGroups(
+	ctx context.Context, tx *store.Txn, user, identity string, reported []string,
+) (inSync bool, err error) {
 	stored, err := loadMemberships(ctx, tx, memberships.Prefix(user, identity))
 	if err != nil {
 		return false, err
 	}
-	missing := make(map[string]bool, len(reported))
+
+	// toAdd starts with every reported group, and loses those that are already stored.
+	toAdd := make(map[string]bool, len(reported))
 	for _, group := range reported {
-		missing[group] = true
+		toAdd[group] = true
 	}
 	var changes []membership
 	for _, m := range stored {
-		if !missing[m.group] {
-			changes = append(changes, m)
+		if toAdd[m.group] {
+			delete(toAdd, m.group)
+		} else {
+			changes = append(changes, m) // The provider has stopped reporting this group.
 		}
-		delete(missing, m.group)
 	}
-	for group := range missing {
+	for group := range toAdd {
 		changes = append(changes, membership{group: group, user: user, source: identity})
 	}
-	count := fitting(changes)
-	for _, m := range changes[:count] {
-		if missing[m.group] {
+	if len(changes) == 0 {
+		return true, nil
+	}
+
+	// A concurrent transaction that deletes or unlinks the user has read the user. Touching the user makes that
+	// transaction run again, so it cannot miss a membership that is added here.
+	tx.Touch(users.Key(user))
+	batches := splitIntoBatches(changes)
+	for _, m := range batches[0] {
+		if toAdd[m.group] {
 			m.put(tx)
 			tx.TouchOrPut(groups.Key(m.group), &recordpb.Group{Metadata: resource.NewMeta(m.group, nil, s.now())})
 		} else {
-			m.deleteAndTouch(tx)
+			m.deleteAndTouchGroup(tx)
 		}
-		// So that deleting or unlinking the user at this moment cannot miss what is added here.
-		tx.Touch(users.Key(user))
 	}
-	return count == len(changes), nil
+	return len(batches) == 1, nil
 }
 
-// dropMemberships removes all that are below the prefixes. What tx has no room for goes first, in transactions of
-// its own, so call it once, and last: if tx then fails, someone is left with fewer groups, never more.
-func (s *Service) dropMemberships(ctx context.Context, tx *store.Txn, req resource.DryRunner,
-	drop func(membership, *store.Txn), prefixes ...store.Key,
+// deleteMemberships calls deleteOne for every membership below the prefixes.
+//
+// Only the last batch goes into tx. Any others are committed at once, in transactions of their own, and stay deleted
+// even if tx fails. That leaves someone in fewer groups and never in more. Call it once in a transaction, and last.
+func (s *Service) deleteMemberships(
+	ctx context.Context, tx *store.Txn, req resource.DryRunner,
+	deleteOne func(membership, *store.Txn), prefixes ...store.Key,
 ) error {
-	left, err := loadMemberships(ctx, tx, prefixes...)
-	for err == nil && len(left) > 0 {
-		some := left[:fitting(left)]
-		dropSome := func(tx *store.Txn) error {
-			for _, m := range some {
-				drop(m, tx)
+	all, err := loadMemberships(ctx, tx, prefixes...)
+	if err != nil {
+		return err
+	}
+	batches := splitIntoBatches(all)
+	last := len(batches) - 1
+	for _, batch := range batches[:last] {
+		_, err := resource.Change(ctx, s.store, req, func(batchTx *store.Txn) error {
+			for _, m := range batch {
+				deleteOne(m, batchTx)
 			}
 			return nil
+		})
+		if err != nil {
+			return err
 		}
-		if left = left[len(some):]; len(left) == 0 {
-			return dropSome(tx)
-		}
-		_, err = resource.Change(ctx, s.store, req, dropSome)
 	}
-	return err
+	for _, m := range batches[last] {
+		deleteOne(m, tx)
+	}
+	return nil
 }
 
-// dropProviderGroups removes the memberships that the user has through one identity.
-func (s *Service) dropProviderGroups(ctx context.Context, tx *store.Txn, req resource.DryRunner, user, identity string) error {
-	return s.dropMemberships(ctx, tx, req, membership.deleteAndTouch, memberships.Prefix(user, identity))
+// deleteProviderMemberships deletes the memberships that the user has through one identity.
+func (s *Service) deleteProviderMemberships(
+	ctx context.Context, tx *store.Txn, req resource.DryRunner, user, identity string,
+) error {
+	return s.deleteMemberships(ctx, tx, req, membership.deleteAndTouchGroup, memberships.Prefix(user, identity))
 }

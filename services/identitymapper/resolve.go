@@ -5,57 +5,117 @@ import (
 	"slices"
 
 	"github.com/sekisho/sekisho/internal/store"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
 )
 
-// ResolveLogins says which logins still stand.
-func (s *Service) ResolveLogins(ctx context.Context, req *mapperv1.ResolveLoginsRequest) (*mapperv1.ResolveLoginsResponse, error) {
-	// The pairs come first, so that a read in several steps never separates a user from their memberships.
-	keys := make([]store.Key, 0, 2*len(req.GetQueries()))
-	var identityKeys []store.Key
-	for _, query := range req.GetQueries() {
-		keys = append(keys, users.Key(query.GetLogin().GetUser()), memberships.Prefix(query.GetLogin().GetUser()))
-		if query.GetWithIdentity() {
-			identityKeys = append(identityKeys, identities.Key(query.GetLogin().GetIdentity()))
-		}
+// ResolveLogins says whether each login is still active, and gives its user's current name and groups.
+// token-issuer calls it for every token that it validates.
+func (s *Service) ResolveLogins(
+	ctx context.Context, req *mapperv1.ResolveLoginsRequest,
+) (*mapperv1.ResolveLoginsResponse, error) {
+	queries := req.GetQueries()
+	keys := make([]loginKeys, len(queries))
+	for i, query := range queries {
+		keys[i] = keysFor(query)
 	}
-	found, err := s.store.Read(ctx, append(keys, identityKeys...)...)
+	found, err := s.store.Get(ctx, inReadOrder(keys)...)
 	if err != nil {
 		return nil, err
 	}
-	results, foundIdentities := make([]*mapperv1.ResolvedLogin, len(req.GetQueries())), found[len(keys):]
-	for i, query := range req.GetQueries() {
-		var identity []store.Entry
-		if query.GetWithIdentity() {
-			identity, foundIdentities = foundIdentities[0], foundIdentities[1:]
-		}
-		if results[i], err = resolve(query, found[2*i], found[2*i+1], identity); err != nil {
+	results := make([]*mapperv1.ResolvedLogin, len(queries))
+	for i, query := range queries {
+		results[i], err = resolveLogin(query.GetLogin(), keys[i], found)
+		if err != nil {
 			return nil, err
 		}
 	}
 	return &mapperv1.ResolveLoginsResponse{Results: results}, nil
 }
 
-func resolve(query *mapperv1.LoginQuery, userEntry, held, identityEntry []store.Entry) (*mapperv1.ResolvedLogin, error) {
-	record, err := store.Decode[*recordpb.User](userEntry...)
+// loginKeys are the keys to read for one query.
+type loginKeys struct {
+	user        store.Key
+	memberships store.Key
+	// identity is empty if the query did not ask for it.
+	identity store.Key
+}
+
+func keysFor(query *mapperv1.LoginQuery) loginKeys {
+	login := query.GetLogin()
+	keys := loginKeys{
+		user:        users.Key(login.GetUser()),
+		memberships: memberships.Prefix(login.GetUser()),
+	}
+	if query.GetWithIdentity() {
+		keys.identity = identities.Key(login.GetIdentity())
+	}
+	return keys
+}
+
+// inReadOrder lists each user next to their memberships, and all the identities after them. The store splits a long
+// read into parts with an even number of keys, so a user and their memberships are always read at the same revision.
+func inReadOrder(all []loginKeys) []store.Key {
+	ordered := make([]store.Key, 0, 2*len(all))
+	for _, keys := range all {
+		ordered = append(ordered, keys.user, keys.memberships)
+	}
+	for _, keys := range all {
+		if keys.identity != "" {
+			ordered = append(ordered, keys.identity)
+		}
+	}
+	return ordered
+}
+
+func resolveLogin(login *commonv1.Login, keys loginKeys, found store.Result) (*mapperv1.ResolvedLogin, error) {
+	record, err := store.Decode[*recordpb.User](found.Entry(keys.user))
 	if err != nil {
 		return nil, err
 	}
-	login, user := query.GetLogin(), record.Value.GetUser()
-	if user == nil || user.GetDisabled() || user.GetMetadata().GetUid() != login.GetUserUid() || record.Value.GetEpoch() != login.GetUserEpoch() {
-		return &mapperv1.ResolvedLogin{}, nil
+	if !isActive(login, record.Value) {
+		return &mapperv1.ResolvedLogin{Active: false}, nil
 	}
-	result := &mapperv1.ResolvedLogin{Active: true, FullName: user.GetFullName()}
-	for _, m := range membershipsIn(held) {
-		result.Groups = append(result.Groups, m.group)
+	user := record.Value.GetUser()
+	resolved := &mapperv1.ResolvedLogin{
+		Active:   true,
+		FullName: user.GetFullName(),
+		Groups:   groupNamesOf(decodeMemberships(found.Entries(keys.memberships))),
 	}
-	slices.Sort(result.GetGroups())
-	result.Groups = slices.Compact(result.GetGroups())
+	if keys.identity == "" {
+		return resolved, nil
+	}
 
-	identity, err := store.Decode[*recordpb.Identity](identityEntry...)
-	if sound(identity.Value.GetIdentity(), user) {
-		result.Identity = &mapperv1.LinkedIdentity{Email: identity.Value.GetEmail(), EmailVerified: identity.Value.GetEmailVerified()}
+	identity, err := store.Decode[*recordpb.Identity](found.Entry(keys.identity))
+	if err != nil {
+		return nil, err
 	}
-	return result, err
+	if linked(identity.Value.GetIdentity(), user) {
+		resolved.Identity = &mapperv1.LinkedIdentity{
+			Email:         identity.Value.GetEmail(),
+			EmailVerified: identity.Value.GetEmailVerified(),
+		}
+	}
+	return resolved, nil
+}
+
+// isActive reports whether the login is still valid. record is the user with the login's user name, or nil.
+// Another UID means that the user was deleted and created again. Another epoch means that their tokens were revoked.
+func isActive(login *commonv1.Login, record *recordpb.User) bool {
+	user := record.GetUser()
+	return user != nil &&
+		!user.GetDisabled() &&
+		user.GetMetadata().GetUid() == login.GetUserUid() &&
+		record.GetEpoch() == login.GetUserEpoch()
+}
+
+// groupNamesOf returns the groups in sorted order. A group that has several sources appears once.
+func groupNamesOf(all []membership) []string {
+	var groupNames []string
+	for _, m := range all {
+		groupNames = append(groupNames, m.group)
+	}
+	slices.Sort(groupNames)
+	return slices.Compact(groupNames)
 }
