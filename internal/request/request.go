@@ -1,4 +1,4 @@
-// Package request carries what every part wants to know about the request it is working for.
+// Package request carries a request's ID and source address in its context, for logs, audit events and throttling.
 package request
 
 import (
@@ -8,7 +8,7 @@ import (
 	"net/netip"
 )
 
-// Info follows a request through all the services.
+// Info describes a request. It is passed on to every service that the request reaches.
 type Info struct {
 	// ID is in every log line, and in the error that the caller sees.
 	ID string
@@ -36,12 +36,19 @@ func NewID() string {
 	return hex.EncodeToString(id[:])
 }
 
-// IsID reports whether an ID that a caller chose is safe to repeat in logs and headers.
+// IsID reports whether an ID that a caller chose is safe to repeat in logs and headers. It must be 1 to 64 ASCII
+// letters, digits and hyphens.
 func IsID(id string) bool {
+	const maxBytes = 64
+	if id == "" || len(id) > maxBytes {
+		return false
+	}
 	for _, c := range []byte(id) {
-		if (c < 'a' || c > 'z') && (c < 'A' || c > 'Z') && (c < '0' || c > '9') && c != '-' {
+		isLetter := ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z')
+		isDigit := '0' <= c && c <= '9'
+		if !isLetter && !isDigit && c != '-' {
 			return false
 		}
 	}
-	return id != "" && len(id) <= 64
+	return true
 }

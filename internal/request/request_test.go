@@ -9,13 +9,17 @@ import (
 	"github.com/sekisho/sekisho/internal/request"
 )
 
-func TestIDs(t *testing.T) {
-	for id, want := range map[string]bool{
-		request.NewID(): true, "Ab-9": true, strings.Repeat("a", 64): true,
-		"": false, "a b": false, "a\n": false, "é": false, strings.Repeat("a", 65): false,
-	} {
-		assert.Equal(t, want, request.IsID(id), id)
+func TestIsID(t *testing.T) {
+	for _, id := range []string{request.NewID(), "Ab-9", strings.Repeat("a", 64)} {
+		assert.True(t, request.IsID(id), id)
 	}
+	for _, id := range []string{"", "a b", "a\n", "é", strings.Repeat("a", 65)} {
+		assert.False(t, request.IsID(id), id)
+	}
+}
+
+func TestInfoTravelsInTheContext(t *testing.T) {
 	assert.Zero(t, request.From(t.Context()))
-	assert.Equal(t, "a", request.From(request.With(t.Context(), request.Info{ID: "a"})).ID)
+	ctx := request.With(t.Context(), request.Info{ID: "a"})
+	assert.Equal(t, "a", request.From(ctx).ID)
 }
