@@ -7,14 +7,16 @@ import (
 	"os/signal"
 	"syscall"
 
-	_ "golang.org/x/crypto/x509roots/fallback" // An image FROM scratch has no roots of its own.
+	// This supplies root CAs where the system has none, as in a container image built FROM scratch.
+	_ "golang.org/x/crypto/x509roots/fallback"
 
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/cli"
 )
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// A second signal ends the process at once.
+	// The first signal asks for a graceful stop. It also restores the default handling, so that a second one ends the
+	// process at once.
 	context.AfterFunc(ctx, stop)
 	os.Exit(cli.Main(ctx, os.Args[1:]))
 }

@@ -14,7 +14,7 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// apiCall is one run of a command against a server.
+// apiCall is one run of a command against a server. It holds what the command needs to make requests and to print.
 type apiCall struct {
 	ctx    context.Context
 	cmd    *cobra.Command
@@ -23,38 +23,54 @@ type apiCall struct {
 	issuer issuerv1.TokenIssuerServiceClient
 }
 
-// run makes a RunE that connects first, as somebody.
+// run returns a cobra RunE function that connects, and then runs body.
 func (c *connection) run(body func(call apiCall, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		conn, err := c.open()
+		call, err := c.newCall(cmd.Context(), cmd)
 		if err != nil {
 			return err
 		}
-		if conn.Token == "" && c.dataDir == "" {
-			return notLoggedIn(conn.URL)
-		}
-		return body(apiCall{cmd.Context(), cmd, conn, mapperv1.NewIdentityMapperServiceClient(conn), issuerv1.NewTokenIssuerServiceClient(conn)}, args)
+		return body(call, args)
 	}
 }
 
-// report says what was done, unless it failed.
-func (call apiCall) report(err error, format string, args ...any) error {
-	if err == nil {
-		say(call.cmd.OutOrStdout(), format, args...)
+// newCall connects. It fails if the caller has neither a token nor the admin certificate.
+func (c *connection) newCall(ctx context.Context, cmd *cobra.Command) (apiCall, error) {
+	conn, err := c.open()
+	if err != nil {
+		return apiCall{}, err
 	}
-	return err
+	if conn.Token == "" && c.dataDir == "" {
+		return apiCall{}, notLoggedIn(conn.URL)
+	}
+	return apiCall{
+		ctx:    ctx,
+		cmd:    cmd,
+		conn:   conn,
+		mapper: mapperv1.NewIdentityMapperServiceClient(conn),
+		issuer: issuerv1.NewTokenIssuerServiceClient(conn),
+	}, nil
 }
 
-// note says something that is not the command's output.
-func (call apiCall) note(format string, args ...any) { say(call.cmd.ErrOrStderr(), format, args...) }
+// print writes a line to standard output.
+func (call apiCall) print(format string, args ...any) {
+	say(call.cmd.OutOrStdout(), format, args...)
+}
 
-// each acts on every name. A bad name does not spare the others, but a failure that they would share ends it.
-func (call apiCall) each(names []string, act func(name string) error) error {
+// note writes a line to standard error, for something that a script should not take for the command's output.
+func (call apiCall) note(format string, args ...any) {
+	say(call.cmd.ErrOrStderr(), format, args...)
+}
+
+// forEach acts on every name, and returns all the failures. It carries on after a failure that concerns one name,
+// and stops at one that the remaining names would meet too.
+func (call apiCall) forEach(names []string, act func(name string) error) error {
 	var failures []error
 	for _, name := range names {
 		err := act(name)
-		if code := exitCode(call.cmd, err); code == exitNotLoggedIn || code == exitUnavailable || call.ctx.Err() != nil {
-			// First, so that it decides the exit code.
+		code := exitCodeOf(err)
+		if code == exitNotLoggedIn || code == exitUnavailable || call.ctx.Err() != nil {
+			// This error goes first, so that it decides the exit code.
 			return errors.Join(err, errors.Join(failures...))
 		}
 		failures = append(failures, err)
@@ -62,15 +78,9 @@ func (call apiCall) each(names []string, act func(name string) error) error {
 	return errors.Join(failures...)
 }
 
-// retryConflicts repeats a read and a write for as long as someone else writes in between, within reason.
-func (call apiCall) retryConflicts(attempt func() error) error {
-	policy := retry.Policy{
-		If:          func(err error) bool { return fault.Is(err, fault.Conflict) },
-		MaxAttempts: 20,
-		Backoff:     retry.Jitter(25*time.Millisecond, 500*time.Millisecond),
-	}
-	return policy.Do(call.ctx, attempt)
+// retryOnConflict repeats a read-modify-write that failed because someone else wrote in between.
+var retryOnConflict = retry.Policy{
+	If:          func(err error) bool { return fault.Is(err, fault.Conflict) },
+	MaxAttempts: 20,
+	Backoff:     retry.Jitter(25*time.Millisecond, 500*time.Millisecond),
 }
-
-// errorOnly drops a reply that says nothing new.
-func errorOnly[Reply any](_ Reply, err error) error { return err }

@@ -13,64 +13,83 @@ import (
 
 func certsCommand() *cobra.Command {
 	dir := new(datadir.Dir)
-	cmd := group("certs", "Issue, list and renew certificates", certsIssueCommand(dir), certsListCommand(dir), certsRenewCommand(dir))
-	cmd.PersistentFlags().StringVar((*string)(dir), "data-dir", string(datadir.Default), "the data `DIR`, which has the CAs")
+	cmd := parentCommand("certs", "Issue, list and renew certificates",
+		certsIssueCommand(dir),
+		certsListCommand(dir),
+		certsRenewCommand(dir),
+	)
+	cmd.PersistentFlags().StringVar((*string)(dir), "data-dir", string(datadir.Default),
+		"Use the CAs and certificates in the data directory `DIR`")
 	return cmd
 }
 
 func certsIssueCommand(dir *datadir.Dir) *cobra.Command {
-	var order setup.Order
-	var days uint16
 	cmd := &cobra.Command{
 		Use:   "issue KIND NAME --out FOLDER",
 		Short: "Issue a certificate",
-		Long: `Writes tls.crt, tls.key, both together as tls.pem, and the ca.crt that signed them. KIND is one of:
+		Long: `Issue a certificate for NAME. FOLDER gets the certificate in tls.crt, its key in tls.key, both together in
+tls.pem, and the CA that signed it in ca.crt. KIND says what the certificate is for:
 
-  service  another program, which may review tokens and check user agents
-  client   a caller of Sekisho with --role, such as one more admin certificate
-  proxy    an authenticating proxy, for a RequestHeader provider's clientCA
-  server   an HTTPS server named NAME, which those who trust the gateway will trust
-  etcd     an etcd member named NAME, or a client of etcd
-  ca       a CA of your own, to use with --signer`,
+  service  Another program, which may review tokens and check user agents
+  client   A caller of Sekisho that has the role in --role, such as another administrator
+  proxy    An authenticating proxy, which a RequestHeader provider verifies with its clientCA
+  server   An HTTPS server with the host name NAME, signed by the same CA as the gateway
+  etcd     An etcd member with the host name NAME, or a client of etcd
+  ca       A CA of your own, to use with --signer`,
+		Example:   "  sekisho certs issue service kube-apiserver --data-dir data --out apiserver",
 		Args:      cobra.ExactArgs(2),
-		ValidArgs: setup.Kinds(),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			order.Dir, order.Kind, order.Name, order.Lifetime = *dir, args[0], args[1], time.Duration(days)*24*time.Hour
-			if days == 0 && cmd.Flags().Changed("days") {
-				return errors.New("--days must be at least 1")
-			}
-			pair, ca, err := setup.Issue(order)
-			if err != nil {
-				return err
-			}
-			say(cmd.OutOrStdout(), "Wrote %s, good until %s.", order.Out, pair.Certificate.NotAfter.Format(time.DateOnly))
-			if end := ca.Certificate.NotAfter; end.Before(pair.Certificate.NotAfter) {
-				say(cmd.ErrOrStderr(), "warning: its CA ends on %s, and it stops working then unless the CA is renewed", end.Format(time.DateOnly))
-			}
-			return nil
-		},
+		ValidArgs: setup.KindNames(),
 	}
+	var options setup.IssueOptions
+	var days uint16
 	flags := cmd.Flags()
-	flags.StringVar(&order.Out, "out", "", "the `FOLDER` to write")
-	flags.StringSliceVar(&order.Hosts, "host", nil, "another `NAME` or address that it may serve under")
-	flags.StringVar((*string)(&order.Role), "role", "", "the `ROLE` of a client: admin, service, or the name of a part")
-	flags.StringVar(&order.Signer, "signer", "", "the `FOLDER` of a CA to sign with, in place of the data directory's")
-	flags.Uint16Var(&days, "days", 0, "good for `N` days (default: 730, or 3650 for a CA)")
-	require(cmd, "out")
+	flags.StringVar(&options.Out, "out", "", "Write the files to `FOLDER`")
+	flags.StringSliceVar(&options.Hosts, "host", nil,
+		"Add this host `NAME` or IP address to the certificate (repeatable, or separated by commas)")
+	flags.StringVar((*string)(&options.Role), "role", "",
+		"Give a client certificate this `ROLE`: admin, service, or the name of a part, such as gateway")
+	flags.StringVar(&options.SignerFolder, "signer", "",
+		"Sign with the CA in `FOLDER` (default: the data directory's CA for this kind)")
+	flags.Uint16Var(&days, "days", 0, "Make the certificate valid for `N` days (default: 730, or 3650 for a CA)")
+	markRequired(cmd, "out")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if days == 0 && flags.Changed("days") {
+			return errors.New("--days must be at least 1")
+		}
+		options.Dir = *dir
+		options.Kind = setup.Kind(args[0])
+		options.Name = args[1]
+		options.Lifetime = time.Duration(days) * 24 * time.Hour
+		issued, err := setup.Issue(options)
+		if err != nil {
+			return err
+		}
+		say(cmd.OutOrStdout(), "Wrote %s, good until %s.", options.Out, issued.Certificate.NotAfter.Format(time.DateOnly))
+		if issued.CA.NotAfter.Before(issued.Certificate.NotAfter) {
+			say(cmd.ErrOrStderr(), "warning: its CA ends on %s, and it stops working then unless the CA is renewed",
+				issued.CA.NotAfter.Format(time.DateOnly))
+		}
+		return nil
+	}
 	return cmd
 }
 
 func certsListCommand(dir *datadir.Dir) *cobra.Command {
 	return &cobra.Command{
-		Use: "list", Short: "List the data directory's certificates, and when they end", Args: cobra.NoArgs,
+		Use:   "list",
+		Short: "List the data directory's certificates, and when they expire",
+		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			rows := [][]string{{"FILE", "SUBJECT", "ENDS"}}
 			for _, stem := range dir.Stems() {
-				chain, err := pki.LoadCertificates(pki.Disk{}, stem+".crt")
+				path := stem + ".crt"
+				chain, err := pki.LoadCertificates(pki.Disk{}, path)
 				if err != nil {
 					return err
 				}
-				rows = append(rows, []string{stem + ".crt", chain[0].Subject.String(), chain[0].NotAfter.Format(time.DateOnly)})
+				leaf := chain[0]
+				rows = append(rows, []string{path, leaf.Subject.String(), leaf.NotAfter.Format(time.DateOnly)})
 			}
 			return printTable(cmd.OutOrStdout(), rows)
 		},
@@ -78,25 +97,35 @@ func certsListCommand(dir *datadir.Dir) *cobra.Command {
 }
 
 func certsRenewCommand(dir *datadir.Dir) *cobra.Command {
-	var all bool
-	var signer string
 	cmd := &cobra.Command{
 		Use:   "renew [FOLDER...]",
 		Short: "Renew certificates, keeping their keys",
-		Long: `With no FOLDER, renews those of the data directory that end within 60 days, CAs too. Running parts take
-them up by themselves. With FOLDERs that "certs issue" wrote, renews those.`,
-		RunE: func(cmd *cobra.Command, folders []string) error {
-			written, err := setup.Renew(*dir, folders, signer, all)
-			for _, path := range written {
-				say(cmd.OutOrStdout(), "Renewed %s", path)
-			}
-			if err == nil && len(written) == 0 {
-				say(cmd.OutOrStdout(), "No certificate is near its end.")
-			}
-			return err
-		},
+		Long: `Renew certificates, keeping their keys.
+
+With no FOLDER, it renews the data directory's certificates that expire within 60 days, including the CAs. A
+running server loads the new ones by itself. Otherwise it renews the certificate in each FOLDER, which
+"sekisho certs issue" wrote.`,
 	}
-	cmd.Flags().BoolVar(&all, "all", false, "renew all of the data directory's, however far from their end")
-	cmd.Flags().StringVar(&signer, "signer", "", "the `FOLDER` of your own CA, if that signed them")
+	var options setup.RenewOptions
+	cmd.Flags().BoolVar(&options.All, "all", false, "Renew all of the data directory's certificates, whenever they expire")
+	cmd.Flags().StringVar(&options.SignerFolder, "signer", "",
+		"Sign with your own CA in `FOLDER`, if that is what signed the certificates")
+
+	cmd.RunE = func(cmd *cobra.Command, folders []string) error {
+		options.Dir = *dir
+		options.Folders = folders
+		// Whatever was renewed before a failure is reported too.
+		renewed, err := setup.Renew(options)
+		for _, path := range renewed {
+			say(cmd.OutOrStdout(), "Renewed %s", path)
+		}
+		if err != nil {
+			return err
+		}
+		if len(renewed) == 0 {
+			say(cmd.OutOrStdout(), "No certificate is near its end.")
+		}
+		return nil
+	}
 	return cmd
 }

@@ -1,11 +1,16 @@
 // Package cli is the sekisho command line.
+//
+// Each top-level command has a file of its own, and newRootCommand lists them all. The commands that call a server
+// share connection.go, which decides where to connect and as whom, and call.go. Those for users, groups, clients
+// and the other resources are built from resource.go.
+//
+// The help texts are also the source of docs/reference/commands.md. Run "make generate" after changing one.
 package cli
 
 import (
 	"context"
 	"errors"
 	"os"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -15,71 +20,117 @@ import (
 
 // Main runs a command and returns its exit code.
 func Main(ctx context.Context, args []string) int {
-	root := &cobra.Command{
-		Use:           "sekisho",
-		Short:         "A login server for Kubernetes and internal APIs",
-		SilenceErrors: true,
-		SilenceUsage:  true,
-	}
-	// Cobra checks flags and arguments before this runs, so an earlier error is one of usage.
-	started := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		started = err == nil
-		return err
-	}
-	root.AddCommand(serveCommand(), initCommand(), configCommand(), probeCommand(), versionCommand())
-	root.AddCommand(passwdCommand(), secretCommand(), certsCommand(), providerCommand())
-	root.AddCommand(backupCommand(), restoreCommand(), importCommand(), exportCommand(), policyCommand(), webhookCommand())
-	root.AddCommand(loginCommand(), whoamiCommand(), logoutCommand(), credentialCommand())
-	root.AddCommand(usersCommand(), identitiesCommand(), groupsCommand(), clientsCommand(), tokensCommand(), grantsCommand(), keysCommand())
+	root := newRootCommand()
 	root.SetArgs(args)
 
+	// Cobra gives usage errors no type of their own. It parses the flags and checks the arguments before it calls
+	// this hook, and the hook makes the remaining checks, so any error up to that point is a usage error.
+	usageIsValid := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		if err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+			return err
+		}
+		usageIsValid = true
+		return nil
+	}
+
 	cmd, err := root.ExecuteContextC(ctx)
-	switch {
-	case err == nil:
-		return 0
-	case !started || errors.As(err, new(usageError)):
-		say(os.Stderr, "sekisho: %v\nRun \"%s --help\" for usage.", err, cmd.CommandPath())
-		return exitUsage
+	if err == nil {
+		return exitSuccess
 	}
 	say(os.Stderr, "sekisho: %v", err)
-	code := exitCode(cmd, err)
+	if !usageIsValid || isUsageError(err) {
+		say(os.Stderr, `Run "%s --help" for usage.`, cmd.CommandPath())
+		return exitUsage
+	}
+	// A command such as serve can fail with a gRPC status too, but that is not a server's answer to the caller.
+	if !callsServer(cmd) {
+		return exitFailure
+	}
+	code := exitCodeOf(err)
 	if code == exitNotLoggedIn && !fault.Is(err, fault.CredentialsRejected) {
 		say(os.Stderr, "%s", loginAdvice(cmd))
 	}
 	return code
 }
 
-// group is a command that only holds others. Unlike cobra's default, it fails on an unknown one.
-func group(use, short string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
-	cmd.AddCommand(commands...)
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "sekisho",
+		Short:         "A login server for Kubernetes and internal APIs",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	addSection(root, "Run a server",
+		initCommand(),
+		serveCommand(),
+		probeCommand(),
+		versionCommand(),
+	)
+	addSection(root, "Configure a server",
+		configCommand(),
+		providerCommand(),
+		policyCommand(),
+		passwdCommand(),
+		secretCommand(),
+		certsCommand(),
+		webhookCommand(),
+	)
+	addSection(root, "Log in",
+		loginCommand(),
+		whoamiCommand(),
+		logoutCommand(),
+		credentialCommand(),
+	)
+	addSection(root, "Administer",
+		usersCommand(),
+		identitiesCommand(),
+		groupsCommand(),
+		clientsCommand(),
+		tokensCommand(),
+		grantsCommand(),
+		keysCommand(),
+	)
+	addSection(root, "Back up and migrate",
+		backupCommand(),
+		restoreCommand(),
+		importCommand(),
+		exportCommand(),
+	)
+	return root
+}
+
+// addSection adds commands that the help and the command reference list under one heading.
+func addSection(root *cobra.Command, heading string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: heading, Title: heading + ":"})
+	for _, cmd := range commands {
+		cmd.GroupID = heading
+		root.AddCommand(cmd)
+	}
+}
+
+// parentCommand returns a command that only holds subcommands. Unlike cobra's default, it fails on an unknown one.
+func parentCommand(name, short string, subcommands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   name,
+		Short: short,
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return cmd.Help()
+		},
+	}
+	cmd.AddCommand(subcommands...)
 	return cmd
 }
 
-// require makes flags mandatory.
-func require(cmd *cobra.Command, flags ...string) {
+// markRequired makes flags mandatory.
+func markRequired(cmd *cobra.Command, flags ...string) {
 	for _, flag := range flags {
 		cobra.CheckErr(cmd.MarkFlagRequired(flag))
 	}
 }
 
-// configFlag adds --config, for a command that reads the server's config.
+// configFlag adds --config to a command that reads the server's config.
 func configFlag(cmd *cobra.Command, path *string) {
-	cmd.Flags().StringVar(path, "config", datadir.Default.Path("config.yaml"), "the server's config `FILE`")
-}
-
-func versionCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			build, ok := debug.ReadBuildInfo()
-			if !ok {
-				return errors.New("this binary carries no version")
-			}
-			say(cmd.OutOrStdout(), "sekisho %s, built with %s", build.Main.Version, build.GoVersion)
-			return nil
-		},
-	}
+	cmd.Flags().StringVar(path, "config", datadir.Default.Path("config.yaml"), "Read the server's config from `FILE`")
 }

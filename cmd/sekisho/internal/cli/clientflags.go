@@ -13,50 +13,10 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// clientEdits are the changes that the flags ask for, kept so that they can be made again after a conflict.
+// clientEdits records the changes that the flags ask for. An update that meets a conflict can then apply them
+// again to a fresh copy of the client.
 type clientEdits struct {
-	cmd     *cobra.Command
 	changes []func(*issuerv1.Client)
-}
-
-func clientFlags(cmd *cobra.Command) *clientEdits {
-	e := &clientEdits{cmd: cmd}
-	cmd.Flags().Func("display-name", "the `NAME` that the consent page shows", func(text string) error {
-		return e.add(func(c *issuerv1.Client) { c.DisplayName = text })
-	})
-	cmd.Flags().Func("grant-method", "the `METHOD` for a user who has not approved it: auto, prompt, deny, or \"\" for the server's", func(text string) error {
-		method, known := kube.GrantMethods[text]
-		if !known {
-			return errors.New("must be auto, prompt or deny")
-		}
-		return e.add(func(c *issuerv1.Client) { c.GrantMethod = method })
-	})
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("grant-method", cobra.FixedCompletions([]string{"auto", "prompt", "deny"}, cobra.ShellCompDirectiveNoFileComp)))
-	e.list("redirect-uri", "a `URI` that logins may return to", func(c *issuerv1.Client, all []string) { c.RedirectUris = all })
-	e.list("audience", "a `NAME` of the only reviewers for which its tokens are good", func(c *issuerv1.Client, all []string) { c.Audiences = all })
-	e.list("scope", "a `SCOPE` of the only ones that it may ask for", restrictScopes)
-	e.list("allowed-group", "a `GROUP` of the only ones whose members get tokens", func(c *issuerv1.Client, all []string) { c.AllowedGroups = all })
-	e.list("grant-type", "a `TYPE` of the only grants that it may use, such as client_credentials", func(c *issuerv1.Client, all []string) { c.GrantTypes = all })
-	e.list("post-logout-redirect-uri", "a `URI` that logouts may return to", func(c *issuerv1.Client, all []string) { c.PostLogoutRedirectUris = all })
-	cmd.Flags().Func("id-token-algorithm", "the `ALGORITHM` of its ID tokens: RS256, ES256, or \"\" for the server's", func(text string) error {
-		return e.add(func(c *issuerv1.Client) { c.IdTokenAlgorithm = text })
-	})
-	e.flag("require-pkce", "refuse a login without an S256 challenge", func(c *issuerv1.Client, on bool) { c.RequirePkce = on })
-	e.flag("allow-redirect-subpaths", "also admit paths below a redirect URI", func(c *issuerv1.Client, on bool) { c.AllowRedirectSubpaths = on })
-	e.flag("respond-with-challenges", "answer with a Basic challenge, not a login page", func(c *issuerv1.Client, on bool) { c.RespondWithChallenges = on })
-	e.flag("may-administer", "let an administrator's token from it administer", func(c *issuerv1.Client, on bool) { c.MayAdminister = on })
-	e.flag("may-introspect-all", "let it introspect and revoke other clients' tokens", func(c *issuerv1.Client, on bool) { c.MayIntrospectAll = on })
-	e.seconds("token-max-age", "how long its tokens last", func(c *issuerv1.Client, n *int32) { c.AccessTokenMaxAgeSeconds = n })
-	e.seconds("token-inactivity-timeout", "how long its tokens last unused", func(c *issuerv1.Client, n *int32) { c.AccessTokenInactivityTimeoutSeconds = n })
-	return e
-}
-
-// restrictScopes replaces the literals. No flag can restate a clusterRole restriction, so those stay.
-func restrictScopes(c *issuerv1.Client, scopes []string) {
-	c.ScopeRestrictions = slices.DeleteFunc(c.GetScopeRestrictions(), func(r *issuerv1.ScopeRestriction) bool { return r.GetClusterRole() == nil })
-	if len(scopes) > 0 {
-		c.ScopeRestrictions = append(c.ScopeRestrictions, &issuerv1.ScopeRestriction{Literals: scopes})
-	}
 }
 
 func (e *clientEdits) apply(client *issuerv1.Client) {
@@ -65,42 +25,117 @@ func (e *clientEdits) apply(client *issuerv1.Client) {
 	}
 }
 
-func (e *clientEdits) add(change func(*issuerv1.Client)) error {
-	e.changes = append(e.changes, change)
-	return nil
+// clientFlags adds a flag for each setting of a client. The tests in test/e2e/fields fail if one is missing.
+func clientFlags(cmd *cobra.Command) *clientEdits {
+	edits := &clientEdits{}
+	flags := cmd.Flags()
+
+	flags.Func("display-name", "Show this `NAME` on the consent page",
+		onFlag(edits, parseString, func(c *issuerv1.Client, name string) { c.DisplayName = name }))
+	flags.Func("grant-method",
+		"Get users' consent by this `METHOD`: auto, prompt, deny, or \"\" for the server's setting",
+		onFlag(edits, parseGrantMethod, func(c *issuerv1.Client, m issuerv1.GrantMethod) { c.GrantMethod = m }))
+	completeFlagWith(cmd, "grant-method", "auto", "prompt", "deny")
+	flags.Func("id-token-algorithm",
+		"Sign ID tokens with this `ALGORITHM`: RS256, ES256, or \"\" for the server's setting",
+		onFlag(edits, parseString, func(c *issuerv1.Client, algorithm string) { c.IdTokenAlgorithm = algorithm }))
+
+	flags.Func("redirect-uri", "Allow this redirect `URI` (repeatable)",
+		onFlag(edits, newListParser(), func(c *issuerv1.Client, uris []string) { c.RedirectUris = uris }))
+	flags.Func("post-logout-redirect-uri", "Allow a redirect to this `URI` after a logout (repeatable)",
+		onFlag(edits, newListParser(), func(c *issuerv1.Client, uris []string) { c.PostLogoutRedirectUris = uris }))
+	flags.Func("audience", "Make the client's tokens valid only for this `AUDIENCE` (repeatable)",
+		onFlag(edits, newListParser(), func(c *issuerv1.Client, audiences []string) { c.Audiences = audiences }))
+	flags.Func("scope", "Allow only this `SCOPE` (repeatable)",
+		onFlag(edits, newListParser(), setLiteralScopes))
+	flags.Func("allowed-group", "Issue tokens only to members of this `GROUP` (repeatable)",
+		onFlag(edits, newListParser(), func(c *issuerv1.Client, groups []string) { c.AllowedGroups = groups }))
+	flags.Func("grant-type", "Allow only this grant `TYPE`, such as client_credentials (repeatable)",
+		onFlag(edits, newListParser(), func(c *issuerv1.Client, types []string) { c.GrantTypes = types }))
+
+	flags.BoolFunc("require-pkce", "Refuse an authorization request that has no S256 code challenge",
+		onFlag(edits, parseBool, func(c *issuerv1.Client, on bool) { c.RequirePkce = on }))
+	flags.BoolFunc("allow-redirect-subpaths", "Also allow redirects to paths below a redirect URI",
+		onFlag(edits, parseBool, func(c *issuerv1.Client, on bool) { c.AllowRedirectSubpaths = on }))
+	flags.BoolFunc("respond-with-challenges", "Ask for a password with an HTTP Basic challenge, not a login page",
+		onFlag(edits, parseBool, func(c *issuerv1.Client, on bool) { c.RespondWithChallenges = on }))
+	flags.BoolFunc("may-administer", "Let administrators use this client's tokens to administer the server",
+		onFlag(edits, parseBool, func(c *issuerv1.Client, on bool) { c.MayAdminister = on }))
+	flags.BoolFunc("may-introspect-all", "Let the client introspect and revoke other clients' tokens",
+		onFlag(edits, parseBool, func(c *issuerv1.Client, on bool) { c.MayIntrospectAll = on }))
+
+	const durationValues = `, such as 8h. Give 0 for no limit, or "default" for the server's setting`
+	flags.Func("token-max-age", "Expire access tokens after this `DURATION`"+durationValues,
+		onFlag(edits, parseSeconds, func(c *issuerv1.Client, s *int32) { c.AccessTokenMaxAgeSeconds = s }))
+	flags.Func("token-inactivity-timeout", "Expire access tokens that go unused for this `DURATION`"+durationValues,
+		onFlag(edits, parseSeconds, func(c *issuerv1.Client, s *int32) { c.AccessTokenInactivityTimeoutSeconds = s }))
+
+	return edits
 }
 
-// list does not split at commas, which a URI may hold.
-func (e *clientEdits) list(name, usage string, set func(*issuerv1.Client, []string)) {
-	var all []string
-	e.cmd.Flags().Func(name, usage+"; can be repeated", func(text string) error {
-		if text != "" {
-			all = append(all, text)
-		}
-		return e.add(func(c *issuerv1.Client) { set(c, all) })
-	})
-}
-
-func (e *clientEdits) flag(name, usage string, set func(*issuerv1.Client, bool)) {
-	e.cmd.Flags().BoolFunc(name, usage, func(text string) error {
-		on, err := strconv.ParseBool(text)
+// onFlag returns the function to call each time a flag is given. It parses the value, and records an edit that sets it.
+func onFlag[T any](edits *clientEdits, parse func(string) (T, error), set func(*issuerv1.Client, T)) func(string) error {
+	return func(text string) error {
+		value, err := parse(text)
 		if err != nil {
-			return errors.New("must be true or false")
+			return err
 		}
-		return e.add(func(c *issuerv1.Client) { set(c, on) })
-	})
+		edits.changes = append(edits.changes, func(client *issuerv1.Client) { set(client, value) })
+		return nil
+	}
 }
 
-func (e *clientEdits) seconds(name, usage string, set func(*issuerv1.Client, *int32)) {
-	e.cmd.Flags().Func(name, usage+": a `DURATION` such as 8h, 0 for no limit, or \"default\" for the server's", func(text string) error {
-		if text == "default" {
-			return e.add(func(c *issuerv1.Client) { set(c, nil) })
+// setLiteralScopes replaces the literal scope restrictions. The clusterRole restrictions stay, because no flag
+// could put them back.
+func setLiteralScopes(client *issuerv1.Client, scopes []string) {
+	isLiteral := func(r *issuerv1.ScopeRestriction) bool { return r.GetClusterRole() == nil }
+	client.ScopeRestrictions = slices.DeleteFunc(client.GetScopeRestrictions(), isLiteral)
+	if len(scopes) > 0 {
+		client.ScopeRestrictions = append(client.ScopeRestrictions, &issuerv1.ScopeRestriction{Literals: scopes})
+	}
+}
+
+func parseString(text string) (string, error) {
+	return text, nil
+}
+
+// newListParser returns the parser for one repeatable flag, which returns all the values given so far. It skips
+// "", so that "" alone is an empty list. It does not split at commas, since a URI may contain them.
+func newListParser() func(string) ([]string, error) {
+	var values []string
+	return func(text string) ([]string, error) {
+		if text != "" {
+			values = append(values, text)
 		}
-		// A fraction is refused, since rounding it down could mean "no limit".
-		length, err := time.ParseDuration(text)
-		if err != nil || length < 0 || length%time.Second != 0 || length.Seconds() > math.MaxInt32 {
-			return errors.New(`must be whole seconds under 68 years, such as 90s or 8h, or "default"`)
-		}
-		return e.add(func(c *issuerv1.Client) { set(c, new(int32(length.Seconds()))) })
-	})
+		return values, nil
+	}
+}
+
+func parseBool(text string) (bool, error) {
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, errors.New("must be true or false")
+	}
+	return on, nil
+}
+
+func parseGrantMethod(text string) (issuerv1.GrantMethod, error) {
+	method, ok := kube.GrantMethods[text]
+	if !ok {
+		return 0, errors.New("must be auto, prompt or deny")
+	}
+	return method, nil
+}
+
+// parseSeconds parses a duration. It returns nil for "default", which leaves the field absent.
+func parseSeconds(text string) (*int32, error) {
+	if text == "default" {
+		return nil, nil //nolint:nilnil // An absent field means the server's setting.
+	}
+	// A fraction of a second is refused, since rounding it down could give 0, which means no limit.
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration < 0 || duration%time.Second != 0 || duration.Seconds() > math.MaxInt32 {
+		return nil, errors.New(`must be whole seconds under 68 years, such as 90s or 8h, or "default"`)
+	}
+	return new(int32(duration.Seconds())), nil
 }

@@ -9,119 +9,195 @@ import (
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/kube"
 	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/paging"
 	"github.com/sekisho/sekisho/internal/terminal"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-type clientCollection = collection[*issuerv1.Client, *kube.Client]
+type clientResource = resource[*issuerv1.Client, *kube.Client]
 
 func clientsCommand() *cobra.Command {
-	clients := &clientCollection{
-		plural: "clients", kind: kube.Clients,
-		page: func(call apiCall, q listQuery) ([]*issuerv1.Client, string, error) {
-			reply, err := call.issuer.ListClients(call.ctx, &issuerv1.ListClientsRequest{PageToken: q.page, LabelSelector: q.labels, FieldSelector: q.fields})
-			return reply.GetClients(), reply.GetNextPageToken(), err
-		},
-		get: func(call apiCall, name string) (*issuerv1.Client, error) {
-			return call.issuer.GetClient(call.ctx, &issuerv1.GetClientRequest{Name: name})
-		},
+	cmd := parentCommand("clients", "Register OAuth clients, and rotate their secrets")
+	cmd.Aliases = []string{"client"}
+	clients := &clientResource{
+		connection: connectionFlags(cmd),
+		plural:     "clients",
+		kind:       kube.Clients,
+		listPage:   listClients,
+		get:        getClient,
 	}
-	cmd := clients.command("client", "Register OAuth clients, and rotate their secrets")
-	cmd.AddCommand(clients.getCommand(), clientsCreateCommand(clients), clientsUpdateCommand(clients), clientsRotateCommand(clients),
-		clients.verb("delete", "Delete clients, which ends their tokens and grants", "Deleted the client %q.", func(call apiCall, name string) error {
-			return errorOnly(call.issuer.DeleteClient(call.ctx, &issuerv1.DeleteClientRequest{Name: name}))
-		}))
+	cmd.AddCommand(
+		clients.listCommand(),
+		clients.getCommand(),
+		clientsCreateCommand(clients),
+		clientsUpdateCommand(clients),
+		clientsRotateSecretCommand(clients),
+		clients.actionCommand(action{
+			use:     "delete NAME...",
+			short:   "Delete clients, which also revokes their tokens and grants",
+			success: "Deleted the client %q.",
+			run:     deleteClient,
+		}),
+	)
 	return cmd
 }
 
-func clientsCreateCommand(clients *clientCollection) *cobra.Command {
-	var public, askSecret bool
+func clientsCreateCommand(clients *clientResource) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "create NAME", Short: "Create a client, and print its secret",
-		Long: "Prints only the new secret on standard output. It cannot be read again.",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		Use:   "create NAME",
+		Short: "Register a client, and print its secret",
+		Long: `Register a client, and print its secret. NAME is its client_id.
+
+The secret is all that goes to standard output. The server keeps only a digest, so it cannot be shown again.`,
+		Example: `  sekisho clients create wiki --redirect-uri https://wiki.example.com/callback > wiki.secret
+  sekisho clients create nightly --grant-type client_credentials --scope user:info > nightly.secret`,
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	edits := clientFlags(cmd)
-	cmd.Flags().BoolVar(&public, "public", false, "give it no secret, as for a program on people's own machines")
-	cmd.Flags().BoolVar(&askSecret, "secret-stdin", false, "ask for the secret, or read it from standard input, instead of making one")
+	var public, readSecret bool
+	cmd.Flags().BoolVar(&public, "public", false,
+		"Register a public client, which has no secret, such as a program that runs on users' own machines")
+	cmd.Flags().BoolVar(&readSecret, "secret-stdin", false,
+		"Prompt for the secret, or read it from standard input, instead of generating one")
 	cmd.MarkFlagsMutuallyExclusive("public", "secret-stdin")
-	cmd.RunE = clients.run(func(call apiCall, args []string) (err error) {
-		client, secret := &issuerv1.Client{Metadata: &commonv1.ObjectMeta{Name: args[0]}}, opaque.Random()
+
+	cmd.RunE = clients.connection.run(func(call apiCall, args []string) error {
+		client := &issuerv1.Client{Metadata: &commonv1.ObjectMeta{Name: args[0]}}
 		edits.apply(client)
-		if askSecret {
-			if secret, err = newPrompter(cmd).newSecret("Secret"); err != nil {
+		if public {
+			return createClient(call, client)
+		}
+		if readSecret {
+			secret, err := newPrompter(cmd).confirmedSecret("Secret")
+			if err != nil {
 				return err
 			}
-		}
-		if !public {
 			client.Secrets = [][]byte{[]byte(secret)}
+			return createClient(call, client)
 		}
-		if _, err := call.issuer.CreateClient(call.ctx, &issuerv1.CreateClientRequest{Client: client}); err != nil {
+		secret := opaque.Random()
+		client.Secrets = [][]byte{[]byte(secret)}
+		if err := createClient(call, client); err != nil {
 			return err
 		}
-		call.note("Created the client %q.", args[0])
-		if public || askSecret {
-			return nil
-		}
-		return showClientSecret(call, secret)
+		return printClientSecret(call, secret)
 	})
 	return cmd
 }
 
-func clientsUpdateCommand(clients *clientCollection) *cobra.Command {
+func clientsUpdateCommand(clients *clientResource) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "update NAME", Short: "Change a client's settings",
-		Long: `Changes only what the flags name. A flag that can be repeated replaces the whole list, and "" empties it.`,
-		Args: cobra.ExactArgs(1), ValidArgsFunction: firstThen(clients.complete, cobra.NoFileCompletions),
+		Use:   "update NAME",
+		Short: "Change a client's settings",
+		Long: `Change a client's settings. Those that no flag names are left as they are.
+
+A repeatable flag replaces the whole list, and the value "" empties it. To turn a setting off, add =false to
+its flag.`,
+		Example:           "  sekisho clients update wiki --token-max-age 8h --require-pkce=false",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeOnlyFirst(clients.completeNames),
 	}
 	edits := clientFlags(cmd)
+
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		if len(edits.changes) == 0 {
-			return misuse("no flag says what to change")
+			return usageErrorf("no flag says what to change")
 		}
 		return nil
 	}
-	cmd.RunE = clients.run(func(call apiCall, args []string) error {
-		return call.report(call.retryConflicts(func() error {
-			client, err := clients.get(call, args[0])
-			if err != nil {
-				return err
-			}
-			edits.apply(client)
-			return errorOnly(call.issuer.UpdateClient(call.ctx, &issuerv1.UpdateClientRequest{Client: client}))
-		}), "Updated the client %q.", args[0])
+	cmd.RunE = clients.connection.run(func(call apiCall, args []string) error {
+		return updateClient(call, args[0], edits)
 	})
 	return cmd
 }
 
-func clientsRotateCommand(clients *clientCollection) *cobra.Command {
-	var keep, first bool
+func clientsRotateSecretCommand(clients *clientResource) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "rotate-secret NAME", Short: "Give a client a new secret, and print it",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: firstThen(clients.complete, cobra.NoFileCompletions),
-		RunE: clients.run(func(call apiCall, args []string) error {
-			client, err := clients.get(call, args[0])
-			if err != nil {
-				return err
-			}
-			// The server has its own refusal for the other sources.
-			if !client.GetConfidential() && !first && client.GetSource() == issuerv1.ClientSource_CLIENT_SOURCE_API {
-				return fault.New(fault.Conflict, "the client %q is public, and a secret cannot be taken away again; give --make-confidential to go ahead", args[0])
-			}
-			rotated, err := call.issuer.RotateClientSecret(call.ctx, &issuerv1.RotateClientSecretRequest{Name: args[0], KeepPrevious: keep})
-			if err != nil {
-				return err
-			}
-			return showClientSecret(call, rotated.GetSecret())
-		}),
+		Use:               "rotate-secret NAME",
+		Short:             "Generate a new secret for a client, and print it",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeOnlyFirst(clients.completeNames),
 	}
-	cmd.Flags().BoolVar(&keep, "keep-previous", false, "keep the current secret working until the next rotation")
-	cmd.Flags().BoolVar(&first, "make-confidential", false, "give a public client its first secret")
+	var keepPrevious, makeConfidential bool
+	cmd.Flags().BoolVar(&keepPrevious, "keep-previous", false,
+		"Keep accepting the current secret until the next rotation")
+	cmd.Flags().BoolVar(&makeConfidential, "make-confidential", false,
+		"Give a public client its first secret. This cannot be undone")
+
+	cmd.RunE = clients.connection.run(func(call apiCall, args []string) error {
+		name := args[0]
+		client, err := getClient(call, name)
+		if err != nil {
+			return err
+		}
+		// A client that is built in or comes from the config is read-only, and the server refuses it with that reason.
+		writable := client.GetSource() == issuerv1.ClientSource_CLIENT_SOURCE_API
+		if writable && !client.GetConfidential() && !makeConfidential {
+			return fault.New(fault.Conflict, "the client %q is public, and a secret cannot be taken away again; "+
+				"give --make-confidential to go ahead", name)
+		}
+		rotated, err := call.issuer.RotateClientSecret(call.ctx, &issuerv1.RotateClientSecretRequest{
+			Name:         name,
+			KeepPrevious: keepPrevious,
+		})
+		if err != nil {
+			return err
+		}
+		return printClientSecret(call, rotated.GetSecret())
+	})
 	return cmd
 }
 
-func showClientSecret(call apiCall, secret string) error {
+func listClients(call apiCall, query listQuery) (paging.Page[*issuerv1.Client], error) {
+	reply, err := call.issuer.ListClients(call.ctx, &issuerv1.ListClientsRequest{
+		PageToken:     query.pageToken,
+		LabelSelector: query.labelSelector,
+		FieldSelector: query.fieldSelector,
+	})
+	if err != nil {
+		return paging.Page[*issuerv1.Client]{}, err
+	}
+	return pageOf(reply, reply.GetClients()), nil
+}
+
+func getClient(call apiCall, name string) (*issuerv1.Client, error) {
+	return call.issuer.GetClient(call.ctx, &issuerv1.GetClientRequest{Name: name})
+}
+
+func createClient(call apiCall, client *issuerv1.Client) error {
+	if _, err := call.issuer.CreateClient(call.ctx, &issuerv1.CreateClientRequest{Client: client}); err != nil {
+		return err
+	}
+	// Standard output is kept for the secret.
+	call.note("Created the client %q.", client.GetMetadata().GetName())
+	return nil
+}
+
+func updateClient(call apiCall, name string, edits *clientEdits) error {
+	err := retryOnConflict.Do(call.ctx, func() error {
+		client, err := getClient(call, name)
+		if err != nil {
+			return err
+		}
+		edits.apply(client)
+		_, err = call.issuer.UpdateClient(call.ctx, &issuerv1.UpdateClientRequest{Client: client})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	call.print("Updated the client %q.", name)
+	return nil
+}
+
+func deleteClient(call apiCall, name string) error {
+	_, err := call.issuer.DeleteClient(call.ctx, &issuerv1.DeleteClientRequest{Name: name})
+	return err
+}
+
+func printClientSecret(call apiCall, secret string) error {
 	call.note("The secret is shown only this once:")
 	if _, err := fmt.Fprintln(call.cmd.OutOrStdout(), terminal.Printable(secret, "")); err != nil {
 		return errors.Join(errors.New("the new secret is in force but could not be written; rotate it again"), err)

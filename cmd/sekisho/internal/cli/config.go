@@ -14,37 +14,54 @@ import (
 )
 
 func configCommand() *cobra.Command {
-	return group("config", "Check a config file, or make one from OpenShift's", configCheckCommand(), configImportCommand())
+	return parentCommand("config", "Check a config file, or convert OpenShift's configuration to one",
+		configCheckCommand(),
+		configImportCommand(),
+	)
 }
 
 func configCheckCommand() *cobra.Command {
-	var show bool
 	cmd := &cobra.Command{
 		Use:   "check FILE",
 		Short: "Report every problem in a config, and in the files and secrets that it names",
 		Args:  cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, err := config.Load(args[0], authenticator.Kinds())
-			for _, warning := range cfg.Warnings {
-				say(cmd.ErrOrStderr(), "warning: %v", warning)
-			}
-			if cfg.Salvage(err) {
-				err = errors.Join(err, server.Check(cfg, logging.New(cmd.ErrOrStderr(), slog.LevelWarn)))
-			}
-			if err != nil {
-				return fmt.Errorf("the config cannot be used:\n%w", err)
-			}
-			if !show {
-				say(cmd.OutOrStdout(), "%s is good", args[0])
-				return nil
-			}
-			text, err := cfg.Print()
-			if err == nil {
-				_, err = cmd.OutOrStdout().Write(text)
-			}
-			return err
-		},
 	}
-	cmd.Flags().BoolVar(&show, "print", false, "print the effective config, with secrets hidden")
+	var printConfig bool
+	cmd.Flags().BoolVar(&printConfig, "print", false, "Print the effective config, with its secrets hidden")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		path := args[0]
+		cfg, err := checkConfig(cmd, path)
+		if err != nil {
+			return fmt.Errorf("the config cannot be used:\n%w", err)
+		}
+		if !printConfig {
+			say(cmd.OutOrStdout(), "%s is good", path)
+			return nil
+		}
+		text, err := cfg.Print()
+		if err != nil {
+			return err
+		}
+		_, err = cmd.OutOrStdout().Write(text)
+		return err
+	}
 	return cmd
+}
+
+// checkConfig loads a config and prints its warnings. So that one run reports every problem, it has the server
+// check whatever could be loaded, even if the rest had errors.
+func checkConfig(cmd *cobra.Command, path string) (*config.Config, error) {
+	cfg, loadErr := config.Load(path, authenticator.Kinds())
+	for _, warning := range cfg.Warnings {
+		say(cmd.ErrOrStderr(), "warning: %v", warning)
+	}
+	var checkErr error
+	if cfg.Salvage(loadErr) {
+		checkErr = server.Check(cfg, logging.New(cmd.ErrOrStderr(), slog.LevelWarn))
+	}
+	if err := errors.Join(loadErr, checkErr); err != nil {
+		return nil, err
+	}
+	return cfg, nil
 }

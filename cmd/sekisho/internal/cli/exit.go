@@ -13,6 +13,7 @@ import (
 
 // The exit codes. Scripts depend on the numbers.
 const (
+	exitSuccess     = 0
 	exitFailure     = 1
 	exitUsage       = 2
 	exitNotLoggedIn = 3
@@ -33,25 +34,44 @@ var exitCodes = map[codes.Code]int{
 	codes.ResourceExhausted:  exitUnavailable,
 }
 
+// exitCodeOf returns the exit code for the outcome of a call to a server. Of several joined errors, the first that
+// has a gRPC status decides.
+func exitCodeOf(err error) int {
+	if err == nil {
+		return exitSuccess
+	}
+	failure, ok := errors.AsType[*fault.Error](err)
+	if !ok {
+		return exitFailure
+	}
+	code, ok := exitCodes[failure.GRPCStatus().Code()]
+	if !ok {
+		return exitFailure
+	}
+	return code
+}
+
 // usageError is a mistake in the command line that cobra's own checks cannot see.
 type usageError struct{ error }
 
-func misuse(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
-// exitCode gives a server's answer its code. A fault in a command that calls no server, such as serve, is a failure.
-func exitCode(cmd *cobra.Command, err error) int {
-	if failure, ok := errors.AsType[*fault.Error](err); ok && cmd.Flag("server") != nil {
-		if code, known := exitCodes[failure.GRPCStatus().Code()]; known {
-			return code
-		}
-	}
-	return exitFailure
+func usageErrorf(format string, args ...any) error {
+	return usageError{fmt.Errorf(format, args...)}
 }
 
-// loginAdvice is for a caller whom the server does not know. Logging in helps only if nothing overrides the login.
+func isUsageError(err error) bool {
+	return errors.As(err, new(usageError))
+}
+
+func notLoggedIn(server string) error {
+	return fault.New(fault.CallerUnknown, "you are not logged in to %s", server)
+}
+
+// loginAdvice tells an unauthenticated caller what to do. Logging in helps only if no other credential takes
+// precedence over the stored login.
 func loginAdvice(cmd *cobra.Command) string {
-	if dir := cmd.Flag("data-dir"); dir != nil && dir.Changed {
-		return "The server did not accept the admin certificate. It must be this server's, and no proxy may end TLS on the way."
+	if cmd.Flags().Changed("data-dir") {
+		return "The server did not accept the admin certificate. " +
+			"It must be this server's, and no proxy may end TLS on the way."
 	}
 	if os.Getenv(tokenVariable) != "" {
 		return "The token came from $" + tokenVariable + ", which is used in place of any login."

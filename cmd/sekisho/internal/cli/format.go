@@ -7,26 +7,32 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sekisho/sekisho/cmd/sekisho/internal/importexport"
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/printer"
 )
 
-// outputFormat is the value of --output.
+// outputFormat is the value of --output. It implements pflag.Value.
 type outputFormat string
 
 const (
-	asTable outputFormat = "table"
-	asName  outputFormat = "name"
-	asJSON               = outputFormat(importexport.JSON)
-	asYAML               = outputFormat(importexport.YAML)
+	formatTable outputFormat = "table"
+	formatName  outputFormat = "name"
+	formatJSON               = outputFormat(printer.JSON)
+	formatYAML               = outputFormat(printer.YAML)
 )
 
-var outputFormats = []string{string(asTable), string(asName), string(asJSON), string(asYAML)}
+var outputFormats = []string{string(formatTable), string(formatName), string(formatJSON), string(formatYAML)}
 
+// formatFlag adds --output.
 func formatFlag(cmd *cobra.Command) *outputFormat {
-	format := asTable
-	cmd.Flags().VarP(&format, "output", "o", "one of "+strings.Join(outputFormats, ", "))
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(outputFormats, cobra.ShellCompDirectiveNoFileComp)))
+	format := formatTable
+	cmd.Flags().VarP(&format, "output", "o", "Print in this `FORMAT`: table, name, or OpenShift's objects as json or yaml")
+	completeFlagWith(cmd, "output", outputFormats...)
 	return &format
+}
+
+// printsObjects reports whether the format shows whole objects, and not a summary of each.
+func (f *outputFormat) printsObjects() bool {
+	return *f == formatJSON || *f == formatYAML
 }
 
 func (f *outputFormat) String() string { return string(*f) }

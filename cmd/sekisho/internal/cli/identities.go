@@ -8,96 +8,181 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/kube"
+	"github.com/sekisho/sekisho/internal/paging"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
 
+type identityResource = resource[*mapperv1.Identity, *kube.Identity]
+
 func identitiesCommand() *cobra.Command {
-	identities := &collection[*mapperv1.Identity, *kube.Identity]{
-		plural: "identities", kind: kube.Identities,
-		filters: []listFilter{{"user", "user.name", "only those of the user `NAME`"}, {"idp", "providerName", "only those of the provider `NAME`"}},
-		page: func(call apiCall, q listQuery) ([]*mapperv1.Identity, string, error) {
-			reply, err := call.mapper.ListIdentities(call.ctx, &mapperv1.ListIdentitiesRequest{PageToken: q.page, LabelSelector: q.labels, FieldSelector: q.fields})
-			return reply.GetIdentities(), reply.GetNextPageToken(), err
+	cmd := parentCommand("identities", "List identities, and link them to users")
+	cmd.Long = `List identities, and link them to users.
+
+An identity is an account at an identity provider, and is named PROVIDER:ID. It logs in as the user that it is
+linked to.`
+	cmd.Aliases = []string{"identity"}
+	identities := &identityResource{
+		connection: connectionFlags(cmd),
+		plural:     "identities",
+		kind:       kube.Identities,
+		filters: []listFilter{
+			{flag: "user", field: "user.name", usage: "List only those linked to the user `NAME`"},
+			{flag: "idp", field: "providerName", usage: "List only those from the identity provider `NAME`"},
 		},
-		get: func(call apiCall, name string) (*mapperv1.Identity, error) {
-			return call.mapper.GetIdentity(call.ctx, &mapperv1.GetIdentityRequest{Name: name})
-		},
+		listPage: listIdentities,
+		get:      getIdentity,
 	}
-	cmd := identities.command("identity", "List identities, and say which user each logs in as")
-
-	create := identities.verb("create", "Create identities, each named PROVIDER:ID", "Created the identity %q. It cannot log in until it is linked.",
-		func(call apiCall, name string) error { return errorOnly(createIdentity(call, name)) })
-	create.ValidArgsFunction = cobra.NoFileCompletions
-
-	link := &cobra.Command{
-		Use: "link PROVIDER:ID USER", Aliases: []string{"relink"},
-		Short: "Make an identity log in as a user",
-		Long: `Creates the identity if it has never logged in, and moves it if it is another user's. Use it when a
-provider has come to know someone by a new ID, as after a move to another OU.`,
-		Args:              cobra.ExactArgs(2),
-		ValidArgsFunction: firstThen(identities.complete, firstThen(userCollection(identities.connection).complete, cobra.NoFileCompletions)),
-		RunE:              identities.run(func(call apiCall, args []string) error { return linkIdentity(call, args[0], args[1]) }),
-	}
-
-	cmd.AddCommand(identities.getCommand(), create, link,
-		identities.verb("unlink", "Part identities from their users, which blocks their logins",
-			"Unlinked the identity %q. It cannot log in until it is linked or deleted.", func(call apiCall, name string) error {
-				return errorOnly(call.mapper.DeleteMapping(call.ctx, &mapperv1.DeleteMappingRequest{Name: name}))
-			}),
-		identities.verb("delete", "Delete identities; their users and tokens stay", "Deleted the identity %q.", func(call apiCall, name string) error {
-			return errorOnly(call.mapper.DeleteIdentity(call.ctx, &mapperv1.DeleteIdentityRequest{Name: name}))
-		}))
+	cmd.AddCommand(
+		identities.listCommand(),
+		identities.getCommand(),
+		identitiesCreateCommand(identities),
+		identitiesLinkCommand(identities),
+		identities.actionCommand(action{
+			use:     "unlink NAME...",
+			short:   "Unlink identities from their users, so that they cannot log in",
+			success: "Unlinked the identity %q. It cannot log in until it is linked or deleted.",
+			run:     unlinkIdentity,
+		}),
+		identities.actionCommand(action{
+			use:     "delete NAME...",
+			short:   "Delete identities, but keep their users and tokens",
+			success: "Deleted the identity %q.",
+			run:     deleteIdentity,
+		}),
+	)
 	return cmd
+}
+
+func identitiesCreateCommand(identities *identityResource) *cobra.Command {
+	cmd := identities.actionCommand(action{
+		use:     "create PROVIDER:ID...",
+		short:   "Create identities, which cannot log in until they are linked",
+		success: "Created the identity %q. It cannot log in until it is linked.",
+		run: func(call apiCall, name string) error {
+			_, err := createIdentity(call, name)
+			return err
+		},
+	})
+	cmd.ValidArgsFunction = cobra.NoFileCompletions
+	return cmd
+}
+
+func identitiesLinkCommand(identities *identityResource) *cobra.Command {
+	users := newUserResource(identities.connection)
+	return &cobra.Command{
+		Use:     "link PROVIDER:ID USER",
+		Aliases: []string{"relink"},
+		Short:   "Link an identity to a user, so that it logs in as that user",
+		Long: `Link an identity to a user, so that it logs in as that user.
+
+The identity is created if it has never logged in, and moved if it is linked to another user. Use this when a
+provider gives someone a new ID, as LDAP does when their entry moves to another OU.`,
+		Example:           "  sekisho identities link 'ldap:uid=ann,ou=Ops,dc=example,dc=com' ann",
+		Args:              cobra.ExactArgs(2),
+		ValidArgsFunction: completeFirstThenRest(identities.completeNames, completeOnlyFirst(users.completeNames)),
+		RunE: identities.connection.run(func(call apiCall, args []string) error {
+			return linkIdentity(call, args[0], args[1])
+		}),
+	}
+}
+
+func listIdentities(call apiCall, query listQuery) (paging.Page[*mapperv1.Identity], error) {
+	reply, err := call.mapper.ListIdentities(call.ctx, &mapperv1.ListIdentitiesRequest{
+		PageToken:     query.pageToken,
+		LabelSelector: query.labelSelector,
+		FieldSelector: query.fieldSelector,
+	})
+	if err != nil {
+		return paging.Page[*mapperv1.Identity]{}, err
+	}
+	return pageOf(reply, reply.GetIdentities()), nil
+}
+
+func getIdentity(call apiCall, name string) (*mapperv1.Identity, error) {
+	return call.mapper.GetIdentity(call.ctx, &mapperv1.GetIdentityRequest{Name: name})
 }
 
 func createIdentity(call apiCall, name string) (*mapperv1.Identity, error) {
 	provider, id, _ := strings.Cut(name, ":")
 	if provider == "" || id == "" {
-		return nil, misuse("%q is not an identity's name, which is PROVIDER:ID", name)
+		return nil, usageErrorf("%q is not an identity's name, which is PROVIDER:ID", name)
 	}
-	return call.mapper.CreateIdentity(call.ctx, &mapperv1.CreateIdentityRequest{Identity: &mapperv1.Identity{ProviderName: provider, ProviderUserName: id}})
+	identity := &mapperv1.Identity{ProviderName: provider, ProviderUserName: id}
+	return call.mapper.CreateIdentity(call.ctx, &mapperv1.CreateIdentityRequest{Identity: identity})
 }
 
-func linkIdentity(call apiCall, name, userName string) error {
-	user, err := call.mapper.GetUser(call.ctx, &mapperv1.GetUserRequest{Name: userName})
+func deleteIdentity(call apiCall, name string) error {
+	_, err := call.mapper.DeleteIdentity(call.ctx, &mapperv1.DeleteIdentityRequest{Name: name})
+	return err
+}
+
+func unlinkIdentity(call apiCall, name string) error {
+	_, err := call.mapper.DeleteMapping(call.ctx, &mapperv1.DeleteMappingRequest{Name: name})
+	return err
+}
+
+func linkIdentity(call apiCall, identityName, userName string) error {
+	user, err := getUser(call, userName)
 	if err != nil {
 		return err
 	}
-	wanted := &mapperv1.Mapping{
-		Identity: &commonv1.ObjectReference{Name: name},
-		User:     &commonv1.ObjectReference{Name: userName, Uid: user.GetMetadata().GetUid()},
-	}
-	return call.retryConflicts(func() error {
-		current, err := call.mapper.GetMapping(call.ctx, &mapperv1.GetMappingRequest{Name: name})
-		switch before := current.GetUser().GetName(); {
-		case fault.Is(err, fault.NotFound):
-			return linkAfresh(call, wanted)
-		case err != nil || before == userName:
-			return call.report(err, "The identity %q is already linked to the user %q.", name, userName)
-		default:
-			current.User = wanted.GetUser()
-			_, err = call.mapper.UpdateMapping(call.ctx, &mapperv1.UpdateMappingRequest{Mapping: current})
-			return call.report(err, "Moved the identity %q from the user %q to %q.", name, before, userName)
+	newUser := &commonv1.ObjectReference{Name: userName, Uid: user.GetMetadata().GetUid()}
+
+	return retryOnConflict.Do(call.ctx, func() error {
+		mapping, err := call.mapper.GetMapping(call.ctx, &mapperv1.GetMappingRequest{Name: identityName})
+		if fault.Is(err, fault.NotFound) {
+			return linkUnmappedIdentity(call, identityName, newUser)
 		}
+		if err != nil {
+			return err
+		}
+		oldUserName := mapping.GetUser().GetName()
+		if oldUserName == userName {
+			call.print("The identity %q is already linked to the user %q.", identityName, userName)
+			return nil
+		}
+		mapping.User = newUser
+		if _, err := call.mapper.UpdateMapping(call.ctx, &mapperv1.UpdateMappingRequest{Mapping: mapping}); err != nil {
+			return err
+		}
+		call.print("Moved the identity %q from the user %q to %q.", identityName, oldUserName, userName)
+		return nil
 	})
 }
 
-// linkAfresh links an identity that has no user, or does not exist.
-func linkAfresh(call apiCall, wanted *mapperv1.Mapping) error {
-	name, user := wanted.GetIdentity().GetName(), wanted.GetUser().GetName()
-	created, err := createIdentity(call, name)
-	if err != nil && !fault.Is(err, fault.AlreadyExists) {
-		return err
-	}
-	_, err = call.mapper.CreateMapping(call.ctx, &mapperv1.CreateMappingRequest{Mapping: wanted})
-	if created == nil {
-		return call.report(err, "Linked the identity %q to the user %q.", name, user)
+// linkUnmappedIdentity links an identity that has no user, and creates it first if it does not exist.
+func linkUnmappedIdentity(call apiCall, identityName string, user *commonv1.ObjectReference) error {
+	created, err := createIdentity(call, identityName)
+	if fault.Is(err, fault.AlreadyExists) {
+		if err := createMapping(call, identityName, user); err != nil {
+			return err
+		}
+		call.print("Linked the identity %q to the user %q.", identityName, user.GetName())
+		return nil
 	}
 	if err != nil {
-		// Left unlinked, it would block that person's logins.
-		untouched := &commonv1.Preconditions{ResourceVersion: created.GetMetadata().GetResourceVersion()}
-		err = errors.Join(err, errorOnly(call.mapper.DeleteIdentity(call.ctx, &mapperv1.DeleteIdentityRequest{Name: name, Preconditions: untouched})))
+		return err
 	}
-	return call.report(err, "Created the identity %q, and linked it to the user %q.", name, user)
+
+	if err := createMapping(call, identityName, user); err != nil {
+		// An identity that was left unlinked would block that person's logins, so delete it again, unless someone
+		// else has changed it since.
+		_, deleteErr := call.mapper.DeleteIdentity(call.ctx, &mapperv1.DeleteIdentityRequest{
+			Name:          identityName,
+			Preconditions: &commonv1.Preconditions{ResourceVersion: created.GetMetadata().GetResourceVersion()},
+		})
+		return errors.Join(err, deleteErr)
+	}
+	call.print("Created the identity %q, and linked it to the user %q.", identityName, user.GetName())
+	return nil
+}
+
+func createMapping(call apiCall, identityName string, user *commonv1.ObjectReference) error {
+	mapping := &mapperv1.Mapping{
+		Identity: &commonv1.ObjectReference{Name: identityName},
+		User:     user,
+	}
+	_, err := call.mapper.CreateMapping(call.ctx, &mapperv1.CreateMappingRequest{Mapping: mapping})
+	return err
 }

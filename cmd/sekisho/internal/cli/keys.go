@@ -7,17 +7,30 @@ import (
 )
 
 func keysCommand() *cobra.Command {
-	var req issuerv1.ReplaceKeysRequest
-	replace := &cobra.Command{
-		Use: "replace", Short: "Withdraw keys that may have leaked, and make new ones",
-		Long: "Withdraws keys that may have leaked, and makes new ones. It revokes no access or refresh token.",
+	return parentCommand("keys", "Manage the signing keys and cookie keys", keysReplaceCommand())
+}
+
+func keysReplaceCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "replace",
+		Short: "Replace keys that may have leaked",
+		Long: `Replace keys that may have leaked. Give --signing, --cookies or both.
+
+The old keys are withdrawn and new ones are generated. No access token or refresh token is revoked.`,
 		Args: cobra.NoArgs,
 	}
-	replace.Flags().BoolVar(&req.Signing, "signing", false, "the keys that sign ID tokens")
-	replace.Flags().BoolVar(&req.Cookies, "cookies", false, "the generated cookie keys, which ends every browser's session")
-	replace.MarkFlagsOneRequired("signing", "cookies")
-	replace.RunE = connectionFlags(replace).run(func(call apiCall, _ []string) error {
-		return call.report(errorOnly(call.issuer.ReplaceKeys(call.ctx, &req)), "Replaced the keys.")
+	var req issuerv1.ReplaceKeysRequest
+	cmd.Flags().BoolVar(&req.Signing, "signing", false, "Replace the keys that sign ID tokens")
+	cmd.Flags().BoolVar(&req.Cookies, "cookies", false,
+		"Replace the generated cookie keys, which ends every browser session")
+	cmd.MarkFlagsOneRequired("signing", "cookies")
+
+	cmd.RunE = connectionFlags(cmd).run(func(call apiCall, _ []string) error {
+		if _, err := call.issuer.ReplaceKeys(call.ctx, &req); err != nil {
+			return err
+		}
+		call.print("Replaced the keys.")
+		return nil
 	})
-	return group("keys", "Manage signing and cookie keys", replace)
+	return cmd
 }

@@ -17,154 +17,209 @@ import (
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
 
-// The ways to log in, as a stored login names them.
-const (
-	byPassword = "password"
-	byBrowser  = "web"
-	byDevice   = "device"
-)
+const browserVariable = "BROWSER"
+
+func loginCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "login [URL]",
+		Short: "Log in to a server, with a password or in a browser",
+		Long: `Log in to a server, with a password or in a browser. With no URL, log in to the same server as last time.
+
+The token is stored on this machine, and later commands use it by default. If a token was already stored for
+this server, it is revoked.`,
+		Example: `  sekisho login https://127.0.0.1:8443 --certificate-authority data/ca.crt -u admin
+  sekisho login login.example.com --web`,
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	c := serverFlags(cmd)
+	options := loginFlags(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			if c.server != "" {
+				return usageErrorf("give the server once, as URL or with --server")
+			}
+			c.server = args[0]
+		}
+		return runLogin(cmd, c, options)
+	}
+	return cmd
+}
+
+func runLogin(cmd *cobra.Command, c *connection, options *loginOptions) error {
+	user, err := c.openAnonymously()
+	if fault.Is(err, fault.CallerUnknown) {
+		return usageErrorf("say which server to log in to")
+	}
+	if err != nil {
+		return err
+	}
+	login, err := options.logIn(cmd, user, remote.Login{})
+	if err != nil {
+		return err
+	}
+	server := user.conn.URL
+	if err := remote.EditLogins(func(logins *remote.Logins) { logins.Current = server }); err != nil {
+		return err
+	}
+
+	mapper := mapperv1.NewIdentityMapperServiceClient(user.conn.WithToken(login.Token))
+	self, err := mapper.GetSelf(cmd.Context(), &mapperv1.GetSelfRequest{})
+	if err != nil {
+		return fmt.Errorf("the login is stored, but its first use failed: %w", err)
+	}
+	say(cmd.OutOrStdout(), "Logged in to %s as %q.", server, self.GetUser().GetMetadata().GetName())
+	if os.Getenv(tokenVariable) != "" {
+		say(cmd.ErrOrStderr(), "warning: $%s is set, and is used in place of this login", tokenVariable)
+	}
+	return nil
+}
 
 // loginOptions holds the flags that say how to log in.
 type loginOptions struct {
-	user, provider         string
-	web, noBrowser, device bool
+	user      string
+	provider  string
+	web       bool
+	noBrowser bool
+	device    bool
 }
 
 func loginFlags(cmd *cobra.Command) *loginOptions {
-	o, flags := &loginOptions{}, cmd.Flags()
-	flags.StringVarP(&o.user, "user", "u", "", "the `NAME` to log in with; the password is asked for, or read from standard input")
-	flags.StringVar(&o.provider, "idp", "", "the `NAME` of the identity provider to use")
-	flags.BoolVarP(&o.web, "web", "w", false, "log in through a browser")
-	flags.BoolVar(&o.noBrowser, "no-browser", false, "like --web, but only print the URL to open")
-	flags.BoolVar(&o.device, "device", false, "log in through a browser on another machine")
+	o := &loginOptions{}
+	flags := cmd.Flags()
+	flags.StringVarP(&o.user, "user", "u", "",
+		"Log in with this user `NAME`. The password is prompted for, or read from standard input")
+	flags.StringVar(&o.provider, "idp", "", "Log in through the identity provider `NAME`")
+	flags.BoolVarP(&o.web, "web", "w", false, "Log in with a browser on this machine")
+	flags.BoolVar(&o.noBrowser, "no-browser", false, "Log in as --web does, but only print the URL and start no browser")
+	flags.BoolVar(&o.device, "device", false, "Log in with a browser on another machine, by entering a code there")
 	cmd.MarkFlagsMutuallyExclusive("user", "web", "device")
 	cmd.MarkFlagsMutuallyExclusive("user", "no-browser", "device")
 	cmd.MarkFlagsMutuallyExclusive("idp", "device")
 	return o
 }
 
-// method is the way that the flags ask for. It is empty if they do not say.
-func (o *loginOptions) method() string {
+// method returns the login method that the flags ask for, or "" if they do not say.
+func (o *loginOptions) method() remote.Method {
 	switch {
 	case o.web || o.noBrowser:
-		return byBrowser
+		return remote.MethodBrowser
 	case o.device:
-		return byDevice
+		return remote.MethodDevice
 	case o.user != "":
-		return byPassword
+		return remote.MethodPassword
+	default:
+		return ""
 	}
-	return ""
 }
 
-func loginCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "login [URL]",
-		Short: "Log in to a server, with a password or in a browser",
-		Long: `Stores a token for the server, which later commands then use by default. A token that was stored for it
-before is revoked. With no URL, logs in to the same server as last time.`,
-		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+// logIn gets a token, and stores and returns the new login. Whatever the flags leave open is taken from defaults.
+// It prints only to standard error, because kubectl reads the standard output of "sekisho credential".
+func (o *loginOptions) logIn(cmd *cobra.Command, user userConnection, defaults remote.Login) (remote.Login, error) {
+	login := remote.Login{
+		Method:   cmp.Or(o.method(), defaults.Method, remote.MethodPassword),
+		Provider: cmp.Or(o.provider, defaults.Provider),
 	}
-	c, options := serverFlags(cmd), loginFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			if c.server != "" {
-				return misuse("give the server once, as URL or with --server")
-			}
-			c.server = args[0]
-		}
-		conn, err := c.openAnonymously()
-		if fault.Is(err, fault.CallerUnknown) {
-			return misuse("say which server to log in to")
-		}
+	if user.target.caFile != "" {
+		// Later commands may run in another directory.
+		caFile, err := filepath.Abs(user.target.caFile)
 		if err != nil {
-			return err
+			return remote.Login{}, err
 		}
-		if err := options.logIn(cmd, c, conn, remote.Login{}); err != nil {
-			return err
-		}
-		if err := remote.EditLogins(func(logins *remote.Logins) { logins.Current = conn.URL }); err != nil {
-			return err
-		}
-		self, err := mapperv1.NewIdentityMapperServiceClient(conn).GetSelf(cmd.Context(), &mapperv1.GetSelfRequest{})
-		if err != nil {
-			return fmt.Errorf("the login is stored, but its first use failed: %w", err)
-		}
-		say(cmd.OutOrStdout(), "Logged in to %s as %q.", conn.URL, self.GetUser().GetMetadata().GetName())
-		if os.Getenv(tokenVariable) != "" {
-			say(cmd.ErrOrStderr(), "warning: $%s is set, and is used in place of this login", tokenVariable)
-		}
-		return nil
+		login.CAFile = caFile
 	}
-	return cmd
-}
 
-// logIn gets a token, and leaves it in conn, in c.stored and on disk. What the flags leave open is as in last.
-// It prints only to standard error, since kubectl reads the plugin's standard output.
-func (o *loginOptions) logIn(cmd *cobra.Command, c *connection, conn *remote.Conn, last remote.Login) (err error) {
-	login := remote.Login{Method: cmp.Or(o.method(), last.Method, byPassword), Provider: cmp.Or(o.provider, last.Provider)}
-	if c.caFile != "" {
-		if login.CAFile, err = filepath.Abs(c.caFile); err != nil {
-			return err
-		}
-	}
 	var token *oauth2.Token
+	var err error
 	switch login.Method {
-	case byBrowser:
-		token, err = conn.WebLogin(cmd.Context(), login.Provider, func(url string) { o.showPage(cmd, url) })
-	case byDevice:
-		token, err = conn.DeviceLogin(cmd.Context(), func(url, code string) {
+	case remote.MethodBrowser:
+		token, err = user.conn.BrowserLogin(cmd.Context(), login.Provider, func(url string) {
+			o.showLoginPage(cmd, url)
+		})
+	case remote.MethodDevice:
+		token, err = user.conn.DeviceLogin(cmd.Context(), func(url, code string) {
 			say(cmd.ErrOrStderr(), "In a browser on any machine, open %s and enter the code %s", url, code)
 		})
 	default:
-		token, err = conn.PasswordLogin(cmd.Context(), login.Provider, func() (string, string, error) {
-			user := cmp.Or(o.user, last.User)
-			if interactive() && user != "" {
-				say(cmd.ErrOrStderr(), "Log in to %s as %q.", conn.URL, user)
-			} else if interactive() {
-				say(cmd.ErrOrStderr(), "Log in to %s.", conn.URL)
+		token, err = user.conn.PasswordLogin(cmd.Context(), login.Provider, func() (remote.Credentials, error) {
+			credentials, err := askForCredentials(cmd, user.conn.URL, cmp.Or(o.user, defaults.User))
+			if err != nil {
+				return remote.Credentials{}, err
 			}
-			typed, err := newPrompter(cmd).password(user)
-			login.User = string(typed.GetUsername())
-			return login.User, string(typed.GetPassword()), err
+			login.User = credentials.User
+			return credentials, nil
 		})
 	}
 	if err != nil {
-		return err
+		return remote.Login{}, err
 	}
-	login.Token, login.Expiry = token.AccessToken, token.Expiry
-	var replaced string
-	if err := remote.EditLogins(func(logins *remote.Logins) {
-		replaced, logins.Servers[conn.URL] = logins.Servers[conn.URL].Token, login
-		logins.Current = cmp.Or(logins.Current, conn.URL)
-	}); err != nil {
-		return errors.Join(err, revokeOwnToken(cmd.Context(), *conn, login.Token))
+
+	login.Token = token.AccessToken
+	login.Expiry = token.Expiry
+	if err := storeLogin(cmd, user.conn, login); err != nil {
+		return remote.Login{}, err
 	}
-	conn.Token, c.stored = login.Token, login
-	// No logout could reach the old token now.
-	if replaced != "" {
-		if err := revokeOwnToken(cmd.Context(), *conn, replaced); err != nil {
-			say(cmd.ErrOrStderr(), "warning: the token of the login before could not be revoked: %v", err)
+	return login, nil
+}
+
+// storeLogin saves a login. No logout can reach a token that is not stored, so it revokes the token that it
+// replaces, or the new one if that cannot be saved.
+func storeLogin(cmd *cobra.Command, conn *remote.Conn, login remote.Login) error {
+	var replacedToken string
+	err := remote.EditLogins(func(logins *remote.Logins) {
+		replacedToken = logins.Servers[conn.URL].Token
+		logins.Servers[conn.URL] = login
+		if logins.Current == "" {
+			logins.Current = conn.URL
 		}
+	})
+	if err != nil {
+		return errors.Join(err, revokeOwnToken(cmd.Context(), conn, login.Token))
+	}
+	if replacedToken == "" {
+		return nil
+	}
+	if err := revokeOwnToken(cmd.Context(), conn, replacedToken); err != nil {
+		say(cmd.ErrOrStderr(), "warning: the token of the login before could not be revoked: %v", err)
 	}
 	return nil
 }
 
-func (o *loginOptions) showPage(cmd *cobra.Command, url string) {
+// askForCredentials tells a person at a terminal which server is asking, and then prompts. userName may be empty.
+func askForCredentials(cmd *cobra.Command, server, userName string) (remote.Credentials, error) {
+	if stdinIsTerminal() {
+		if userName == "" {
+			say(cmd.ErrOrStderr(), "Log in to %s.", server)
+		} else {
+			say(cmd.ErrOrStderr(), "Log in to %s as %q.", server, userName)
+		}
+	}
+	return newPrompter(cmd).credentials(userName)
+}
+
+func (o *loginOptions) showLoginPage(cmd *cobra.Command, url string) {
 	say(cmd.ErrOrStderr(), "Log in at this URL, in a browser on this machine:\n\n  %s\n", url)
 	if o.noBrowser {
 		return
 	}
-	opener := []string{"xdg-open"}
-	switch chosen := os.Getenv("BROWSER"); {
-	case chosen != "":
-		opener = []string{chosen}
-	case runtime.GOOS == "darwin":
-		opener = []string{"open"}
-	case runtime.GOOS == "windows":
-		opener = []string{"rundll32", "url.dll,FileProtocolHandler"}
-	}
-	// It is not waited for, since the browser may outlive this command.
-	if err := exec.Command(opener[0], append(opener[1:], url)...).Start(); err != nil { //nolint:gosec // The user's own browser, and a checked URL.
+	// Nothing waits for the browser to exit, since it may outlive this command.
+	if err := browserCommand(url).Start(); err != nil {
 		say(cmd.ErrOrStderr(), "No browser could be started: %v", err)
+	}
+}
+
+//nolint:gosec // The program is the user's own browser, and remote.NormalizeURL has checked the URL.
+func browserCommand(url string) *exec.Cmd {
+	if browser := os.Getenv(browserVariable); browser != "" {
+		return exec.Command(browser, url)
+	}
+	switch runtime.GOOS {
+	case "darwin":
+		return exec.Command("open", url)
+	case "windows":
+		return exec.Command("rundll32", "url.dll,FileProtocolHandler", url)
+	default:
+		return exec.Command("xdg-open", url)
 	}
 }

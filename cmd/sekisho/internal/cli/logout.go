@@ -15,77 +15,95 @@ import (
 )
 
 func logoutCommand() *cobra.Command {
-	var forget bool
 	cmd := &cobra.Command{
 		Use:   "logout",
 		Short: "Revoke your token, and remove it from this machine",
-		Long:  "If the server cannot revoke the token, the login stays stored, so that you can try again.",
-		Args:  cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		Long: `Revoke your token, and remove it from this machine.
+
+If the server cannot revoke the token, it stays stored, so that you can try again.`,
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	c := serverFlags(cmd)
-	cmd.Flags().BoolVar(&forget, "forget", false, "for a server that is gone: remove its login and revoke nothing")
+	var forget bool
+	cmd.Flags().BoolVar(&forget, "forget", false,
+		"Remove the stored login without revoking its token, for a server that no longer exists")
+
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if forget {
 			return forgetServer(cmd, c)
 		}
-		conn, err := c.open()
-		if err != nil {
-			return err
-		}
-		if conn.Token == "" {
-			return notLoggedIn(conn.URL)
-		}
-		if err := revokeOwnToken(cmd.Context(), *conn, conn.Token); err != nil {
-			return fmt.Errorf("the token is not revoked, so you are still logged in: %w", err)
-		}
-		if conn.Token == c.stored.Token {
-			err = remote.EditLogins(func(logins *remote.Logins) {
-				// Another command may have logged in since.
-				if login := logins.Servers[conn.URL]; login.Token == conn.Token {
-					login.Token, login.Expiry = "", time.Time{}
-					logins.Servers[conn.URL] = login
-				}
-			})
-		}
-		if err == nil {
-			say(cmd.OutOrStdout(), "Logged out of %s.", conn.URL)
-		}
-		return err
+		return logOut(cmd, c)
 	}
 	return cmd
 }
 
-func notLoggedIn(server string) error {
-	return fault.New(fault.CallerUnknown, "you are not logged in to %s", server)
+func logOut(cmd *cobra.Command, c *connection) error {
+	user, err := c.openAsUser()
+	if err != nil {
+		return err
+	}
+	conn := user.conn
+	if conn.Token == "" {
+		return notLoggedIn(conn.URL)
+	}
+	if err := revokeOwnToken(cmd.Context(), conn, conn.Token); err != nil {
+		return fmt.Errorf("the token is not revoked, so you are still logged in: %w", err)
+	}
+	// A token from the environment need not be the stored one, which is then left alone.
+	if conn.Token == user.target.stored.Token {
+		if err := removeStoredToken(conn.URL, conn.Token); err != nil {
+			return err
+		}
+	}
+	say(cmd.OutOrStdout(), "Logged out of %s.", conn.URL)
+	return nil
+}
+
+// removeStoredToken keeps the rest of the login, as the defaults for the next one.
+func removeStoredToken(server, token string) error {
+	return remote.EditLogins(func(logins *remote.Logins) {
+		login := logins.Servers[server]
+		if login.Token != token {
+			// Another command has logged in since the token was read.
+			return
+		}
+		login.Token = ""
+		login.Expiry = time.Time{}
+		logins.Servers[server] = login
+	})
 }
 
 func forgetServer(cmd *cobra.Command, c *connection) error {
-	if err := c.lookUp(); err != nil {
+	target, err := c.resolveTarget()
+	if err != nil {
 		return err
 	}
-	if c.stored == (remote.Login{}) {
-		return fault.New(fault.NotFound, "no login is stored for %s", c.server)
+	if target.stored == (remote.Login{}) {
+		return fault.New(fault.NotFound, "no login is stored for %s", target.url)
 	}
-	err := remote.EditLogins(func(logins *remote.Logins) {
-		delete(logins.Servers, c.server)
-		if logins.Current == c.server {
+	err = remote.EditLogins(func(logins *remote.Logins) {
+		delete(logins.Servers, target.url)
+		if logins.Current == target.url {
 			logins.Current = ""
 		}
 	})
-	if err == nil {
-		say(cmd.OutOrStdout(), "Forgot %s. Its token was not revoked.", c.server)
+	if err != nil {
+		return err
 	}
-	return err
+	say(cmd.OutOrStdout(), "Forgot %s. Its token was not revoked.", target.url)
+	return nil
 }
 
-// revokeOwnToken has a token revoke itself, which no scope or policy forbids. One that has ended is no error.
-func revokeOwnToken(ctx context.Context, conn remote.Conn, token string) error {
+// revokeOwnToken revokes a token with a request that the token itself authenticates, which no scope or user-agent
+// policy forbids. It succeeds if the token is already invalid.
+func revokeOwnToken(ctx context.Context, conn *remote.Conn, token string) error {
 	digest, ok := opaque.Digest(token)
 	if !ok {
 		return errors.New("that is not a Sekisho access token")
 	}
-	conn.Token = token
-	_, err := issuerv1.NewTokenIssuerServiceClient(&conn).DeleteToken(ctx, &issuerv1.DeleteTokenRequest{Name: opaque.Prefix + digest})
+	issuer := issuerv1.NewTokenIssuerServiceClient(conn.WithToken(token))
+	_, err := issuer.DeleteToken(ctx, &issuerv1.DeleteTokenRequest{Name: opaque.Prefix + digest})
 	if fault.Is(err, fault.TokenInvalid) {
 		return nil
 	}

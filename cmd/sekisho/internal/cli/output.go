@@ -9,14 +9,16 @@ import (
 	"github.com/sekisho/sekisho/internal/terminal"
 )
 
-// say prints a line.
+// say prints a formatted line. It escapes control characters, because names and messages come from other people
+// and could otherwise drive the terminal.
 func say(w io.Writer, format string, args ...any) {
 	fmt.Fprintln(w, terminal.Printable(fmt.Sprintf(format, args...), "\n\t"))
 }
 
-// printTable prints rows in columns.
+// printTable prints rows in aligned columns, and escapes control characters too.
 func printTable(w io.Writer, rows [][]string) error {
-	columns := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
+	const padding = 3
+	columns := tabwriter.NewWriter(w, 0, 0, padding, ' ', 0)
 	for _, row := range rows {
 		fmt.Fprintln(columns, strings.Join(terminal.Cells(row), "\t"))
 	}

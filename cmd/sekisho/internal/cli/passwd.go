@@ -14,37 +14,49 @@ import (
 )
 
 func passwdCommand() *cobra.Command {
-	var remove bool
 	cmd := &cobra.Command{
 		Use:   "passwd FILE USER",
 		Short: "Add a user to an htpasswd file, change their password, or remove them",
-		Long: `Asks for the password, or reads a line from standard input, and stores it with bcrypt. The file is
-created if need be. A running server sees the change at once. Tokens that the user has stay good.`,
-		Args: cobra.ExactArgs(2),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			path, user := args[0], args[1]
-			if remove {
-				return editFile(path, func(text string) (string, error) {
-					edited, found := htpasswd.Remove(text, user)
-					if !found {
-						return "", fmt.Errorf("%s has no user %q", path, user)
-					}
-					return edited, nil
-				})
-			}
-			password, err := newPrompter(cmd).newSecret("Password")
-			if err != nil {
-				return err
-			}
-			return editFile(path, func(text string) (string, error) { return htpasswd.Set(text, user, []byte(password)) })
-		},
+		Long: `Add a user to an htpasswd file, change their password, or remove them.
+
+The password is prompted for, or read from standard input, and is hashed with bcrypt. FILE is created if it does
+not exist. A running server sees the change at once. The tokens that the user already has stay valid.`,
+		Example: "  sekisho passwd data/authenticator/users.htpasswd ann",
+		Args:    cobra.ExactArgs(2),
 	}
-	cmd.Flags().BoolVarP(&remove, "delete", "D", false, "remove the user")
+	var remove bool
+	cmd.Flags().BoolVarP(&remove, "delete", "D", false, "Remove the user from the file")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		path := args[0]
+		user := args[1]
+		if remove {
+			return removeHtpasswdUser(path, user)
+		}
+		password, err := newPrompter(cmd).confirmedSecret("Password")
+		if err != nil {
+			return err
+		}
+		return editHtpasswd(path, func(text string) (string, error) {
+			return htpasswd.Set(text, user, []byte(password))
+		})
+	}
 	return cmd
 }
 
-// editFile rewrites a file that need not exist. A lock keeps one edit from undoing another.
-func editFile(path string, edit func(string) (string, error)) (err error) {
+func removeHtpasswdUser(path, user string) error {
+	return editHtpasswd(path, func(text string) (string, error) {
+		edited, found := htpasswd.Remove(text, user)
+		if !found {
+			return "", fmt.Errorf("%s has no user %q", path, user)
+		}
+		return edited, nil
+	})
+}
+
+// editHtpasswd replaces a file's text with what edit returns. A missing file counts as empty. A lock keeps two
+// commands from undoing each other's edits.
+func editHtpasswd(path string, edit func(text string) (string, error)) (err error) {
 	lock := flock.New(path + ".lock")
 	if err := lock.Lock(); err != nil {
 		return err
@@ -59,6 +71,7 @@ func editFile(path string, edit func(string) (string, error)) (err error) {
 	if err != nil {
 		return err
 	}
+	// An existing file keeps its permissions.
 	mode := fs.FileMode(0o600)
 	if info, err := os.Stat(path); err == nil {
 		mode = info.Mode().Perm()

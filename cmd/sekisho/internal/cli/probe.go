@@ -10,35 +10,50 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/sekisho/sekisho/internal/retry"
+)
+
+const (
+	probeTimeout  = 3 * time.Second
+	probeInterval = 200 * time.Millisecond
+	// probeBodyBytes is how much of a failed response is shown.
+	probeBodyBytes = 200
 )
 
 func probeCommand() *cobra.Command {
-	var wait time.Duration
 	cmd := &cobra.Command{
 		Use:   "probe URL",
-		Short: "Succeed if a URL answers 200, as the health check of an image that has no curl",
-		Long:  "Succeeds if URL answers 200. It sends nothing secret, so it does not check the server's certificate.",
-		Args:  cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			deadline := time.Now().Add(wait)
-			for {
-				err := probe(cmd.Context(), args[0])
-				if err == nil || time.Now().After(deadline) || cmd.Context().Err() != nil {
-					return err
-				}
-				time.Sleep(200 * time.Millisecond)
-			}
-		},
+		Short: "Check that a URL answers with status 200",
+		Long: `Check that a URL answers with status 200. This is the health check for a container image that has no curl.
+
+The request carries nothing secret, so the server's certificate is not verified.`,
+		Example: "  sekisho probe https://127.0.0.1:8443/readyz --wait 30s",
+		Args:    cobra.ExactArgs(1),
 	}
-	cmd.Flags().DurationVar(&wait, "wait", 0, "keep trying for this long")
+	var wait time.Duration
+	cmd.Flags().DurationVar(&wait, "wait", 0, "Keep trying for this `DURATION` (default: try once)")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		// The deadline is not put on the context, where it would cut the last attempt short and hide its error.
+		deadline := time.Now().Add(wait)
+		policy := retry.Policy{
+			If:      func(error) bool { return time.Now().Before(deadline) },
+			Backoff: retry.Constant(probeInterval),
+		}
+		return policy.Do(cmd.Context(), func() error { return probe(cmd.Context(), args[0]) })
+	}
 	return cmd
 }
 
 func probe(ctx context.Context, url string) error {
-	client := &http.Client{Timeout: 3 * time.Second, Transport: &http.Transport{
-		DisableKeepAlives: true,
-		TLSClientConfig:   &tls.Config{InsecureSkipVerify: true}, //nolint:gosec // See the help text.
-	}}
+	client := &http.Client{
+		Timeout: probeTimeout,
+		Transport: &http.Transport{
+			DisableKeepAlives: true,
+			TLSClientConfig:   &tls.Config{InsecureSkipVerify: true}, //nolint:gosec // The request carries nothing secret.
+		},
+	}
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
 		return err
@@ -48,9 +63,12 @@ func probe(ctx context.Context, url string) error {
 		return err
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, 200))
-	if err == nil && resp.StatusCode != http.StatusOK {
-		err = fmt.Errorf("%s: %s", resp.Status, strings.TrimSpace(string(body)))
+	body, err := io.ReadAll(io.LimitReader(resp.Body, probeBodyBytes))
+	if err != nil {
+		return err
 	}
-	return err
+	if resp.StatusCode != http.StatusOK {
+		return fmt.Errorf("%s: %s", resp.Status, strings.TrimSpace(string(body)))
+	}
+	return nil
 }

@@ -12,107 +12,142 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/sekisho/sekisho/cmd/sekisho/internal/remote"
 	"github.com/sekisho/sekisho/internal/textfile"
-	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 )
 
-// prompter asks on the terminal, or reads lines that are piped in. No flag takes a password, since arguments
-// show in "ps" and in a shell's history.
+const (
+	maxInputBytes = 1 << 20
+	byteOrderMark = "\uFEFF"
+)
+
+// prompter prompts on the terminal, or reads lines that are piped in. It is the only way to give the command a
+// password: no flag takes one, because arguments show in "ps" and in the shell's history.
 type prompter struct {
 	cmd   *cobra.Command
-	lines *bufio.Reader
+	input *bufio.Reader
 }
 
 func newPrompter(cmd *cobra.Command) *prompter {
-	const mostInput = 1 << 20
-	return &prompter{cmd, bufio.NewReader(io.LimitReader(cmd.InOrStdin(), mostInput))}
+	return &prompter{
+		cmd:   cmd,
+		input: bufio.NewReader(io.LimitReader(cmd.InOrStdin(), maxInputBytes)),
+	}
 }
 
-func interactive() bool { return term.IsTerminal(int(os.Stdin.Fd())) }
+func stdinIsTerminal() bool {
+	return term.IsTerminal(int(os.Stdin.Fd()))
+}
 
-// line asks for something that is no secret.
-func (p *prompter) line(question string) (string, error) {
-	if interactive() {
-		fmt.Fprintf(p.cmd.ErrOrStderr(), "%s: ", question)
+// line reads a line that is not secret.
+func (p *prompter) line(label string) (string, error) {
+	if stdinIsTerminal() {
+		fmt.Fprintf(p.cmd.ErrOrStderr(), "%s: ", label)
 	}
-	return p.await(func() (string, error) {
-		text, err := p.lines.ReadString('\n')
+	return p.readInterruptibly(func() (string, error) {
+		text, err := p.input.ReadString('\n')
+		// The last line needs no line break, so an error that comes with text is ignored.
 		if text == "" && err != nil {
-			return "", fmt.Errorf("%s: standard input ended before it was given", strings.ToLower(question))
+			return "", fmt.Errorf("%s: standard input ended before it was given", strings.ToLower(label))
 		}
-		return strings.TrimRight(strings.TrimPrefix(text, "\uFEFF"), "\r\n"), nil
+		text = strings.TrimPrefix(text, byteOrderMark)
+		return strings.TrimRight(text, "\r\n"), nil
 	})
 }
 
-// secret asks without echo.
-func (p *prompter) secret(question string) (string, error) {
-	if !interactive() {
-		return p.line(question)
+// secret reads a line without echoing it.
+func (p *prompter) secret(label string) (string, error) {
+	if !stdinIsTerminal() {
+		return p.line(label)
 	}
 	stdin := int(os.Stdin.Fd())
 	state, err := term.GetState(stdin)
 	if err != nil {
 		return "", err
 	}
-	fmt.Fprintf(p.cmd.ErrOrStderr(), "%s: ", question)
-	text, err := p.await(func() (string, error) {
+	fmt.Fprintf(p.cmd.ErrOrStderr(), "%s: ", label)
+	text, readErr := p.readInterruptibly(func() (string, error) {
 		typed, err := term.ReadPassword(stdin)
-		return string(typed), err
+		if err != nil {
+			return "", err
+		}
+		return string(typed), nil
 	})
 	fmt.Fprintln(p.cmd.ErrOrStderr())
-	// After Ctrl-C the read has not put the echo back.
-	return text, errors.Join(err, term.Restore(stdin, state))
+	// After Ctrl-C, ReadPassword is still blocked and has not turned the echo back on.
+	restoreErr := term.Restore(stdin, state)
+	if err := errors.Join(readErr, restoreErr); err != nil {
+		return "", err
+	}
+	return text, nil
 }
 
-// password asks for a password, and for the user name unless it is given.
-func (p *prompter) password(user string) (typed *authnv1.Password, err error) {
+// credentials reads a password, and before it the user name if that is empty.
+func (p *prompter) credentials(user string) (remote.Credentials, error) {
 	if user == "" {
-		if user, err = p.line("User name"); err != nil {
-			return nil, err
+		typed, err := p.line("User name")
+		if err != nil {
+			return remote.Credentials{}, err
 		}
+		user = typed
 	}
 	password, err := p.secret("Password")
-	return &authnv1.Password{Username: []byte(user), Password: []byte(password)}, err
+	if err != nil {
+		return remote.Credentials{}, err
+	}
+	return remote.Credentials{User: user, Password: password}, nil
 }
 
-// newSecret is secret, asked twice on a terminal.
-func (p *prompter) newSecret(question string) (string, error) {
-	text, err := p.secret(question)
-	if err != nil || !interactive() {
-		return text, err
+// confirmedSecret reads a new secret. On a terminal it must be typed twice.
+func (p *prompter) confirmedSecret(label string) (string, error) {
+	text, err := p.secret(label)
+	if err != nil {
+		return "", err
 	}
-	again, err := p.secret("Once more")
-	if err == nil && again != text {
-		err = errors.New("the two differ")
+	if !stdinIsTerminal() {
+		return text, nil
 	}
-	return text, err
+	confirmation, err := p.secret("Once more")
+	if err != nil {
+		return "", err
+	}
+	if confirmation != text {
+		return "", errors.New("the two differ")
+	}
+	return text, nil
 }
 
-// wholeSecret is newSecret for something that may have several lines when it is piped in.
-func (p *prompter) wholeSecret(question string) (string, error) {
-	if interactive() {
-		return p.newSecret(question)
+// multilineSecret is like confirmedSecret, but reads piped input to its end.
+func (p *prompter) multilineSecret(label string) (string, error) {
+	if stdinIsTerminal() {
+		return p.confirmedSecret(label)
 	}
-	raw, err := io.ReadAll(p.lines)
+	raw, err := io.ReadAll(p.input)
 	if err != nil {
 		return "", err
 	}
 	text, err := textfile.Decode(raw)
-	return string(bytes.TrimSpace(text)), err
+	if err != nil {
+		return "", err
+	}
+	return string(bytes.TrimSpace(text)), nil
 }
 
-// await lets Ctrl-C end a read, which a context cannot do by itself.
-func (p *prompter) await(read func() (string, error)) (string, error) {
-	var text string
-	done := make(chan error, 1)
+// readInterruptibly returns when read does, or at Ctrl-C. A context cannot cancel a read from standard input, so
+// the read runs on a goroutine that is abandoned.
+func (p *prompter) readInterruptibly(read func() (string, error)) (string, error) {
+	type result struct {
+		text string
+		err  error
+	}
+	done := make(chan result, 1)
 	go func() {
-		var err error
-		text, err = read()
-		done <- err
+		text, err := read()
+		done <- result{text: text, err: err}
 	}()
 	select {
-	case err := <-done:
-		return text, err
+	case r := <-done:
+		return r.text, r.err
 	case <-p.cmd.Context().Done():
 		return "", errors.New("interrupted")
 	}

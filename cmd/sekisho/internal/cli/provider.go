@@ -23,138 +23,227 @@ import (
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
-// trial is one run of "provider test".
-type trial struct {
-	configFile, user, certFile, from string
-	headers                          []string
-
-	cfg     *config.Config
-	service *authenticator.Service
-	prompt  *prompter
+func providerCommand() *cobra.Command {
+	return parentCommand("provider", "Test an identity provider", providerTestCommand())
 }
 
-func providerCommand() *cobra.Command {
-	var t trial
-	test := &cobra.Command{
+// providerTestOptions holds the flags of "provider test".
+type providerTestOptions struct {
+	configFile string
+	user       string
+
+	// These describe an authenticating proxy's request, for a RequestHeader provider.
+	headers      []string
+	proxyCert    string
+	proxyAddress string
+}
+
+func providerTestCommand() *cobra.Command {
+	var options providerTestOptions
+	cmd := &cobra.Command{
 		Use:   "test NAME",
 		Short: "Try a login step by step, and show the identity that it would give",
-		Long: `Runs the provider's own code from this machine. It needs no server and stores nothing.
-A provider with a login page gives a URL to open, unless --user asks for its password grant.`,
-		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error { return t.run(cmd, args[0]) },
+		Long: `Try a login with the identity provider NAME step by step, and show the identity that it would give.
+
+The command contacts the provider from this machine, with the same code as the server. It needs no running
+server, and stores nothing.
+
+For a provider that has its own login page, it prints a URL to open. Give --user to try that provider's password
+grant instead. For a RequestHeader provider, describe the proxy's request with --header, --cert and --from.`,
+		Example: "  sekisho provider test ldap --config data/config.yaml -u ann",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			test, err := newProviderTest(cmd, options, args[0])
+			if err != nil {
+				return err
+			}
+			return test.run()
+		},
 	}
-	configFlag(test, &t.configFile)
-	flags := test.Flags()
-	flags.StringVarP(&t.user, "user", "u", "", "the `NAME` to log in with; the password is asked for, or read from standard input")
-	flags.StringArrayVar(&t.headers, "header", nil, "a header that the proxy would send, as `'Name: value'`")
-	flags.StringVar(&t.certFile, "cert", "", "the certificate `FILE` that the proxy would present")
-	flags.StringVar(&t.from, "from", "127.0.0.1", "the `ADDRESS` that the proxy would call from")
-	return group("provider", "Try an identity provider", test)
+	configFlag(cmd, &options.configFile)
+	flags := cmd.Flags()
+	flags.StringVarP(&options.user, "user", "u", "",
+		"Try this user `NAME`. The password is prompted for, or read from standard input")
+	flags.StringArrayVar(&options.headers, "header", nil,
+		"Send this header as the proxy, written as `'Name: value'` (repeatable)")
+	flags.StringVar(&options.proxyCert, "cert", "", "Present the client certificate in `FILE` as the proxy's")
+	flags.StringVar(&options.proxyAddress, "from", "127.0.0.1", "Treat the proxy's request as coming from this `ADDRESS`")
+	return cmd
 }
 
-func (t *trial) run(cmd *cobra.Command, name string) (err error) {
-	if t.cfg, err = config.Load(t.configFile, authenticator.Kinds()); err != nil {
-		return err
-	}
-	out := cmd.OutOrStdout()
-	var described *authnv1.Provider
-	if t.service, described, err = authenticator.Alone(t.cfg, name, logging.New(cmd.ErrOrStderr(), slog.LevelWarn)); err != nil {
-		return err
-	}
-	t.prompt = newPrompter(cmd)
-	row := func(mark, step, text string) { say(out, "%-6s %-11s %s", mark, step, text) }
-	row("ok", "config", described.GetKind())
-	ctx := provider.WithSteps(cmd.Context(), func(step, outcome string) { row("ok", step, outcome) })
+// providerTest is one run of "provider test". It calls an authenticator in this process, as the gateway would.
+type providerTest struct {
+	cmd           *cobra.Command
+	options       providerTestOptions
+	cfg           *config.Config
+	authenticator *authenticator.Service
+	provider      *authnv1.Provider
+}
 
-	var identity *commonv1.ProvenIdentity
-	if described.GetRedirects() && t.user == "" {
-		identity, err = t.visit(ctx, name)
-	} else {
-		identity, err = t.authenticate(ctx, described)
+func newProviderTest(cmd *cobra.Command, options providerTestOptions, name string) (*providerTest, error) {
+	cfg, err := config.Load(options.configFile, authenticator.Kinds())
+	if err != nil {
+		return nil, err
 	}
-	if failure, fromProvider := errors.AsType[*fault.Error](err); fromProvider {
-		if failure.Cause != nil {
-			err = failure.Cause
-		}
-		row("FAILED", "", err.Error())
+	service, description, err := authenticator.Alone(cfg, name, logging.New(cmd.ErrOrStderr(), slog.LevelWarn))
+	if err != nil {
+		return nil, err
+	}
+	return &providerTest{
+		cmd:           cmd,
+		options:       options,
+		cfg:           cfg,
+		authenticator: service,
+		provider:      description,
+	}, nil
+}
+
+func (t *providerTest) run() error {
+	t.printStep("ok", "config", t.provider.GetKind())
+	ctx := provider.WithSteps(t.cmd.Context(), func(step, outcome string) { t.printStep("ok", step, outcome) })
+
+	identity, err := t.logIn(ctx)
+	if failure, ok := errors.AsType[*fault.Error](err); ok {
+		// The provider failed. The cause is the detail that the server would log, and not show to the user.
+		t.printStep("FAILED", "", cmp.Or(failure.Cause, err).Error())
 		return errors.New("the login would fail")
 	}
 	if err != nil {
 		return err
 	}
 
-	groups := "(this provider does not say)"
-	if identity.GetGroups() != nil {
-		groups = strings.Join(identity.GetGroups().GetNames(), ", ")
+	userName := cmp.Or(identity.GetPreferredUsername(), identity.GetId())
+	t.printIdentity(identity, userName)
+	// The lookup method never creates a user, so the name need not be valid for one.
+	if identity.GetMappingMethod() == commonv1.MappingMethod_MAPPING_METHOD_LOOKUP {
+		return nil
 	}
-	wanted := cmp.Or(identity.GetPreferredUsername(), identity.GetId())
-	say(out, "\nIdentity:   %s\nUser name:  %s\nFull name:  %s\nEmail:      %s\nGroups:     %s",
-		names.Identity(name, identity.GetId()), wanted, identity.GetFullName(), identity.GetEmail(), groups)
-	if err := names.CheckUser(wanted); err != nil && identity.GetMappingMethod() != commonv1.MappingMethod_MAPPING_METHOD_LOOKUP {
+	if err := names.CheckUser(userName); err != nil {
 		return fmt.Errorf("a first login would fail: a user name %w", err)
 	}
 	return nil
 }
 
-func (t *trial) authenticate(ctx context.Context, p *authnv1.Provider) (identity *commonv1.ProvenIdentity, err error) {
-	req := &authnv1.AuthenticateRequest{Channel: authnv1.Channel_CHANNEL_CHALLENGE, Provider: p.GetName()}
-	if p.GetProxy() != nil {
-		req.Proxied, err = t.proxied()
-	} else {
-		req.Password, err = t.prompt.password(t.user)
+func (t *providerTest) printStep(result, step, detail string) {
+	say(t.cmd.OutOrStdout(), "%-6s %-11s %s", result, step, detail)
+}
+
+func (t *providerTest) printIdentity(identity *commonv1.ProvenIdentity, userName string) {
+	groups := "(this provider does not say)"
+	if identity.GetGroups() != nil {
+		groups = strings.Join(identity.GetGroups().GetNames(), ", ")
 	}
+	out := t.cmd.OutOrStdout()
+	say(out, "\nIdentity:   %s", names.Identity(t.provider.GetName(), identity.GetId()))
+	say(out, "User name:  %s", userName)
+	say(out, "Full name:  %s", identity.GetFullName())
+	say(out, "Email:      %s", identity.GetEmail())
+	say(out, "Groups:     %s", groups)
+}
+
+func (t *providerTest) logIn(ctx context.Context) (*commonv1.ProvenIdentity, error) {
+	switch {
+	case t.provider.GetRedirects() && t.options.user == "":
+		return t.logInByRedirect(ctx)
+	case t.provider.GetProxy() != nil:
+		return t.logInByProxy(ctx)
+	default:
+		return t.logInByPassword(ctx)
+	}
+}
+
+func (t *providerTest) logInByPassword(ctx context.Context) (*commonv1.ProvenIdentity, error) {
+	credentials, err := newPrompter(t.cmd).credentials(t.options.user)
 	if err != nil {
 		return nil, err
 	}
-	proof, err := t.service.Authenticate(ctx, req)
-	return proof.GetIdentity(), err
+	password := &authnv1.Password{
+		Username: []byte(credentials.User),
+		Password: []byte(credentials.Password),
+	}
+	return t.authenticate(ctx, &authnv1.AuthenticateRequest{Password: password})
 }
 
-func (t *trial) proxied() (*authnv1.ProxiedRequest, error) {
-	req := &authnv1.ProxiedRequest{PeerAddress: t.from}
-	for _, header := range t.headers {
+func (t *providerTest) logInByProxy(ctx context.Context) (*commonv1.ProvenIdentity, error) {
+	if len(t.options.headers) == 0 {
+		return nil, errors.New("this provider reads headers; " +
+			"give them with --header, and the proxy's certificate with --cert")
+	}
+	proxied := &authnv1.ProxiedRequest{PeerAddress: t.options.proxyAddress}
+	for _, header := range t.options.headers {
 		name, value, _ := strings.Cut(header, ":")
-		req.Headers = append(req.Headers, &authnv1.Header{Name: strings.TrimSpace(name), Value: []byte(value)})
+		proxied.Headers = append(proxied.Headers, &authnv1.Header{Name: strings.TrimSpace(name), Value: []byte(value)})
 	}
-	if len(t.headers) == 0 {
-		return nil, errors.New("this provider reads headers; give them with --header, and the proxy's certificate with --cert")
+	if t.options.proxyCert != "" {
+		chain, err := pki.LoadCertificates(pki.Disk{}, t.options.proxyCert)
+		if err != nil {
+			return nil, err
+		}
+		for _, certificate := range chain {
+			proxied.Certificates = append(proxied.Certificates, certificate.Raw)
+		}
 	}
-	if t.certFile == "" {
-		return req, nil
-	}
-	chain, err := pki.LoadCertificates(pki.Disk{}, t.certFile)
-	for _, certificate := range chain {
-		req.Certificates = append(req.Certificates, certificate.Raw)
-	}
-	return req, err
+	return t.authenticate(ctx, &authnv1.AuthenticateRequest{Proxied: proxied})
 }
 
-// visit has the operator play the browser's part. A running server cannot open this state, so it shows an error
-// and leaves the code unspent.
-func (t *trial) visit(ctx context.Context, name string) (*commonv1.ProvenIdentity, error) {
+// authenticate completes and sends a request that holds only the credentials.
+func (t *providerTest) authenticate(
+	ctx context.Context, req *authnv1.AuthenticateRequest,
+) (*commonv1.ProvenIdentity, error) {
+	req.Channel = authnv1.Channel_CHANNEL_CHALLENGE
+	req.Provider = t.provider.GetName()
+	reply, err := t.authenticator.Authenticate(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	return reply.GetIdentity(), nil
+}
+
+// logInByRedirect has the operator log in with a browser, and paste the URL that the provider redirects to. If a
+// server is running at that URL, it cannot decrypt this state, so it shows an error and does not redeem the code.
+func (t *providerTest) logInByRedirect(ctx context.Context) (*commonv1.ProvenIdentity, error) {
 	if t.cfg.OAuth.MasterPublicURL == "" {
 		return nil, t.cfg.OAuth.At.At("masterPublicURL").Problem("is needed, for the provider to send the browser back to")
 	}
 	flow := &authnv1.Flow{
-		Provider: name, RedirectUri: t.cfg.OAuth.MasterPublicURL + "/oauth2callback/" + url.PathEscape(name),
-		State: opaque.Random(), Nonce: opaque.Random(), CodeVerifier: opaque.Random(),
+		Provider:     t.provider.GetName(),
+		RedirectUri:  t.cfg.OAuth.MasterPublicURL + "/oauth2callback/" + url.PathEscape(t.provider.GetName()),
+		State:        opaque.Random(),
+		Nonce:        opaque.Random(),
+		CodeVerifier: opaque.Random(),
 	}
-	begun, err := t.service.BeginLogin(ctx, &authnv1.BeginLoginRequest{Flow: flow})
+	loginPage, err := t.authenticator.BeginLogin(ctx, &authnv1.BeginLoginRequest{Flow: flow})
 	if err != nil {
 		return nil, err
 	}
-	say(t.prompt.cmd.OutOrStdout(), "\nLog in at this URL. The page that you end on will show an error; copy its address.\n\n  %s\n", begun.GetUrl())
-	address, err := t.prompt.line("Address")
+	say(t.cmd.OutOrStdout(), "\nLog in at this URL. The page that you end on will show an error; copy its address.")
+	say(t.cmd.OutOrStdout(), "\n  %s\n", loginPage.GetUrl())
+
+	callbackURL, err := newPrompter(t.cmd).line("Address")
 	if err != nil {
 		return nil, err
 	}
-	back, err := url.Parse(strings.TrimSpace(address))
-	switch {
-	case err != nil || back.Query().Get("state") != flow.GetState():
-		return nil, errors.New("that is not the address that this login ended on")
-	case back.Query().Get("code") == "":
-		return nil, fmt.Errorf("the provider gave no code: %q", back.Query().Get("error")+" "+back.Query().Get("error_description"))
+	code, err := codeInCallback(callbackURL, flow.GetState())
+	if err != nil {
+		return nil, err
 	}
-	proof, err := t.service.FinishLogin(ctx, &authnv1.FinishLoginRequest{Flow: flow, Code: back.Query().Get("code")})
-	return proof.GetIdentity(), err
+	reply, err := t.authenticator.FinishLogin(ctx, &authnv1.FinishLoginRequest{Flow: flow, Code: code})
+	if err != nil {
+		return nil, err
+	}
+	return reply.GetIdentity(), nil
+}
+
+// codeInCallback returns the authorization code in a callback URL, which must have this state.
+func codeInCallback(callbackURL, state string) (string, error) {
+	callback, err := url.Parse(strings.TrimSpace(callbackURL))
+	if err != nil || callback.Query().Get("state") != state {
+		return "", errors.New("that is not the address that this login ended on")
+	}
+	query := callback.Query()
+	code := query.Get("code")
+	if code == "" {
+		return "", fmt.Errorf("the provider gave no code: %q", query.Get("error")+" "+query.Get("error_description"))
+	}
+	return code, nil
 }

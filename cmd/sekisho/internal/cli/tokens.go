@@ -8,54 +8,95 @@ import (
 
 	"github.com/sekisho/sekisho/internal/kube"
 	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/paging"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-var ownerFilters = []listFilter{{"user", "userName", "only those of the user `NAME`"}, {"client", "clientName", "only those of the client `NAME`"}}
+// userAndClientFilters are the filters of both tokens and grants.
+var userAndClientFilters = []listFilter{
+	{flag: "user", field: "userName", usage: "List only those of the user `NAME`"},
+	{flag: "client", field: "clientName", usage: "List only those of the client `NAME`"},
+}
 
 func tokensCommand() *cobra.Command {
-	tokens := &collection[*issuerv1.Token, *kube.Token]{
-		plural: "tokens", kind: kube.Tokens, filters: ownerFilters, owned: true,
-		page: func(call apiCall, q listQuery) ([]*issuerv1.Token, string, error) {
-			reply, err := call.issuer.ListTokens(call.ctx, &issuerv1.ListTokensRequest{PageToken: q.page, LabelSelector: q.labels, FieldSelector: q.fields, Own: q.own})
-			return reply.GetTokens(), reply.GetNextPageToken(), err
-		},
-		get: func(call apiCall, name string) (*issuerv1.Token, error) {
-			return call.issuer.GetToken(call.ctx, &issuerv1.GetTokenRequest{Name: name})
-		},
+	cmd := parentCommand("tokens", "List and revoke tokens")
+	cmd.Aliases = []string{"token"}
+	tokens := &resource[*issuerv1.Token, *kube.Token]{
+		connection:   connectionFlags(cmd),
+		plural:       "tokens",
+		kind:         kube.Tokens,
+		filters:      userAndClientFilters,
+		ownedByUsers: true,
+		listPage:     listTokens,
+		get:          getToken,
 	}
-	cmd := tokens.command("token", "List and revoke tokens")
-	cmd.AddCommand(tokens.getCommand(), &cobra.Command{
-		Use: "revoke NAME...", Short: "Revoke tokens",
-		Long: `Revokes tokens by the names that "tokens list" shows. A name looks like a token, but is its digest.
-For a token that has leaked, give "-" as the name: the token itself is then asked for, or read from standard input.`,
-		Args: cobra.MinimumNArgs(1), ValidArgsFunction: tokens.complete,
-		RunE: tokens.run(func(call apiCall, names []string) error {
-			prompt := newPrompter(call.cmd)
-			return call.each(names, func(name string) error {
-				if name == "-" {
-					token, err := prompt.secret("Token")
-					if err != nil {
-						return err
-					}
-					if name, err = nameOfToken(strings.TrimSpace(token)); err != nil {
-						return err
-					}
-				}
-				return call.report(errorOnly(call.issuer.DeleteToken(call.ctx, &issuerv1.DeleteTokenRequest{Name: name})), "Revoked the token %q.", name)
-			})
-		}),
-	})
+	cmd.AddCommand(
+		tokens.listCommand(),
+		tokens.getCommand(),
+		&cobra.Command{
+			Use:   "revoke NAME...",
+			Short: "Revoke tokens",
+			Long: `Revoke tokens, by the names that "sekisho tokens list" shows.
+A name looks like a token, but is only its digest.
+
+If you have the token itself, for example because it has leaked, give "-" as the name. The command then prompts
+for the token, or reads it from standard input.`,
+			Example:           "  sekisho tokens revoke - < leaked.txt",
+			Args:              cobra.MinimumNArgs(1),
+			ValidArgsFunction: tokens.completeNames,
+			RunE:              tokens.connection.run(revokeTokens),
+		},
+	)
 	return cmd
 }
 
-func nameOfToken(token string) (string, error) {
-	digest, ok := opaque.Digest(token)
-	if !ok {
-		digest, ok = opaque.FamilyDigest(token)
+func listTokens(call apiCall, query listQuery) (paging.Page[*issuerv1.Token], error) {
+	reply, err := call.issuer.ListTokens(call.ctx, &issuerv1.ListTokensRequest{
+		PageToken:     query.pageToken,
+		LabelSelector: query.labelSelector,
+		FieldSelector: query.fieldSelector,
+		Own:           query.own,
+	})
+	if err != nil {
+		return paging.Page[*issuerv1.Token]{}, err
 	}
-	if !ok {
-		return "", errors.New("that is not a Sekisho token")
+	return pageOf(reply, reply.GetTokens()), nil
+}
+
+func getToken(call apiCall, name string) (*issuerv1.Token, error) {
+	return call.issuer.GetToken(call.ctx, &issuerv1.GetTokenRequest{Name: name})
+}
+
+func revokeTokens(call apiCall, args []string) error {
+	prompt := newPrompter(call.cmd)
+	return call.forEach(args, func(arg string) error {
+		name, err := tokenName(prompt, arg)
+		if err != nil {
+			return err
+		}
+		if _, err := call.issuer.DeleteToken(call.ctx, &issuerv1.DeleteTokenRequest{Name: name}); err != nil {
+			return err
+		}
+		call.print("Revoked the token %q.", name)
+		return nil
+	})
+}
+
+// tokenName returns the name that an argument stands for. For "-", it reads an access or refresh token.
+func tokenName(prompt *prompter, arg string) (string, error) {
+	if arg != "-" {
+		return arg, nil
 	}
-	return opaque.Prefix + digest, nil
+	typed, err := prompt.secret("Token")
+	if err != nil {
+		return "", err
+	}
+	token := strings.TrimSpace(typed)
+	if digest, ok := opaque.Digest(token); ok {
+		return opaque.Prefix + digest, nil
+	}
+	if digest, ok := opaque.FamilyDigest(token); ok {
+		return opaque.Prefix + digest, nil
+	}
+	return "", errors.New("that is not a Sekisho token")
 }

@@ -1,10 +1,10 @@
 package cli
 
 import (
+	"crypto"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"net/url"
 	"path/filepath"
@@ -18,125 +18,173 @@ import (
 	"github.com/sekisho/sekisho/internal/scope"
 )
 
-// webhookOrder describes the kubeconfig to print.
-type webhookOrder struct {
-	server, caFile, folder string
-	scopes                 []string
-	embed                  bool
+// webhookOptions holds the flags of "webhook-kubeconfig".
+type webhookOptions struct {
+	server     string
+	caFile     string
+	certFolder string
+	scopes     []string
+	embed      bool
 }
 
-type webhookKubeconfig struct {
-	APIVersion     string         `yaml:"apiVersion"`
-	Kind           string         `yaml:"kind"`
-	Clusters       []webhookEntry `yaml:"clusters"`
-	Users          []webhookEntry `yaml:"users"`
-	Contexts       []webhookEntry `yaml:"contexts"`
-	CurrentContext string         `yaml:"current-context"`
+// kubeconfig is as much of Kubernetes' file format as a webhook needs.
+type kubeconfig struct {
+	APIVersion     string            `yaml:"apiVersion"`
+	Kind           string            `yaml:"kind"`
+	Clusters       []kubeconfigEntry `yaml:"clusters"`
+	Users          []kubeconfigEntry `yaml:"users"`
+	Contexts       []kubeconfigEntry `yaml:"contexts"`
+	CurrentContext string            `yaml:"current-context"`
 }
 
-type webhookEntry struct {
-	Name    string            `yaml:"name"`
-	Cluster map[string]string `yaml:"cluster,omitempty"`
-	User    map[string]string `yaml:"user,omitempty"`
-	Context map[string]string `yaml:"context,omitempty"`
+// kubeconfigEntry is a named cluster, user or context.
+type kubeconfigEntry struct {
+	Name    string           `yaml:"name"`
+	Cluster kubeconfigFields `yaml:"cluster,omitempty"`
+	User    kubeconfigFields `yaml:"user,omitempty"`
+	Context kubeconfigFields `yaml:"context,omitempty"`
 }
+
+type kubeconfigFields map[string]string
 
 func webhookCommand() *cobra.Command {
-	var order webhookOrder
+	var options webhookOptions
 	cmd := &cobra.Command{
 		Use:   "webhook-kubeconfig --server URL --cert FOLDER",
-		Short: "Print the file for kube-apiserver's --authentication-token-webhook-config-file",
-		Long: `The file names the certificates by their absolute paths here. With --embed it holds them instead, the
-private key among them, so that it works anywhere but must be printed again after a renewal.`,
+		Short: "Print the kubeconfig with which a Kubernetes API server reviews tokens",
+		Long: `Print the kubeconfig with which a Kubernetes API server reviews tokens. Give the file to kube-apiserver as
+--authentication-token-webhook-config-file.
+
+The file refers to the certificates by their absolute paths on this machine. With --embed it contains them
+instead, and the private key too. It then works on any machine, but must be printed again after a renewal.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			kubeconfig, err := order.kubeconfig()
+			file, err := options.kubeconfig()
 			if err != nil {
 				return err
 			}
 			encoder := yaml.NewEncoder(cmd.OutOrStdout())
 			encoder.SetIndent(2)
-			return errors.Join(encoder.Encode(kubeconfig), encoder.Close())
+			if err := encoder.Encode(file); err != nil {
+				return err
+			}
+			return encoder.Close()
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&order.server, "server", "", "the `URL` at which the API server reaches Sekisho")
-	flags.StringVar(&order.folder, "cert", "", "the `FOLDER` that \"sekisho certs issue service\" wrote")
-	flags.StringVar(&order.caFile, "certificate-authority", "", "the CA `FILE` to trust Sekisho by, in place of the system's")
-	flags.StringArrayVar(&order.scopes, "scope", nil, "a `SCOPE` to accept besides user:full; Kubernetes gives such a token all its user's rights")
-	flags.BoolVar(&order.embed, "embed", false, "put the certificates and the key in the file")
-	require(cmd, "server", "cert")
+	flags.StringVar(&options.server, "server", "", "Have the API server call Sekisho at this `URL`")
+	flags.StringVar(&options.certFolder, "cert", "",
+		"Have the API server present the certificate in `FOLDER`, which \"sekisho certs issue service\" wrote")
+	flags.StringVar(&options.caFile, "certificate-authority", "",
+		"Have the API server verify Sekisho with the CA certificates in `FILE` (default: the system's CAs)")
+	flags.StringArrayVar(&options.scopes, "scope", nil,
+		"Accept this `SCOPE` as well as user:full. Kubernetes gives such a token all of its user's rights (repeatable)")
+	flags.BoolVar(&options.embed, "embed", false, "Put the certificates and the private key in the file")
+	markRequired(cmd, "server", "cert")
 	return cmd
 }
 
-func (o webhookOrder) kubeconfig() (*webhookKubeconfig, error) {
-	endpoint, err := o.endpoint()
+func (o webhookOptions) kubeconfig() (*kubeconfig, error) {
+	endpoint, err := o.tokenReviewURL()
 	if err != nil {
 		return nil, err
 	}
-	pair, err := pki.LoadService(o.folder)
+	pair, err := pki.LoadService(o.certFolder)
 	if err != nil {
 		return nil, err
 	}
-	chain, err := pki.LoadCertificates(pki.Disk{}, datadir.BundleIn(o.folder).Cert())
+	user, err := o.userFields(pair.PrivateKey)
 	if err != nil {
 		return nil, err
 	}
-	key, err := x509.MarshalPKCS8PrivateKey(pair.PrivateKey)
+	cluster, err := o.clusterFields(endpoint, pair.Leaf)
 	if err != nil {
 		return nil, err
 	}
-	cluster, user, bundle := map[string]string{"server": endpoint}, map[string]string{}, datadir.BundleIn(o.folder)
-	err = errors.Join(
-		o.addFile(user, "client-certificate", bundle.Cert(), pki.EncodeCertificates(chain...)),
-		o.addFile(user, "client-key", bundle.Key(), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})),
-		o.addAuthority(cluster, pair.Leaf),
-	)
-	return &webhookKubeconfig{
-		APIVersion: "v1", Kind: "Config", CurrentContext: "webhook",
-		Clusters: []webhookEntry{{Name: "sekisho", Cluster: cluster}},
-		Users:    []webhookEntry{{Name: "kube-apiserver", User: user}},
-		Contexts: []webhookEntry{{Name: "webhook", Context: map[string]string{"cluster": "sekisho", "user": "kube-apiserver"}}},
-	}, err
+	context := kubeconfigFields{"cluster": "sekisho", "user": "kube-apiserver"}
+	return &kubeconfig{
+		APIVersion:     "v1",
+		Kind:           "Config",
+		Clusters:       []kubeconfigEntry{{Name: "sekisho", Cluster: cluster}},
+		Users:          []kubeconfigEntry{{Name: "kube-apiserver", User: user}},
+		Contexts:       []kubeconfigEntry{{Name: "webhook", Context: context}},
+		CurrentContext: "webhook",
+	}, nil
 }
 
-func (o webhookOrder) endpoint() (string, error) {
+func (o webhookOptions) tokenReviewURL() (string, error) {
 	server, err := url.Parse(o.server)
-	if err != nil || server.Scheme != "https" || server.Host == "" || server.User != nil || strings.ContainsAny(o.server, "?#") {
-		return "", misuse("--server must be https://HOST[:PORT][/PATH]; the API server's certificate can be shown only over TLS")
+	if err != nil || server.Scheme != "https" || server.Host == "" || server.User != nil ||
+		strings.ContainsAny(o.server, "?#") {
+		return "", usageErrorf("--server must be https://HOST[:PORT][/PATH]; " +
+			"the API server's certificate can be shown only over TLS")
 	}
-	endpoint := strings.TrimRight(server.String(), "/") + "/apis/oauth.openshift.io/v1/tokenreviews"
 	scopes, err := scope.Wanted(o.scopes...)
 	if err != nil {
-		return "", misuse("--scope: %w", err)
+		return "", usageErrorf("--scope: %w", err)
 	}
+	endpoint := strings.TrimRight(server.String(), "/") + "/apis/oauth.openshift.io/v1/tokenreviews"
 	if len(scopes) > 0 {
-		// In the path, since the API server drops a query.
+		// The scopes go in the path, because the API server drops a query.
 		endpoint += "/scope/" + url.PathEscape(strings.Join(scopes, " "))
 	}
 	return endpoint, nil
 }
 
-func (o webhookOrder) addAuthority(cluster map[string]string, client *x509.Certificate) error {
+// userFields gives the API server its client certificate and key.
+func (o webhookOptions) userFields(key crypto.PrivateKey) (kubeconfigFields, error) {
+	bundle := datadir.BundleIn(o.certFolder)
+	chain, err := pki.LoadCertificates(pki.Disk{}, bundle.Cert())
+	if err != nil {
+		return nil, err
+	}
+	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return nil, err
+	}
+	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})
+
+	fields := kubeconfigFields{}
+	if err := o.addFile(fields, "client-certificate", bundle.Cert(), pki.EncodeCertificates(chain...)); err != nil {
+		return nil, err
+	}
+	if err := o.addFile(fields, "client-key", bundle.Key(), keyPEM); err != nil {
+		return nil, err
+	}
+	return fields, nil
+}
+
+// clusterFields tells the API server where Sekisho is, and how to verify it.
+func (o webhookOptions) clusterFields(endpoint string, clientCert *x509.Certificate) (kubeconfigFields, error) {
+	fields := kubeconfigFields{"server": endpoint}
 	if o.caFile == "" {
-		return nil
+		return fields, nil
 	}
 	roots, err := pki.LoadCertificates(pki.Disk{}, o.caFile)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	// The two files have the same name, and the wrong one would fail only at the first login.
-	if len(roots) == 1 && client.CheckSignatureFrom(roots[0]) == nil {
-		return fmt.Errorf("%s is the CA for gRPC; --certificate-authority wants the one for HTTPS, such as the data directory's ca.crt", o.caFile)
+	// The CAs for gRPC and for HTTPS are both in files named ca.crt, and the wrong one would fail only at the first login.
+	if len(roots) == 1 && clientCert.CheckSignatureFrom(roots[0]) == nil {
+		return nil, fmt.Errorf("%s is the CA for gRPC; "+
+			"--certificate-authority wants the one for HTTPS, such as the data directory's ca.crt", o.caFile)
 	}
-	return o.addFile(cluster, "certificate-authority", o.caFile, pki.EncodeCertificates(roots...))
+	if err := o.addFile(fields, "certificate-authority", o.caFile, pki.EncodeCertificates(roots...)); err != nil {
+		return nil, err
+	}
+	return fields, nil
 }
 
-func (o webhookOrder) addFile(fields map[string]string, field, path string, content []byte) (err error) {
+// addFile sets a field to a file's absolute path, or with --embed sets FIELD-data to its content.
+func (o webhookOptions) addFile(fields kubeconfigFields, field, path string, content []byte) error {
 	if o.embed {
 		fields[field+"-data"] = base64.StdEncoding.EncodeToString(content)
 		return nil
 	}
-	fields[field], err = filepath.Abs(path)
-	return err
+	absolute, err := filepath.Abs(path)
+	if err != nil {
+		return err
+	}
+	fields[field] = absolute
+	return nil
 }

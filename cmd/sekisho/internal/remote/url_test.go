@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestParseURL(t *testing.T) {
+func TestNormalizeURL(t *testing.T) {
 	for given, want := range map[string]string{
 		"Login.Example":               "https://login.example",
 		"https://login.example:443/":  "https://login.example",
@@ -15,7 +15,7 @@ func TestParseURL(t *testing.T) {
 		"https://login.example/Auth/": "https://login.example/Auth",
 		"http://[::1]:8080":           "http://[::1]:8080",
 	} {
-		got, err := ParseURL(given)
+		got, err := NormalizeURL(given)
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 	}
@@ -26,7 +26,7 @@ func TestParseURL(t *testing.T) {
 		"https://ann:pw@login.example": "no user",
 		"https://login.example?a=b":    "no user, query",
 	} {
-		_, err := ParseURL(given)
+		_, err := NormalizeURL(given)
 		assert.ErrorContains(t, err, want, given)
 	}
 }

@@ -14,45 +14,59 @@ import (
 	"github.com/sekisho/sekisho/internal/textfile"
 )
 
-// Login is what is remembered of one server. All but the token outlives a logout, to make the next login short.
+// Method is a way to log in.
+type Method string
+
+// The methods. These values are stored.
+const (
+	MethodPassword Method = "password"
+	MethodBrowser  Method = "web"
+	MethodDevice   Method = "device"
+)
+
+// Login is what is stored for one server. A logout removes the token and its expiry, and keeps the rest as the
+// defaults for the next login.
 type Login struct {
 	Token  string    `json:"token,omitempty"`
 	Expiry time.Time `json:"expiry,omitzero"`
-	// CAFile is an absolute path, or empty for the system's roots.
+	// CAFile is an absolute path, or is empty for the system's CAs.
 	CAFile string `json:"certificateAuthority,omitempty"`
-	Method string `json:"method,omitempty"`
-	// User is the name that was typed, which need not be the user's name.
+	Method Method `json:"method,omitempty"`
+	// User is the name that was typed with the password. The user that it maps to may have another name.
 	User     string `json:"user,omitempty"`
 	Provider string `json:"provider,omitempty"`
 }
 
-// Logins is the file of stored logins.
+// Logins is the content of sekisho/logins.json in the user's config directory.
 type Logins struct {
 	// Current is the server of the last login.
 	Current string `json:"current,omitempty"`
-	// Servers is keyed by what ParseURL returns, so that a token is found only for the server that issued it.
+	// Servers is keyed by what NormalizeURL returns, so that a token is found only for the server that issued it.
 	Servers map[string]Login `json:"servers"`
 }
 
 func loginsPath() (string, error) {
 	dir, err := os.UserConfigDir()
-	return filepath.Join(dir, "sekisho", "logins.json"), err
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(dir, "sekisho", "logins.json"), nil
 }
 
-// ReadLogins returns the stored logins. Someone with no config directory has none.
+// ReadLogins returns the stored logins. Someone who has no config directory has none.
 func ReadLogins() (Logins, error) {
 	path, err := loginsPath()
 	if err != nil {
-		return Logins{}, nil //nolint:nilerr // A container with no home can still use a token or certificate.
+		return Logins{}, nil //nolint:nilerr // A container with no home can still use a token or a certificate.
 	}
-	var logins Logins
 	text, err := textfile.Read(path, textfile.MiB)
 	if errors.Is(err, fs.ErrNotExist) {
-		return logins, nil
+		return Logins{}, nil
 	}
 	if err != nil {
-		return logins, fmt.Errorf("reading the stored logins: %w", err)
+		return Logins{}, fmt.Errorf("reading the stored logins: %w", err)
 	}
+	var logins Logins
 	if err := json.Unmarshal(text, &logins); err != nil {
 		return Logins{}, fmt.Errorf("%s is damaged; delete it and log in again: %w", path, err)
 	}

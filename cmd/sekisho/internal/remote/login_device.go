@@ -1,0 +1,26 @@
+package remote
+
+import (
+	"context"
+
+	"golang.org/x/oauth2"
+
+	"github.com/sekisho/sekisho/internal/builtin"
+)
+
+// DeviceLogin gets a token with the device authorization grant (RFC 8628), for a machine that has no browser.
+// It calls show to tell the person which URL to open, and which code to enter there.
+func (c *Conn) DeviceLogin(ctx context.Context, show func(url, code string)) (*oauth2.Token, error) {
+	ctx = c.oauthContext(ctx)
+	config := c.oauthConfig(builtin.CLIClient)
+	authorization, err := config.DeviceAuth(ctx)
+	if err != nil {
+		return nil, c.convertLibraryError(err)
+	}
+	show(authorization.VerificationURI, authorization.UserCode)
+	token, err := config.DeviceAccessToken(ctx, authorization)
+	if err != nil {
+		return nil, c.convertLibraryError(err)
+	}
+	return token, nil
+}
