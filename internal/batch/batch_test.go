@@ -85,7 +85,8 @@ func TestNobodyWaitsOutASecondTimeout(t *testing.T) {
 
 func TestCancellationAndOverload(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		release, ran := make(chan struct{}), 0
+		release := make(chan struct{})
+		ran := 0
 		b := newBatcher(func(ctx context.Context, items []int) ([]int, error) {
 			<-release
 			if ctx.Err() == nil { // One caller's leaving does not end the batch.

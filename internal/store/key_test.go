@@ -21,7 +21,8 @@ func TestPartsCannotReachIntoEachOther(t *testing.T) {
 	part := rapid.Map(rapid.SliceOfN(piece, 0, 2), func(pieces []string) string { return strings.Join(pieces, "") })
 	parts := rapid.SliceOfN(part, 1, 3)
 	for seed := range 2000 {
-		a, b := parts.Example(2*seed), parts.Example(2*seed+1)
+		a := parts.Example(2 * seed)
+		b := parts.Example(2*seed + 1)
 		require.Equal(t, a, table.Key(a...).Parts())
 		require.False(t, strings.HasSuffix(string(table.Key(a...)), "/"), "%q looks like a prefix", a)
 		below := len(b) > len(a) && slices.Equal(a, b[:len(a)])

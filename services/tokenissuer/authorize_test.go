@@ -16,7 +16,10 @@ import (
 )
 
 // The example of RFC 7636, appendix B.
-const verifier, challenge = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk", "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM"
+const (
+	verifier  = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk"
+	challenge = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM"
+)
 
 func TestRefusedRequests(t *testing.T) {
 	f := start(t)
@@ -70,7 +73,8 @@ func TestPKCE(t *testing.T) {
 		{"", "S256", "", map[string]fault.Reason{verifier: fault.GrantInvalid}},
 	} {
 		req := ask("app", "code")
-		req.CodeChallenge, req.CodeChallengeMethod = c.challenge, c.method
+		req.CodeChallenge = c.challenge
+		req.CodeChallengeMethod = c.method
 		code := must(f.authorize("ann", req)).GetCode()
 		redeem := func(verifier string) (*issuerv1.IssuedToken, error) {
 			return f.exchange(credentials("app", secret), &issuerv1.AuthorizationCode{Code: code, CodeVerifier: verifier})
@@ -78,7 +82,7 @@ func TestPKCE(t *testing.T) {
 		for wrong, reason := range c.wrong {
 			f.refused(reason, func() error { return errOf(redeem(wrong)) })
 		}
-		require.True(t, f.good(must(redeem(c.right)).GetAccessToken()))
+		require.True(t, f.isActive(must(redeem(c.right)).GetAccessToken()))
 	}
 }
 
@@ -107,34 +111,39 @@ func TestRefusedExchangesLeaveTheCodeUnspent(t *testing.T) {
 			return errOf(f.exchange(c.client, &issuerv1.AuthorizationCode{Code: c.code, RedirectUri: c.redirect}))
 		})
 	}
-	require.False(t, f.good(code), "a code is not a token")
+	require.False(t, f.isActive(code), "a code is not a token")
 	undecoded := &issuerv1.ClientCredentials{ClientId: "app", ClientSecret: []byte("decoded"), UndecodedSecret: []byte(secret)}
-	require.True(t, f.good(must(f.exchange(undecoded, &issuerv1.AuthorizationCode{Code: code})).GetAccessToken()))
+	require.True(t, f.isActive(must(f.exchange(undecoded, &issuerv1.AuthorizationCode{Code: code})).GetAccessToken()))
 }
 
 func TestCodesExpire(t *testing.T) {
 	f := start(t)
-	first, second := f.code(), f.code()
-	f.now = f.now.Add(299 * time.Second)
+	first := f.code()
+	second := f.code()
+	f.wait(299 * time.Second)
 	must(f.redeem(first))
-	f.now = f.now.Add(time.Second)
+	f.wait(time.Second)
 	f.refused(fault.GrantInvalid, func() error { return errOf(f.redeem(second)) })
 }
 
 func TestAReplayRevokesWhatTheCodeGave(t *testing.T) {
 	f := start(t)
-	code, unrelated := f.code(), f.token("ann", "app")
+	code := f.code()
+	unrelated := f.token("ann", "app")
 	token := must(f.redeem(code)).GetAccessToken()
-	f.now = f.now.Add(6 * time.Minute)
+	f.wait(6 * time.Minute)
 	require.True(t, fault.Is(errOf(f.redeem(code)), fault.GrantInvalid))
-	require.False(t, f.good(token))
-	require.True(t, f.good(unrelated))
+	require.False(t, f.isActive(token))
+	require.True(t, f.isActive(unrelated))
 	f.refused(fault.GrantInvalid, func() error { return errOf(f.redeem(code)) })
 }
 
 func TestAReplayWithoutTheVerifierRevokesNothing(t *testing.T) {
-	f, req := start(t), ask(builtin.CLIClient, "code")
-	req.CodeChallenge, req.CodeChallengeMethod, req.RedirectUri = challenge, "S256", "http://127.0.0.1/callback"
+	f := start(t)
+	req := ask(builtin.CLIClient, "code")
+	req.CodeChallenge = challenge
+	req.CodeChallengeMethod = "S256"
+	req.RedirectUri = "http://127.0.0.1/callback"
 	code := must(f.authorize("ann", req)).GetCode()
 	redeem := func(verifier string) (*issuerv1.IssuedToken, error) {
 		return f.exchange(credentials(builtin.CLIClient, ""), &issuerv1.AuthorizationCode{Code: code, CodeVerifier: verifier})
@@ -144,11 +153,12 @@ func TestAReplayWithoutTheVerifierRevokesNothing(t *testing.T) {
 		f.refused(fault.GrantInvalid, func() error { return errOf(redeem(wrong)) })
 	}
 	requireReason(t, fault.GrantInvalid, errOf(redeem(verifier)))
-	require.False(t, f.good(token))
+	require.False(t, f.isActive(token))
 }
 
 func TestOneOfFiftyRedemptionsWins(t *testing.T) {
-	f, winners := start(t), 0
+	f := start(t)
+	winners := 0
 	code := f.code()
 	for _, err := range storetest.Race(50, func(int) error { return errOf(f.redeem(code)) }) {
 		if err == nil {

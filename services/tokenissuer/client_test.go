@@ -37,7 +37,8 @@ func TestLifeOfAClient(t *testing.T) {
 			errOf(f.DeleteClient(f.ctx, &issuerv1.DeleteClientRequest{Name: "app", ValidateOnly: true})))
 	}))
 
-	read.Confidential, read.Source = false, issuerv1.ClientSource_CLIENT_SOURCE_CONFIG
+	read.Confidential = false
+	read.Source = issuerv1.ClientSource_CLIENT_SOURCE_CONFIG
 	require.NoError(t, f.updateClient(read))
 	require.Equal(t, []bool{true, false}, []bool{f.accepts("app", secret), f.accepts("app", "")}, "an update keeps the secret")
 	f.refused(fault.Conflict, func() error { return f.updateClient(read) })
@@ -61,7 +62,8 @@ func TestInvalidClients(t *testing.T) {
 }
 
 func TestSecretRotation(t *testing.T) {
-	f, all := start(t), []string{secret}
+	f := start(t)
+	all := []string{secret}
 	rotate := func(keep bool) (accepted []bool) {
 		all = append(all, must(f.RotateClientSecret(f.ctx, &issuerv1.RotateClientSecretRequest{Name: "app", KeepPrevious: keep})).GetSecret())
 		for _, one := range all {
@@ -87,10 +89,10 @@ func TestBuiltInClients(t *testing.T) {
 	f.edit(name, &issuerv1.Client{RedirectUris: []string{callback}})
 	f.configure(`masterPublicURL: "https://moved.test/sso", assetPublicURL: "https://console.test/"`, "")
 	require.Equal(t, []string{"https://moved.test/sso/oauth/token/implicit", callback}, f.client(name).GetRedirectUris())
-	require.True(t, f.good(token))
+	require.True(t, f.isActive(token))
 	console := f.token("ann", builtin.ConsoleClient)
 	f.configure("", "")
-	require.False(t, f.good(console))
+	require.False(t, f.isActive(console))
 	require.Len(t, must(f.ListClients(f.ctx, &issuerv1.ListClientsRequest{})).GetClients(), 6)
 }
 
@@ -100,7 +102,8 @@ func TestDeclaredClientsFollowTheConfig(t *testing.T) {
 		f.configure("", `clients: [{name: wiki, redirectURIs: ["https://wiki.test"], additionalSecrets: [spare], secret: `+secret+`}]`)
 	}
 	declare("first")
-	token, version := f.token("ann", "wiki"), f.client("wiki").GetMetadata().GetResourceVersion()
+	token := f.token("ann", "wiki")
+	version := f.client("wiki").GetMetadata().GetResourceVersion()
 	f.refused(fault.ReadOnly, func() error { return f.updateClient(f.client("wiki")) })
 	f.refused(fault.ReadOnly, func() error { return errOf(f.DeleteClient(f.ctx, &issuerv1.DeleteClientRequest{Name: "wiki"})) })
 	declare("first")
@@ -108,11 +111,11 @@ func TestDeclaredClientsFollowTheConfig(t *testing.T) {
 
 	declare("second")
 	require.Equal(t, []bool{false, true, true}, []bool{f.accepts("wiki", "first"), f.accepts("wiki", "second"), f.accepts("wiki", "spare")})
-	require.True(t, f.good(token))
+	require.True(t, f.isActive(token))
 	f.configure("", "")
 	require.True(t, f.accepts("app", secret), "the API's clients stay")
 	declare("second")
-	require.False(t, f.good(token))
+	require.False(t, f.isActive(token))
 }
 
 func TestTheConfigChangesOnlyWhatItMentionsOfABuiltInClient(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 )
 
 func TestDevicePolling(t *testing.T) {
-	p := startProvider(t)
-	device := must(p.startDevice())
+	f := startWithEveryGrantType(t)
+	device := must(f.startDevice())
 	for _, step := range []struct {
 		after time.Duration
 		want  fault.Reason
@@ -27,85 +27,87 @@ func TestDevicePolling(t *testing.T) {
 		{594 * time.Second, fault.DevicePending},
 		{time.Second, fault.DeviceExpired},
 	} {
-		p.wait(step.after)
-		requireReason(t, step.want, errOf(p.poll("app", device.GetDeviceCode())))
+		f.wait(step.after)
+		requireReason(t, step.want, errOf(f.poll("app", device.GetDeviceCode())))
 	}
-	requireReason(t, fault.GrantInvalid, p.answerDevice(p.onAccountPage(), device.GetUserCode(), true))
+	requireReason(t, fault.GrantInvalid, f.answerDevice(f.onAccountPage(), device.GetUserCode(), true))
 }
 
 func TestTheDeviceGrantMayBeListedByItsURN(t *testing.T) {
-	p := startProvider(t)
-	p.configure("", "clients: [{name: tv, secret: "+secret+`, grantTypes: ["urn:ietf:params:oauth:grant-type:device_code"]}]`)
-	device := must(p.AuthorizeDevice(p.ctx, &issuerv1.AuthorizeDeviceRequest{Client: credentials("tv", secret)}))
-	require.NoError(t, p.answerDevice(p.onAccountPage(), device.GetUserCode(), true))
-	require.True(t, p.good(must(p.poll("tv", device.GetDeviceCode())).GetAccessToken()))
-	requireReason(t, fault.ClientNotAllowed, errOf(p.machine("tv")))
+	f := startWithEveryGrantType(t)
+	f.configure("", "clients: [{name: tv, secret: "+secret+`, grantTypes: ["urn:ietf:params:oauth:grant-type:device_code"]}]`)
+	device := must(f.AuthorizeDevice(f.ctx, &issuerv1.AuthorizeDeviceRequest{Client: credentials("tv", secret)}))
+	require.NoError(t, f.answerDevice(f.onAccountPage(), device.GetUserCode(), true))
+	require.True(t, f.isActive(must(f.poll("tv", device.GetDeviceCode())).GetAccessToken()))
+	requireReason(t, fault.ClientNotAllowed, errOf(f.clientCredentials("tv")))
 }
 
 func TestAnApprovedDeviceExpiresToo(t *testing.T) {
-	p := startProvider(t)
-	device := must(p.startDevice())
-	require.NoError(t, p.answerDevice(p.onAccountPage(), device.GetUserCode(), true))
-	p.wait(10 * time.Minute)
-	requireReason(t, fault.DeviceExpired, errOf(p.poll("app", device.GetDeviceCode())))
+	f := startWithEveryGrantType(t)
+	device := must(f.startDevice())
+	require.NoError(t, f.answerDevice(f.onAccountPage(), device.GetUserCode(), true))
+	f.wait(10 * time.Minute)
+	requireReason(t, fault.DeviceExpired, errOf(f.poll("app", device.GetDeviceCode())))
 }
 
 func TestADenialIsFinal(t *testing.T) {
-	p := startProvider(t)
-	device, ann := must(p.startDevice()), p.onAccountPage()
-	require.NoError(t, p.answerDevice(ann, device.GetUserCode(), false))
-	requireReason(t, fault.GrantInvalid, p.answerDevice(ann, device.GetUserCode(), true))
-	requireReason(t, fault.AccessDenied, errOf(p.poll("app", device.GetDeviceCode())))
+	f := startWithEveryGrantType(t)
+	device := must(f.startDevice())
+	ann := f.onAccountPage()
+	require.NoError(t, f.answerDevice(ann, device.GetUserCode(), false))
+	requireReason(t, fault.GrantInvalid, f.answerDevice(ann, device.GetUserCode(), true))
+	requireReason(t, fault.AccessDenied, errOf(f.poll("app", device.GetDeviceCode())))
 }
 
 func TestADeviceIsRedeemedOnce(t *testing.T) {
-	p := startProvider(t)
-	p.createClient("other")
-	p.edit("other", &issuerv1.Client{GrantTypes: everyGrantType})
-	device := must(p.startDevice("offline_access"))
-	requireReason(t, fault.CallerNotAllowed, p.answerDevice(p.as(p.token("ann", "app")), device.GetUserCode(), true))
-	p.edit("app", &issuerv1.Client{GrantMethod: prompt})
-	require.NoError(t, p.answerDevice(p.onAccountPage(), " "+strings.ToLower(strings.ReplaceAll(device.GetUserCode(), "-", "")), true))
-	p.refused(fault.GrantInvalid, func() error { return errOf(p.poll("other", device.GetDeviceCode())) })
+	f := startWithEveryGrantType(t)
+	f.createClient("other")
+	f.edit("other", &issuerv1.Client{GrantTypes: everyGrantType})
+	device := must(f.startDevice("offline_access"))
+	requireReason(t, fault.CallerNotAllowed, f.answerDevice(f.as(f.token("ann", "app")), device.GetUserCode(), true))
+	f.edit("app", &issuerv1.Client{GrantMethod: prompt})
+	require.NoError(t, f.answerDevice(f.onAccountPage(), " "+strings.ToLower(strings.ReplaceAll(device.GetUserCode(), "-", "")), true))
+	f.refused(fault.GrantInvalid, func() error { return errOf(f.poll("other", device.GetDeviceCode())) })
 	for _, wrong := range []string{"", "nonsense", device.GetUserCode()} {
-		p.refused(fault.GrantInvalid, func() error { return errOf(p.poll("app", wrong)) })
+		f.refused(fault.GrantInvalid, func() error { return errOf(f.poll("app", wrong)) })
 	}
 
 	got := make([]*issuerv1.IssuedToken, 50)
 	issued := onlyWinner(t, got, storetest.Race(len(got), func(i int) (err error) {
-		got[i], err = p.poll("app", device.GetDeviceCode())
+		got[i], err = f.poll("app", device.GetDeviceCode())
 		return err
 	}))
-	require.Equal(t, "ann", must(p.review(issued.GetAccessToken())).GetToken().GetPrincipal().GetName())
-	must(p.DeleteGrant(p.ctx, &issuerv1.DeleteGrantRequest{Name: "ann:app"}))
-	p.requireEnded(issued)
+	require.Equal(t, "ann", must(f.review(issued.GetAccessToken())).GetToken().GetPrincipal().GetName())
+	must(f.DeleteGrant(f.ctx, &issuerv1.DeleteGrantRequest{Name: "ann:app"}))
+	f.requireEnded(issued)
 }
 
 func TestADeviceDiesWithItsClient(t *testing.T) {
-	p := startProvider(t)
-	device := must(p.startDevice())
-	must(p.DeleteClient(p.ctx, &issuerv1.DeleteClientRequest{Name: "app"}))
-	p.createClient("app")
-	p.edit("app", &issuerv1.Client{GrantTypes: everyGrantType})
-	requireReason(t, fault.GrantInvalid, p.answerDevice(p.onAccountPage(), device.GetUserCode(), true))
+	f := startWithEveryGrantType(t)
+	device := must(f.startDevice())
+	must(f.DeleteClient(f.ctx, &issuerv1.DeleteClientRequest{Name: "app"}))
+	f.createClient("app")
+	f.edit("app", &issuerv1.Client{GrantTypes: everyGrantType})
+	requireReason(t, fault.GrantInvalid, f.answerDevice(f.onAccountPage(), device.GetUserCode(), true))
 }
 
 func TestADevicesScopesAreAllShownEachTime(t *testing.T) {
-	p := startProvider(t)
-	p.edit("app", &issuerv1.Client{GrantMethod: prompt})
-	ann := p.onAccountPage()
+	f := startWithEveryGrantType(t)
+	f.edit("app", &issuerv1.Client{GrantMethod: prompt})
+	ann := f.onAccountPage()
 	for range 2 {
-		code := must(p.startDevice("user:full")).GetUserCode()
-		require.Equal(t, []string{"user:full"}, must(p.GetDeviceConsent(ann, &issuerv1.GetDeviceConsentRequest{UserCode: code})).GetNewScopes())
-		require.NoError(t, p.answerDevice(ann, code, true))
+		code := must(f.startDevice("user:full")).GetUserCode()
+		require.Equal(t, []string{"user:full"}, must(f.GetDeviceConsent(ann, &issuerv1.GetDeviceConsentRequest{UserCode: code})).GetNewScopes())
+		require.NoError(t, f.answerDevice(ann, code, true))
 	}
 }
 
 func TestAGoodUserCodeForgivesNoWrongOnes(t *testing.T) {
-	p := startProvider(t)
-	own, ann := must(p.startDevice()), p.onAccountPage()
+	f := startWithEveryGrantType(t)
+	own := must(f.startDevice())
+	ann := f.onAccountPage()
 	lookUp := func(code string) error {
-		return errOf(p.GetDeviceConsent(ann, &issuerv1.GetDeviceConsentRequest{UserCode: code}))
+		return errOf(f.GetDeviceConsent(ann, &issuerv1.GetDeviceConsentRequest{UserCode: code}))
 	}
 	var err error
 	for range 7 {

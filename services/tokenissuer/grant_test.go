@@ -28,7 +28,7 @@ func TestAutoStoresNoGrant(t *testing.T) {
 	f := start(t)
 	f.configure("grantConfig: {method: deny}", "")
 	f.edit("app", &issuerv1.Client{GrantMethod: auto})
-	require.True(t, f.good(f.token("ann", "app")))
+	require.True(t, f.isActive(f.token("ann", "app")))
 	require.Zero(t, f.stored("grants"))
 }
 
@@ -40,12 +40,13 @@ func TestOnlyAnAdministratorsGrantPassesDeny(t *testing.T) {
 	f.refused(fault.AccessDenied, func() error { return f.approve("ann", scope.Full) })
 
 	must(f.CreateGrant(f.ctx, &issuerv1.CreateGrantRequest{Grant: annsGrant(scope.Info)}))
-	require.True(t, f.good(f.token("ann", "app", scope.Info)))
+	require.True(t, f.isActive(f.token("ann", "app", scope.Info)))
 	f.refused(fault.AccessDenied, func() error { return f.approve("ann", scope.Full) })
 }
 
 func TestPromptAsksForWhatIsNew(t *testing.T) {
-	f, both := start(t), ask("app", "token", scope.Full, scope.Info)
+	f := start(t)
+	both := ask("app", "token", scope.Full, scope.Info)
 	f.edit("app", &issuerv1.Client{GrantMethod: prompt})
 	require.Equal(t, both.GetScopes(), must(f.authorize("ann", both)).GetConsent().GetNewScopes())
 	require.Zero(t, f.stored("tokens")+f.stored("grants"))
@@ -59,7 +60,7 @@ func TestPromptAsksForWhatIsNew(t *testing.T) {
 
 	require.NoError(t, f.approve("ann", scope.Full))
 	require.NotNil(t, must(f.authorize("ann", both)).GetToken())
-	require.True(t, f.good(narrow), "a wider grant ends nothing")
+	require.True(t, f.isActive(narrow), "a wider grant ends nothing")
 }
 
 func TestWithdrawalEndsTokensAndCodesForGood(t *testing.T) {
@@ -77,20 +78,22 @@ func TestWithdrawalEndsTokensAndCodesForGood(t *testing.T) {
 			f := start(t)
 			f.configure("grantConfig: {method: prompt}", "")
 			require.NoError(t, f.approve("ann", scope.Full))
-			token, code := f.token("ann", "app"), f.code()
+			token := f.token("ann", "app")
+			code := f.code()
 			withdraw(f)
-			require.False(t, f.good(token))
+			require.False(t, f.isActive(token))
 			require.NotNil(t, must(f.authorize("ann", ask("app", "token"))).GetConsent())
 
 			require.NoError(t, f.approve("ann", scope.Full))
-			require.False(t, f.good(token))
+			require.False(t, f.isActive(token))
 			f.refused(fault.GrantInvalid, func() error { return errOf(f.redeem(code)) })
 		})
 	}
 }
 
 func TestAnEarlierUsersGrantIsDeleted(t *testing.T) {
-	f, earlier := start(t), annsGrant(scope.Full)
+	f := start(t)
+	earlier := annsGrant(scope.Full)
 	f.edit("app", &issuerv1.Client{GrantMethod: prompt})
 	earlier.User.Uid = "earlier"
 	must(f.CreateGrant(f.ctx, &issuerv1.CreateGrantRequest{Grant: earlier}))

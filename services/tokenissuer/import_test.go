@@ -17,7 +17,8 @@ func (f *fixture) imports(clients ...*issuerv1.Client) (outcomes []string) {
 }
 
 func TestImportOutcomes(t *testing.T) {
-	f, other := start(t), newClient("app")
+	f := start(t)
+	other := newClient("app")
 	other.Metadata.Uid = "another"
 	require.Equal(t, []string{"STORED", "PRESENT", "REFUSED", "REFUSED", "REFUSED", "SKIPPED", "SKIPPED"}, f.imports(
 		newClient("new"), f.client("app"), other, newClient("Not:DNS"), &issuerv1.Client{},
@@ -31,11 +32,11 @@ func TestAnImportedClientRevivesNothing(t *testing.T) {
 	for range 2 {
 		token := f.token("ann", "app")
 		f.edit("app", &issuerv1.Client{DisplayName: "Edited"})
-		require.True(t, f.good(token))
+		require.True(t, f.isActive(token))
 		must(f.DeleteClient(f.ctx, &issuerv1.DeleteClientRequest{Name: "app"}))
 		require.Equal(t, []string{"STORED"}, f.imports(exported))
 		require.Equal(t, exported.GetMetadata().GetUid(), f.client("app").GetMetadata().GetUid())
-		require.False(t, f.good(token))
+		require.False(t, f.isActive(token))
 		require.False(t, f.accepts("app", ""), "it stays confidential")
 	}
 }

@@ -25,7 +25,8 @@ func (f *fixture) cookieKey() ([]byte, error) {
 }
 
 func TestSimultaneousGatewaysGetOneCookieKey(t *testing.T) {
-	f, got := start(t), make([][]byte, 20)
+	f := start(t)
+	got := make([][]byte, 20)
 	require.NoError(t, errors.Join(storetest.Race(len(got), func(i int) (err error) {
 		got[i], err = f.cookieKey()
 		return err
@@ -51,22 +52,24 @@ func TestMasterKeyRotation(t *testing.T) {
 }
 
 func TestReplacingKeys(t *testing.T) {
-	p := startProvider(t)
-	cookies, signing := must(p.cookieKey()), p.published()
-	p.refused(fault.InvalidArgument, func() error { return errOf(p.ReplaceKeys(p.ctx, &issuerv1.ReplaceKeysRequest{})) })
-	must(p.ReplaceKeys(p.ctx, &issuerv1.ReplaceKeysRequest{Cookies: true}))
-	require.NotEqual(t, cookies, must(p.cookieKey()))
-	require.Equal(t, signing, p.published())
+	f := startWithEveryGrantType(t)
+	cookies := must(f.cookieKey())
+	signing := f.published()
+	f.refused(fault.InvalidArgument, func() error { return errOf(f.ReplaceKeys(f.ctx, &issuerv1.ReplaceKeysRequest{})) })
+	must(f.ReplaceKeys(f.ctx, &issuerv1.ReplaceKeysRequest{Cookies: true}))
+	require.NotEqual(t, cookies, must(f.cookieKey()))
+	require.Equal(t, signing, f.published())
 
-	lost := p.replica(masterKey('b'), "")
+	lost := f.replica(masterKey('b'), "")
 	requireReason(t, fault.Unavailable, errOf(lost.cookieKey()))
-	must(lost.ReplaceKeys(p.ctx, &issuerv1.ReplaceKeysRequest{Signing: true, Cookies: true}))
+	must(lost.ReplaceKeys(f.ctx, &issuerv1.ReplaceKeysRequest{Signing: true, Cookies: true}))
 	require.NoError(t, errOf(lost.cookieKey()))
 	require.NoError(t, errOf(lost.signed().Verify(lost.published())))
 }
 
 func TestStorageHoldsNothingUsable(t *testing.T) {
-	f, plain := start(t), ask("app", "code")
+	f := start(t)
+	plain := ask("app", "code")
 	plain.CodeChallenge = verifier
 	f.configure("", "clients: [{name: wiki, secret: the-declared-secret}]")
 	spent := f.code()

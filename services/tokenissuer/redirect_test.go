@@ -11,7 +11,10 @@ import (
 )
 
 func TestRedirectMatching(t *testing.T) {
-	const same, no = "same", ""
+	const (
+		same = "same"
+		no   = ""
+	)
 	f := start(t)
 	registered := []string{"http://127.0.0.1/cb", "http://[::1]/cb", "http://127.0.0.1:81/fixed", "http://localhost/cb", "com.app:/cb"}
 	f.edit("app", &issuerv1.Client{RedirectUris: registered})

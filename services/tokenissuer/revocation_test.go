@@ -35,33 +35,35 @@ func (failedTxn) Commit() (*clientv3.TxnResponse, error) { return nil, errors.Ne
 
 // An etcd that is down fails the read before a revocation, and so would hide a write's error being dropped.
 func TestARevocationThatWasNotStoredSaysSo(t *testing.T) {
-	p := startProvider(t)
-	p.configure("", "refreshTokens: {graceSeconds: 0}")
-	code := must(p.codeFor("offline_access"))
-	first := must(p.redeem(code))
-	last := must(p.refresh(first))
-	name := must(p.review(last.GetAccessToken())).GetToken().GetMetadata().GetName()
-	must(p.CreateGrant(p.ctx, &issuerv1.CreateGrantRequest{Grant: &issuerv1.Grant{
-		User: must(p.review(last.GetAccessToken())).GetToken().GetPrincipal(), Client: "app",
+	f := startWithEveryGrantType(t)
+	const withoutGrace = "refreshTokens: {graceSeconds: 0}"
+	f.configure("", withoutGrace)
+	code := must(f.codeFor("offline_access"))
+	first := must(f.redeem(code))
+	last := must(f.refresh(first))
+	name := must(f.review(last.GetAccessToken())).GetToken().GetMetadata().GetName()
+	must(f.CreateGrant(f.ctx, &issuerv1.CreateGrantRequest{Grant: &issuerv1.Grant{
+		User: must(f.review(last.GetAccessToken())).GetToken().GetPrincipal(), Client: "app",
 	}}))
 
 	etcd := clientv3.NewCtxClient(t.Context())
-	etcd.KV, etcd.Lease = readOnly{storetest.Client().KV}, storetest.Client().Lease
-	p.Store = must(store.Open(t.Context(), etcd, p.prefix))
+	etcd.KV = readOnly{storetest.Client().KV}
+	etcd.Lease = storetest.Client().Lease
+	f.open(must(store.Open(t.Context(), etcd, f.prefix)), masterKey('a'), withoutGrace)
 	revoke := func(token string) error {
-		return errOf(p.RevokeToken(p.ctx, &issuerv1.RevokeTokenRequest{Client: credentials("app", secret), Token: token}))
+		return errOf(f.RevokeToken(f.ctx, &issuerv1.RevokeTokenRequest{Client: credentials("app", secret), Token: token}))
 	}
-	for how, err := range map[string]error{
+	for name, err := range map[string]error{
 		"an access token":  revoke(last.GetAccessToken()),
 		"a refresh token":  revoke(last.GetRefreshToken()),
-		"by name":          errOf(p.DeleteToken(p.ctx, &issuerv1.DeleteTokenRequest{Name: name})),
-		"a grant":          errOf(p.DeleteGrant(p.ctx, &issuerv1.DeleteGrantRequest{Name: "ann:app"})),
-		"a client":         errOf(p.DeleteClient(p.ctx, &issuerv1.DeleteClientRequest{Name: "app"})),
-		"a replayed code":  errOf(p.redeem(code)),
-		"a replayed token": errOf(p.refresh(first)),
-		"keys":             errOf(p.ReplaceKeys(p.ctx, &issuerv1.ReplaceKeysRequest{Signing: true})),
+		"by name":          errOf(f.DeleteToken(f.ctx, &issuerv1.DeleteTokenRequest{Name: name})),
+		"a grant":          errOf(f.DeleteGrant(f.ctx, &issuerv1.DeleteGrantRequest{Name: "ann:app"})),
+		"a client":         errOf(f.DeleteClient(f.ctx, &issuerv1.DeleteClientRequest{Name: "app"})),
+		"a replayed code":  errOf(f.redeem(code)),
+		"a replayed token": errOf(f.refresh(first)),
+		"keys":             errOf(f.ReplaceKeys(f.ctx, &issuerv1.ReplaceKeysRequest{Signing: true})),
 	} {
-		require.True(t, fault.Is(err, fault.Unavailable), "%s: %v", how, err)
+		require.True(t, fault.Is(err, fault.Unavailable), "%s: %v", name, err)
 	}
-	require.True(t, p.good(last.GetAccessToken()))
+	require.True(t, f.isActive(last.GetAccessToken()))
 }

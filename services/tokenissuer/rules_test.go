@@ -15,23 +15,23 @@ import (
 )
 
 // lastStep goes through a grant type but for the call that gives the token, and returns that.
-func (p provider) lastStep(grantType string) func() (*issuerv1.IssuedToken, error) {
+func (f *fixture) lastStep(grantType string) func() (*issuerv1.IssuedToken, error) {
 	switch grantType {
 	case "authorization_code":
-		code := must(p.codeFor("user:info"))
-		return func() (*issuerv1.IssuedToken, error) { return p.redeem(code) }
+		code := must(f.codeFor("user:info"))
+		return func() (*issuerv1.IssuedToken, error) { return f.redeem(code) }
 	case "refresh_token":
-		issued := p.offline()
-		return func() (*issuerv1.IssuedToken, error) { return p.refresh(issued) }
+		issued := f.offline()
+		return func() (*issuerv1.IssuedToken, error) { return f.refresh(issued) }
 	case "device_code":
-		device := must(p.startDevice("user:info"))
-		require.NoError(p.t, p.answerDevice(p.onAccountPage(), device.GetUserCode(), true))
-		return func() (*issuerv1.IssuedToken, error) { return p.poll("app", device.GetDeviceCode()) }
+		device := must(f.startDevice("user:info"))
+		require.NoError(f.t, f.answerDevice(f.onAccountPage(), device.GetUserCode(), true))
+		return func() (*issuerv1.IssuedToken, error) { return f.poll("app", device.GetDeviceCode()) }
 	case "client_credentials":
-		return func() (*issuerv1.IssuedToken, error) { return p.machine("app") }
+		return func() (*issuerv1.IssuedToken, error) { return f.clientCredentials("app") }
 	}
 	return func() (*issuerv1.IssuedToken, error) {
-		answer, err := p.authorize("ann", ask("app", "token", "user:info"))
+		answer, err := f.authorize("ann", ask("app", "token", "user:info"))
 		return answer.GetToken(), err
 	}
 }
@@ -42,7 +42,7 @@ func TestEveryRuleOnEveryGrantType(t *testing.T) {
 	ofUsers := refusals{"authorization_code": fault.GrantInvalid, "implicit": fault.AccessDenied, "refresh_token": fault.GrantInvalid, "device_code": fault.GrantInvalid}
 	ofScopes := refusals{"client_credentials": fault.ScopeInvalid}
 	maps.Copy(ofScopes, ofUsers)
-	for _, how := range everyGrantType {
+	for _, grantType := range everyGrantType {
 		for name, rule := range map[string]struct {
 			set     func(*issuerv1.Client)
 			refuses refusals
@@ -50,12 +50,12 @@ func TestEveryRuleOnEveryGrantType(t *testing.T) {
 			"in an allowed group": {func(c *issuerv1.Client) { c.AllowedGroups = []string{"ops", "dev"} }, nil},
 			"in no allowed group": {func(c *issuerv1.Client) { c.AllowedGroups = []string{"ops"} }, ofUsers},
 			"grant method deny":   {func(c *issuerv1.Client) { c.GrantMethod = deny }, ofUsers},
-			"only this type":      {func(c *issuerv1.Client) { c.GrantTypes = []string{how} }, nil},
+			"only this type":      {func(c *issuerv1.Client) { c.GrantTypes = []string{grantType} }, nil},
 			"all other types": {
 				func(c *issuerv1.Client) {
-					c.GrantTypes = slices.DeleteFunc(c.GetGrantTypes(), func(one string) bool { return one == how })
+					c.GrantTypes = slices.DeleteFunc(c.GetGrantTypes(), func(one string) bool { return one == grantType })
 				},
-				refusals{how: fault.ClientNotAllowed},
+				refusals{grantType: fault.ClientNotAllowed},
 			},
 			"default types": {
 				func(c *issuerv1.Client) { c.GrantTypes = nil },
@@ -69,18 +69,19 @@ func TestEveryRuleOnEveryGrantType(t *testing.T) {
 			"audiences": {func(c *issuerv1.Client) { c.Audiences = []string{"billing"} }, nil},
 			"lifetime":  {func(c *issuerv1.Client) { c.AccessTokenMaxAgeSeconds = new(int32(60)) }, nil},
 		} {
-			t.Run(how+"/"+name, func(t *testing.T) {
-				p := startProvider(t)
-				p.mapper.byUID["ann-uid"] = &mapperv1.ResolvedLogin{Active: true, Groups: []string{"dev"}, Identity: &mapperv1.LinkedIdentity{}}
-				finish, client := p.lastStep(how), p.client("app")
+			t.Run(grantType+"/"+name, func(t *testing.T) {
+				f := startWithEveryGrantType(t)
+				f.mapper.byUID["ann-uid"] = &mapperv1.ResolvedLogin{Active: true, Groups: []string{"dev"}, Identity: &mapperv1.LinkedIdentity{}}
+				finish := f.lastStep(grantType)
+				client := f.client("app")
 				rule.set(client)
-				require.NoError(t, p.updateClient(client))
-				if reason, refuses := rule.refuses[how]; refuses {
-					p.refused(reason, func() error { return errOf(finish()) })
+				require.NoError(t, f.updateClient(client))
+				if reason, refuses := rule.refuses[grantType]; refuses {
+					f.refused(reason, func() error { return errOf(finish()) })
 					return
 				}
 				issued := must(finish())
-				require.Equal(t, client.GetAudiences(), must(p.review(issued.GetAccessToken())).GetToken().GetAudiences())
+				require.Equal(t, client.GetAudiences(), must(f.review(issued.GetAccessToken())).GetToken().GetAudiences())
 				require.EqualValues(t, cmp.Or(client.GetAccessTokenMaxAgeSeconds(), 86400), issued.GetExpiresInSeconds())
 			})
 		}
@@ -92,42 +93,43 @@ func onlyScopes(scopes ...string) []*issuerv1.ScopeRestriction {
 }
 
 func TestRulesStopAFlowAtItsStart(t *testing.T) {
-	p := startProvider(t)
-	device := must(p.startDevice("openid"))
-	p.edit("app", &issuerv1.Client{AllowedGroups: []string{"ops"}, ScopeRestrictions: onlyScopes("openid")})
-	requireReason(t, fault.AccessDenied, errOf(p.codeFor("openid")))
-	requireReason(t, fault.AccessDenied, p.answerDevice(p.onAccountPage(), device.GetUserCode(), true))
-	p.refused(fault.ScopeInvalid, func() error { return errOf(p.startDevice("user:full")) })
-	p.edit("app", &issuerv1.Client{RequirePkce: true})
-	requireReason(t, fault.InvalidArgument, errOf(p.codeFor("openid")))
-	p.createClient("plain")
-	p.refused(fault.ClientNotAllowed, func() error {
-		return errOf(p.AuthorizeDevice(p.ctx, &issuerv1.AuthorizeDeviceRequest{Client: credentials("plain", secret)}))
+	f := startWithEveryGrantType(t)
+	device := must(f.startDevice("openid"))
+	f.edit("app", &issuerv1.Client{AllowedGroups: []string{"ops"}, ScopeRestrictions: onlyScopes("openid")})
+	requireReason(t, fault.AccessDenied, errOf(f.codeFor("openid")))
+	requireReason(t, fault.AccessDenied, f.answerDevice(f.onAccountPage(), device.GetUserCode(), true))
+	f.refused(fault.ScopeInvalid, func() error { return errOf(f.startDevice("user:full")) })
+	f.edit("app", &issuerv1.Client{RequirePkce: true})
+	requireReason(t, fault.InvalidArgument, errOf(f.codeFor("openid")))
+	f.createClient("plain")
+	f.refused(fault.ClientNotAllowed, func() error {
+		return errOf(f.AuthorizeDevice(f.ctx, &issuerv1.AuthorizeDeviceRequest{Client: credentials("plain", secret)}))
 	})
 }
 
 func TestAClientNeverPassesAsAUser(t *testing.T) {
-	p := startProvider(t)
-	p.configure("", `adminIdentities: ["p:ann"], clients: [
+	f := startWithEveryGrantType(t)
+	f.configure("", `adminIdentities: ["p:ann"], clients: [
 	  {name: ann, secret: `+secret+`, grantTypes: [client_credentials], mayAdminister: true, scopeRestrictions: [{literals: ["user:full", openid]}]},
 	  {name: public, grantTypes: [client_credentials]},
 	  {name: `+builtin.AccountClient+`, secret: `+secret+`, grantTypes: [client_credentials]}]`)
 	for _, scope := range []string{"openid", "profile", "email", "groups", "offline_access", "user:full"} {
-		p.refused(fault.ScopeInvalid, func() error { return errOf(p.machine("app", scope)) })
+		f.refused(fault.ScopeInvalid, func() error { return errOf(f.clientCredentials("app", scope)) })
 	}
-	requireReason(t, fault.ClientNotAllowed, errOf(p.Exchange(p.ctx, &issuerv1.ExchangeRequest{
+	requireReason(t, fault.ClientNotAllowed, errOf(f.Exchange(f.ctx, &issuerv1.ExchangeRequest{
 		Client: credentials("public", ""), Grant: &issuerv1.ExchangeRequest_Machine{},
 	})))
 
-	usersToken, issued := p.token("ann", "app"), must(p.machine("ann", "user:full"))
+	usersToken := f.token("ann", "app")
+	issued := must(f.clientCredentials("ann", "user:full"))
 	require.Empty(t, issued.GetIdToken()+issued.GetRefreshToken())
-	review := must(p.review(issued.GetAccessToken()))
+	review := must(f.review(issued.GetAccessToken()))
 	require.Equal(t, "system:client:ann", review.GetToken().GetPrincipal().GetName())
 	require.False(t, review.GetAdministrator())
-	requireReason(t, fault.ScopeInsufficient, errOf(p.GetUserInfo(p.ctx, &issuerv1.GetUserInfoRequest{Token: issued.GetAccessToken()})))
-	name := must(p.review(usersToken)).GetToken().GetMetadata().GetName()
-	requireReason(t, fault.NotFound, errOf(p.GetToken(p.as(issued.GetAccessToken()), &issuerv1.GetTokenRequest{Name: name})))
+	requireReason(t, fault.ScopeInsufficient, errOf(f.GetUserInfo(f.ctx, &issuerv1.GetUserInfoRequest{Token: issued.GetAccessToken()})))
+	name := must(f.review(usersToken)).GetToken().GetMetadata().GetName()
+	requireReason(t, fault.NotFound, errOf(f.GetToken(f.as(issued.GetAccessToken()), &issuerv1.GetTokenRequest{Name: name})))
 
-	page := p.as(must(p.machine(builtin.AccountClient)).GetAccessToken())
-	requireReason(t, fault.CallerNotAllowed, p.answerDevice(page, must(p.startDevice()).GetUserCode(), true))
+	page := f.as(must(f.clientCredentials(builtin.AccountClient)).GetAccessToken())
+	requireReason(t, fault.CallerNotAllowed, f.answerDevice(page, must(f.startDevice()).GetUserCode(), true))
 }

@@ -44,10 +44,10 @@ func TestLifetimes(t *testing.T) {
 					require.Equal(t, c.want != 0, pair.GetLease() != 0, "%s is cleaned up with the token", pair.GetKey())
 				}
 			}
-			f.now = f.now.Add(time.Duration(cmp.Or(c.want, 1e9)-1) * time.Second)
-			require.True(t, f.good(token.GetAccessToken()))
-			f.now = f.now.Add(time.Second)
-			require.Equal(t, c.want == 0, f.good(token.GetAccessToken()))
+			f.wait(time.Duration(cmp.Or(c.want, 1e9)-1) * time.Second)
+			require.True(t, f.isActive(token.GetAccessToken()))
+			f.wait(time.Second)
+			require.Equal(t, c.want == 0, f.isActive(token.GetAccessToken()))
 		})
 	}
 }
@@ -55,7 +55,7 @@ func TestLifetimes(t *testing.T) {
 func TestInactivity(t *testing.T) {
 	for name, c := range map[string]struct {
 		client *int32
-		// The token is used after each pause, in seconds. It is good until the last.
+		// The token is used after each pause, in seconds. It is active until the last.
 		pauses []time.Duration
 	}{
 		"unused":                {nil, []time.Duration{300}},
@@ -70,34 +70,36 @@ func TestInactivity(t *testing.T) {
 			f.edit("app", &issuerv1.Client{AccessTokenInactivityTimeoutSeconds: c.client})
 			token := f.token("ann", "app")
 			for i, pause := range c.pauses {
-				f.now = f.now.Add(pause * time.Second)
-				require.Equal(t, i < len(c.pauses)-1, f.good(token), "use %d", i)
+				f.wait(pause * time.Second)
+				require.Equal(t, i < len(c.pauses)-1, f.isActive(token), "use %d", i)
 			}
-			require.False(t, f.good(token), "a refused use revives nothing")
+			require.False(t, f.isActive(token), "a refused use revives nothing")
 		})
 	}
 }
 
 func TestReviewChecksScopesAndAudiences(t *testing.T) {
 	f := start(t)
-	full, info := f.token("ann", "app"), f.token("ann", "app", scope.Info)
+	full := f.token("ann", "app")
+	info := f.token("ann", "app", scope.Info)
 	f.edit("app", &issuerv1.Client{Audiences: []string{"api"}})
-	aimed := f.token("ann", "app")
+	withAudience := f.token("ann", "app")
 	review := func(token, scopes, audiences string) error {
 		return errOf(f.ReviewToken(f.ctx, &issuerv1.ReviewTokenRequest{Token: token, Scopes: strings.Fields(scopes), Audiences: strings.Fields(audiences)}))
 	}
-	require.NoError(t, errors.Join(review(full, "", ""), review(full, "user:info", "api"), review(info, "user:full user:info", ""), review(aimed, "", "x api")))
+	require.NoError(t, errors.Join(review(full, "", ""), review(full, "user:info", "api"), review(info, "user:full user:info", ""), review(withAudience, "", "x api")))
 	f.refused(fault.ScopeInsufficient, func() error { return review(info, "", "") })
-	f.refused(fault.TokenInvalid, func() error { return review(aimed, "", "") })
-	f.refused(fault.TokenInvalid, func() error { return review(aimed, "", "x") })
+	f.refused(fault.TokenInvalid, func() error { return review(withAudience, "", "") })
+	f.refused(fault.TokenInvalid, func() error { return review(withAudience, "", "x") })
 	for _, text := range []string{must(f.review(full)).GetToken().GetMetadata().GetName(), full[len("sha256~"):], full + " "} {
-		require.False(t, f.good(text))
+		require.False(t, f.isActive(text))
 	}
 }
 
 func TestTokensFollowTheirUser(t *testing.T) {
 	f := start(t)
-	token, code := f.token("ann", "app"), f.code()
+	token := f.token("ann", "app")
+	code := f.code()
 	f.mapper.byUID["ann-uid"] = &mapperv1.ResolvedLogin{Active: true, Groups: []string{"ops", "web"}}
 	require.Equal(t, []string{"ops", "system:authenticated:oauth", "web"}, must(f.review(token)).GetGroups())
 
@@ -105,15 +107,18 @@ func TestTokensFollowTheirUser(t *testing.T) {
 	f.refused(fault.Unavailable, func() error { return errOf(f.review(token)) })
 	f.refused(fault.Unavailable, func() error { return errOf(f.redeem(code)) })
 
-	f.mapper.down, f.mapper.byUID["ann-uid"] = false, &mapperv1.ResolvedLogin{}
-	require.False(t, f.good(token))
+	f.mapper.down = false
+	f.mapper.byUID["ann-uid"] = &mapperv1.ResolvedLogin{}
+	require.False(t, f.isActive(token))
 	f.refused(fault.GrantInvalid, func() error { return errOf(f.redeem(code)) })
 	f.refused(fault.LoginEnded, func() error { return errOf(f.authorize("ann", ask("app", "token"))) })
 	f.refused(fault.LoginEnded, func() error { return f.approve("ann", scope.Full) })
 }
 
 func TestSimultaneousReviewsEachGetTheirOwnAnswer(t *testing.T) {
-	f, tokens, got := start(t), make([]string, 150), make([]string, 150)
+	f := start(t)
+	tokens := make([]string, 150)
+	got := make([]string, 150)
 	for i := range tokens {
 		tokens[i] = f.token(strconv.Itoa(i), "app")
 		f.mapper.byUID[fmt.Sprint(i, "-uid")] = &mapperv1.ResolvedLogin{Active: i%2 == 0, Groups: []string{strconv.Itoa(i)}}
@@ -131,10 +136,11 @@ func TestSimultaneousReviewsEachGetTheirOwnAnswer(t *testing.T) {
 	require.Len(t, must(f.ListTokens(f.ctx, &issuerv1.ListTokensRequest{})).GetTokens(), 75)
 }
 
-func TestClientsOverseeOnlyTheirOwnTokens(t *testing.T) {
+func TestClientsInspectOnlyTheirOwnTokens(t *testing.T) {
 	f := start(t)
 	f.createClient("other")
-	first, second := f.token("ann", "app"), f.token("ann", "app")
+	first := f.token("ann", "app")
+	second := f.token("ann", "app")
 	introspect := func(client, secret string) error {
 		return errOf(f.IntrospectToken(f.ctx, &issuerv1.IntrospectTokenRequest{Client: credentials(client, secret), Token: first}))
 	}
@@ -160,7 +166,7 @@ func TestWhoAdministers(t *testing.T) {
 	f := start(t)
 	f.configure("", `adminIdentities: ["p:ann", "p:unlinked"], adminGroups: [admins], clients: [
   {name: trusted, mayAdminister: true, redirectURIs: ["https://a.test"]},
-  {name: aimed, mayAdminister: true, redirectURIs: ["https://a.test"], audiences: [api]}]`)
+  {name: with-audience, mayAdminister: true, redirectURIs: ["https://a.test"], audiences: [api]}]`)
 	f.mapper.byUID["member-uid"] = &mapperv1.ResolvedLogin{Active: true, Groups: []string{"admins"}}
 	f.mapper.byUID["unlinked-uid"] = &mapperv1.ResolvedLogin{Active: true}
 	for _, c := range []struct {
@@ -174,7 +180,7 @@ func TestWhoAdministers(t *testing.T) {
 		{"unlinked", builtin.ChallengingClient, scope.Full, false},
 		{"ann", builtin.ChallengingClient, scope.Info, false},
 		{"ann", builtin.AccountClient, scope.Full, false},
-		{"ann", "aimed", scope.Full, false},
+		{"ann", "with-audience", scope.Full, false},
 		{"member", "app", scope.Full, false},
 	} {
 		require.Equal(t, c.want, must(f.review(f.token(c.user, c.client, c.scope))).GetAdministrator(), "%+v", c)
@@ -183,7 +189,9 @@ func TestWhoAdministers(t *testing.T) {
 
 func TestUsersReachOnlyTheirOwnTokens(t *testing.T) {
 	f := start(t)
-	full, narrow, bobs := f.token("ann", "app"), f.token("ann", "app", scope.Info), f.token("bob", "app")
+	full := f.token("ann", "app")
+	narrow := f.token("ann", "app", scope.Info)
+	bobs := f.token("bob", "app")
 	remove := func(caller, token string, dry bool) error {
 		name := must(f.review(token)).GetToken().GetMetadata().GetName()
 		return errOf(f.DeleteToken(f.as(caller), &issuerv1.DeleteTokenRequest{Name: name, ValidateOnly: dry}))
@@ -198,7 +206,7 @@ func TestUsersReachOnlyTheirOwnTokens(t *testing.T) {
 
 	require.NoError(t, f.unchanged(func() error { return remove(full, narrow, true) }))
 	require.NoError(t, remove(narrow, narrow, false))
-	require.False(t, f.good(narrow))
+	require.False(t, f.isActive(narrow))
 }
 
 func TestPersonalTokens(t *testing.T) {
@@ -226,12 +234,12 @@ func TestPersonalTokens(t *testing.T) {
 	f.edit(builtin.PersonalClient, &issuerv1.Client{GrantMethod: deny})
 	f.refused(fault.AccessDenied, func() error { return errOf(create(page, "x", day)) })
 
-	f.now = f.now.Add(6 * time.Minute)
+	f.wait(6 * time.Minute)
 	require.True(t, fault.Is(errOf(create(page, "x", day)), fault.LoginTooOld))
-	f.now = f.now.Add(89 * day)
-	require.True(t, f.good(personal), "it does not idle out")
-	f.now = f.now.Add(day)
-	require.False(t, f.good(personal))
+	f.wait(89 * day)
+	require.True(t, f.isActive(personal), "it does not idle out")
+	f.wait(day)
+	require.False(t, f.isActive(personal))
 }
 
 func TestSweepRemovesOnlyTheDead(t *testing.T) {
@@ -249,7 +257,7 @@ func TestSweepRemovesOnlyTheDead(t *testing.T) {
 	f.refused(fault.Unavailable, func() error { return f.Sweep(f.ctx) })
 	f.mapper.down = false
 	require.Equal(t, []int{1, 1, 1, 1}, left())
-	require.True(t, f.good(kept))
+	require.True(t, f.isActive(kept))
 	must(f.DeleteClient(f.ctx, &issuerv1.DeleteClientRequest{Name: "app"}))
 	require.Equal(t, []int{0, 0, 0, 0}, left())
 }

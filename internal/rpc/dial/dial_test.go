@@ -69,7 +69,8 @@ func newCluster(t *testing.T, records string) *cluster {
 		require.NoError(t, err)
 		go func() { _ = server.Serve(socket) }()
 		t.Cleanup(server.Stop)
-		c.replicas[name], sockets[name+":443"] = r, socket.Addr().String()
+		c.replicas[name] = r
+		sockets[name+":443"] = socket.Addr().String()
 	}
 	original := lookupHost
 	t.Cleanup(func() { lookupHost = original })

@@ -14,7 +14,8 @@ import (
 
 func TestDataSurvivesARestartAndNothingIsLogged(t *testing.T) {
 	var logged bytes.Buffer
-	dir, log := filepath.Join(t.TempDir(), "etcd"), slog.New(slog.NewTextHandler(&logged, nil))
+	dir := filepath.Join(t.TempDir(), "etcd")
+	log := slog.New(slog.NewTextHandler(&logged, nil))
 	first, err := embedded.Start(t.Context(), dir, log)
 	require.NoError(t, err)
 	_, err = first.Client.Put(t.Context(), "key", "value")

@@ -1,4 +1,3 @@
-// Package server wires the five parts together, or runs one of them alone.
 package server
 
 import (
@@ -40,7 +39,8 @@ type Options struct {
 	Only          pki.Role
 	InsecureHTTP  bool
 
-	Stdout, Stderr io.Writer
+	Stdout io.Writer
+	Stderr io.Writer
 }
 
 // runs reports whether this process runs the part.
@@ -50,49 +50,81 @@ func (o *Options) storesRecords() bool { return o.runs(pki.IdentityMapper) || o.
 
 // complete checks the flags, and finds the config that "sekisho init" left in the data directory.
 func (o *Options) complete() error {
+	if err := o.checkFlags(); err != nil {
+		return err
+	}
+	if o.ConfigFile != "" {
+		return nil
+	}
+	path := datadir.Dir(cmp.Or(o.DataDir, string(datadir.Default))).Path("config.yaml")
+	if _, err := os.Stat(path); err == nil {
+		o.ConfigFile = path
+		return nil
+	}
+	return o.checkTrial()
+}
+
+func (o *Options) checkFlags() error {
 	if o.Only != "" && !slices.Contains(pki.Parts(), o.Only) {
 		return fmt.Errorf("--only: %q is not one of %v", o.Only, pki.Parts())
 	}
-	for flag, address := range map[string]string{"--listen": o.Listen, "--grpc-listen": o.GRPCListen, "--metrics-listen": o.MetricsListen} {
-		if err := config.CheckAddress(address); address != "" && err != nil {
-			return fmt.Errorf("%s: %w", flag, err)
+	for _, flag := range o.listenFlags() {
+		if err := config.CheckAddress(flag.address); err != nil {
+			return fmt.Errorf("%s: %w", flag.name, err)
 		}
 	}
 	if o.Only == pki.Gateway && o.GRPCListen != "" {
 		return errors.New("--grpc-listen: the gateway serves no gRPC")
 	}
 	for _, endpoint := range o.Etcd {
-		if parsed, err := url.Parse(endpoint); err != nil || parsed.Host == "" || parsed.Scheme != "https" && parsed.Scheme != "http" {
+		if !isWebURL(endpoint) {
 			return fmt.Errorf("--etcd: %q is not a URL such as https://etcd:2379", endpoint)
-		}
-	}
-	if initialised := datadir.Dir(cmp.Or(o.DataDir, string(datadir.Default))).Path("config.yaml"); o.ConfigFile == "" {
-		if _, err := os.Stat(initialised); err == nil {
-			o.ConfigFile = initialised
-		}
-	}
-	return o.checkTrial()
-}
-
-// checkTrial keeps a server that admits anyone to this machine and its own data.
-func (o *Options) checkTrial() error {
-	if o.ConfigFile != "" {
-		return nil
-	}
-	const advice = `; "sekisho init DIR" writes one`
-	if o.Only != "" || len(o.Etcd) > 0 || o.InsecureHTTP {
-		return errors.New("--only, --etcd and --insecure-http need --config, since without a config anyone can log in" + advice)
-	}
-	for _, address := range []string{o.Listen, o.GRPCListen, o.MetricsListen} {
-		if host, _, _ := net.SplitHostPort(address); address != "" && !config.IsLoopback(host) {
-			return fmt.Errorf("listening on %q needs --config, since without a config anyone can log in"+advice, address)
 		}
 	}
 	return nil
 }
 
-// load reads the config. It is never nil.
-func (o *Options) load() (*config.Config, error) {
+type listenFlag struct {
+	name    string
+	address string
+}
+
+// listenFlags returns those of the flags for a port that were given.
+func (o *Options) listenFlags() []listenFlag {
+	all := []listenFlag{
+		{name: "--listen", address: o.Listen},
+		{name: "--grpc-listen", address: o.GRPCListen},
+		{name: "--metrics-listen", address: o.MetricsListen},
+	}
+	return slices.DeleteFunc(all, func(flag listenFlag) bool { return flag.address == "" })
+}
+
+func isWebURL(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil || parsed.Host == "" {
+		return false
+	}
+	return parsed.Scheme == "https" || parsed.Scheme == "http"
+}
+
+// checkTrial keeps a server with no config, which admits anyone, to this machine and its own data.
+func (o *Options) checkTrial() error {
+	const advice = `; "sekisho init DIR" writes one`
+	if o.Only != "" || len(o.Etcd) > 0 || o.InsecureHTTP {
+		return errors.New("--only, --etcd and --insecure-http need --config, since without a config anyone can log in" + advice)
+	}
+	for _, flag := range o.listenFlags() {
+		host, _, _ := net.SplitHostPort(flag.address)
+		if !config.IsLoopback(host) {
+			return fmt.Errorf("listening on %q needs --config, since without a config anyone can log in"+advice, flag.address)
+		}
+	}
+	return nil
+}
+
+// loadConfig reads the config and applies the flags to it. Even with an error it returns a config, whose Files are
+// those to watch for a correction.
+func (o *Options) loadConfig() (*config.Config, error) {
 	if o.ConfigFile == "" {
 		return config.Parse("the built-in config", []byte(trialConfig), authenticator.Kinds())
 	}
@@ -103,14 +135,22 @@ func (o *Options) load() (*config.Config, error) {
 	if len(o.Etcd) > 0 {
 		cfg.Sekisho.Etcd.Endpoints = o.Etcd
 	}
-	switch {
-	case o.Only == "":
-	case (o.Only == pki.Gateway || o.Only == pki.TokenIssuer) && cfg.OAuth.MasterPublicURL == "":
-		err = cfg.OAuth.At.At("masterPublicURL").Problem("is required when the parts run apart, so that they agree on it")
-	case o.storesRecords() && len(cfg.Sekisho.Etcd.Endpoints) == 0:
-		err = fmt.Errorf("%s needs an etcd when it runs alone: give --etcd, or sekisho.etcd.endpoints", o.Only)
+	return cfg, o.checkRunningAlone(cfg)
+}
+
+// checkRunningAlone wants the settings whose defaults work only when every part is in one process.
+func (o *Options) checkRunningAlone(cfg *config.Config) error {
+	if o.Only == "" {
+		return nil
 	}
-	return cfg, err
+	usesPublicURL := o.Only == pki.Gateway || o.Only == pki.TokenIssuer
+	if usesPublicURL && cfg.OAuth.MasterPublicURL == "" {
+		return cfg.OAuth.At.At("masterPublicURL").Problem("is required when the parts run apart, so that they agree on it")
+	}
+	if o.storesRecords() && len(cfg.Sekisho.Etcd.Endpoints) == 0 {
+		return fmt.Errorf("%s needs an etcd when it runs alone: give --etcd, or sekisho.etcd.endpoints", o.Only)
+	}
+	return nil
 }
 
 // publicURL is the default masterPublicURL for a listener.

@@ -21,68 +21,106 @@ type readiness struct {
 	// records is nil for a part that has none.
 	records  *store.Store
 	services []*dependency
-	// state is nil while starting, empty when ready, and otherwise says what is missing.
-	state    atomic.Pointer[string]
+	// latest is nil while the process is starting.
+	latest   atomic.Pointer[readyState]
 	stopping atomic.Bool
 }
 
+// readyState is the outcome of one check.
+type readyState struct {
+	missing []string
+}
+
+func (s *readyState) isReady() bool { return len(s.missing) == 0 }
+
+func (s *readyState) String() string {
+	if s.isReady() {
+		return "ok"
+	}
+	return "waiting for " + strings.Join(s.missing, ", ")
+}
+
+// need is how far readiness depends on another service.
+type need int
+
+const (
+	notNeeded need = iota
+	// neededAtStart is for a service that must have been reached once.
+	neededAtStart
+	neededAlways
+)
+
 type dependency struct {
-	role pki.Role
-	conn *grpc.ClientConn
-	// A service that is not vital has only to be seen once.
-	vital, seen bool
+	role        pki.Role
+	conn        *grpc.ClientConn
+	need        need
+	everReached bool
 }
 
-func (r *readiness) needService(role pki.Role, conn *grpc.ClientConn, vital bool) {
-	r.services = append(r.services, &dependency{role: role, conn: conn, vital: vital})
+func (r *readiness) dependOn(role pki.Role, conn *grpc.ClientConn, need need) {
+	r.services = append(r.services, &dependency{role: role, conn: conn, need: need})
 }
 
-func (r *readiness) watch(ctx context.Context, log *slog.Logger, health *rpc.Listener) {
+func (d *dependency) isSatisfied() bool {
+	d.conn.Connect()
+	if d.conn.GetState() == connectivity.Ready {
+		d.everReached = true
+		return true
+	}
+	return d.need == neededAtStart && d.everReached
+}
+
+// watch checks until ctx ends, more often while something is missing. It must follow a first check.
+func (r *readiness) watch(ctx context.Context, log *slog.Logger, grpcServer *rpc.Listener) {
 	for {
-		pause := time.Second
-		if *r.state.Load() != "" {
-			pause /= 10
+		interval := time.Second
+		if !r.latest.Load().isReady() {
+			interval = 100 * time.Millisecond
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(pause):
-			r.check(ctx, log, health)
+		case <-time.After(interval):
+			r.check(ctx, log, grpcServer)
 		}
 	}
 }
 
-// check looks once. gRPC health, which steers calls among replicas, follows etcd alone: another service's
-// absence is the same for every replica, and some calls work without it.
-func (r *readiness) check(ctx context.Context, log *slog.Logger, health *rpc.Listener) {
-	var missing []string
-	if r.records != nil {
-		patience, cancel := context.WithTimeout(ctx, 2*time.Second)
-		defer cancel()
-		if r.records.Ping(patience) != nil {
-			missing = append(missing, "etcd")
-		}
+// check looks once. grpcServer is nil for a process that serves no gRPC.
+func (r *readiness) check(ctx context.Context, log *slog.Logger, grpcServer *rpc.Listener) {
+	state := &readyState{}
+	etcdAnswers := r.etcdAnswers(ctx)
+	if !etcdAnswers {
+		state.missing = append(state.missing, "etcd")
 	}
-	if health != nil {
-		health.SetReady(len(missing) == 0)
+	// gRPC health steers calls among replicas, so it follows etcd alone. Another service's absence is the same for
+	// every replica, and some calls work without it.
+	if grpcServer != nil {
+		grpcServer.SetReady(etcdAnswers)
 	}
 	for _, service := range r.services {
-		service.conn.Connect()
-		up := service.conn.GetState() == connectivity.Ready
-		if service.seen = service.seen || up; !up && (service.vital || !service.seen) {
-			missing = append(missing, string(service.role))
+		if !service.isSatisfied() {
+			state.missing = append(state.missing, string(service.role))
 		}
 	}
-	state := ""
-	if len(missing) > 0 {
-		state = "waiting for " + strings.Join(missing, ", ")
+	telemetry.Set(telemetry.Ready, state.isReady())
+
+	previous := r.latest.Swap(state)
+	if previous == nil || previous.String() == state.String() || ctx.Err() != nil {
+		return
 	}
-	telemetry.Set(telemetry.Ready, state == "")
-	switch before := r.state.Swap(&state); {
-	case before == nil || *before == state || ctx.Err() != nil:
-	case state == "":
+	if state.isReady() {
 		log.Info("ready")
-	default:
-		log.Warn("not ready", "state", state)
+	} else {
+		log.Warn("not ready", "state", state.String())
 	}
+}
+
+func (r *readiness) etcdAnswers(ctx context.Context) bool {
+	if r.records == nil {
+		return true
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	return r.records.Ping(ctx) == nil
 }

@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/sekisho/sekisho/internal/config"
-	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
 
@@ -19,99 +17,122 @@ const (
 	// settleTime is how long the files must stay as they were read. Half a config may be a valid one that
 	// admits more people than the whole.
 	settleTime = 250 * time.Millisecond
+
+	certificateCheckInterval = 24 * time.Hour
 )
+
+// preparer reads what one part needs from a config, and changes nothing. It returns the function that puts that to
+// use, which cannot fail.
+type preparer func(*config.Config) (apply func(), err error)
+
+func (s *server) onConfig(prepare preparer) {
+	s.preparers = append(s.preparers, prepare)
+}
 
 // prepare has every part read the config. Nothing changes until apply, so a config is taken whole or not at all.
 func (s *server) prepare(cfg *config.Config) (apply func(), err error) {
-	steps := make([]func(), len(s.preparers))
-	problems := make([]error, len(s.preparers))
-	for i, prepare := range s.preparers {
-		steps[i], problems[i] = prepare(cfg)
+	var steps []func()
+	var problems []error
+	for _, prepare := range s.preparers {
+		step, err := prepare(cfg)
+		steps = append(steps, step)
+		problems = append(problems, err)
+	}
+	if err := errors.Join(problems...); err != nil {
+		return nil, err
 	}
 	return func() {
-		s.level.Set(cfg.Sekisho.LogLevel)
+		s.logLevel.Set(cfg.Sekisho.LogLevel)
 		for _, step := range steps {
 			step()
 		}
 		for _, warning := range cfg.Warnings {
 			s.log.Warn("check the config", "problem", warning.Error())
 		}
-		s.warnOfExpiry(cfg)
-	}, errors.Join(problems...)
+		s.checkCertificateExpiry(cfg)
+	}, nil
 }
 
-// watchConfig reloads when a file that the config depends on changes, and on SIGHUP.
+// watchConfig reloads when a file that the config depends on changes, and on SIGHUP. It also renews certificates.
 func (s *server) watchConfig(ctx context.Context, hangups <-chan os.Signal) {
-	polls, days := time.NewTicker(pollInterval), time.NewTicker(24*time.Hour)
+	polls := time.NewTicker(pollInterval)
 	defer polls.Stop()
-	defer days.Stop()
-	// A config that failed has the files whose change may mend it.
-	inForce, lastRead := s.first, s.first
+	certificateChecks := time.NewTicker(certificateCheckInterval)
+	defer certificateChecks.Stop()
+
+	inForce := s.startConfig
+	// The files to watch are those of the config that was read last, even if it failed: a change to them may mend it.
+	lastRead := s.startConfig
+	reload := func() {
+		cfg, applied := s.reload()
+		lastRead = cfg
+		if applied {
+			inForce = cfg
+		}
+	}
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-days.C:
-			if err := s.provision(inForce); err != nil {
+		case <-hangups:
+			reload()
+		case <-polls.C:
+			if lastRead.Files.Changed() {
+				reload()
+			}
+		case <-certificateChecks.C:
+			if err := s.provisionCertificates(inForce); err != nil {
 				s.log.Error("could not renew the certificates", "error", err)
 			}
-			s.warnOfExpiry(inForce)
-			continue
-		case <-hangups:
-		case <-polls.C:
-			if !lastRead.Files.Changed() {
-				continue
-			}
-		}
-		var applied bool
-		if lastRead, applied = s.reload(); applied {
-			inForce = lastRead
+			s.checkCertificateExpiry(inForce)
 		}
 	}
 }
 
+// reload reads the config again, and puts it to use if it is valid. It returns what it read in either case.
 func (s *server) reload() (cfg *config.Config, applied bool) {
-	cfg, err := s.load()
-	var apply func()
-	if err == nil {
-		cfg.OAuth.MasterPublicURL = cmp.Or(cfg.OAuth.MasterPublicURL, s.defaultURL)
-		if cfg.OAuth.MasterPublicURL != s.first.OAuth.MasterPublicURL {
-			err = s.provision(cfg)
-		}
-	}
-	if err == nil {
-		apply, err = s.prepare(cfg)
-	}
+	cfg, apply, err := s.loadAndPrepare()
 	time.Sleep(settleTime)
 	if cfg.Files.Changed() {
+		// The files are still being written, so not even an error means anything yet. The next poll reads them again.
 		return cfg, false
 	}
-	if telemetry.Set(telemetry.ConfigStale, err != nil); err != nil {
+	telemetry.Set(telemetry.ConfigStale, err != nil)
+	if err != nil {
 		s.log.Error("the config was not reloaded; the last good one stays in force", "error", err)
 		return cfg, false
 	}
 	apply()
 	s.log.Info("reloaded the config")
-	if was, is := s.first.Sekisho, cfg.Sekisho; was.DataDir.Path != is.DataDir.Path || was.Services != is.Services || was.Tracing != is.Tracing ||
-		was.Etcd.Prefix != is.Etcd.Prefix || !slices.Equal(was.Etcd.Endpoints, is.Etcd.Endpoints) ||
-		s.first.Serving.BindAddress != cfg.Serving.BindAddress || s.first.Serving.BindNetwork != cfg.Serving.BindNetwork {
+	if needsRestart(s.startConfig, cfg) {
 		s.log.Warn("a change to bindAddress, bindNetwork, dataDir, etcd, services or tracing takes a restart")
 	}
 	return cfg, true
 }
 
-// warnOfExpiry looks at the certificates in every file that this process has read.
-func (s *server) warnOfExpiry(cfg *config.Config) {
-	first := math.Inf(1)
-	defer func() { telemetry.CertificateExpiry.Set(first) }()
-	for _, path := range cfg.Files.Paths() {
-		// Most of the files hold no certificate.
-		certificates, _ := pki.LoadCertificates(pki.Disk{}, path)
-		for _, certificate := range certificates {
-			first = min(first, float64(certificate.NotAfter.Unix()))
-			if time.Until(certificate.NotAfter) < pki.RenewWithin {
-				s.log.Warn("a certificate has expired, or soon will", "file", path, "subject", certificate.Subject.String(), "expires", certificate.NotAfter)
-			}
+// loadAndPrepare returns a config even with an error, as loadConfig does.
+func (s *server) loadAndPrepare() (cfg *config.Config, apply func(), err error) {
+	cfg, err = s.loadConfig()
+	if err != nil {
+		return cfg, nil, err
+	}
+	cfg.OAuth.MasterPublicURL = cmp.Or(cfg.OAuth.MasterPublicURL, s.defaultURL)
+	if cfg.OAuth.MasterPublicURL != s.startConfig.OAuth.MasterPublicURL {
+		// The serving certificate needs the new host name.
+		if err := s.provisionCertificates(cfg); err != nil {
+			return cfg, nil, err
 		}
 	}
+	apply, err = s.prepare(cfg)
+	return cfg, apply, err
+}
+
+func needsRestart(before, after *config.Config) bool {
+	return before.Serving.BindAddress != after.Serving.BindAddress ||
+		before.Serving.BindNetwork != after.Serving.BindNetwork ||
+		before.Sekisho.DataDir.Path != after.Sekisho.DataDir.Path ||
+		before.Sekisho.Etcd.Prefix != after.Sekisho.Etcd.Prefix ||
+		!slices.Equal(before.Sekisho.Etcd.Endpoints, after.Sekisho.Etcd.Endpoints) ||
+		before.Sekisho.Services != after.Sekisho.Services ||
+		before.Sekisho.Tracing != after.Sekisho.Tracing
 }

@@ -89,11 +89,11 @@ func (s *server) connectForRestore(ctx context.Context) (*clientv3.Client, error
 	if s.ConfigFile == "" {
 		return nil, errors.New("a restore needs the server's config: give --config, or a --data-dir that has one")
 	}
-	if err := s.loadFirst(); err != nil {
+	if err := s.loadStartConfig(); err != nil {
 		return nil, err
 	}
-	s.wireEtcdIdentity()
-	apply, err := s.prepare(s.first)
+	s.useEtcdCertificate()
+	apply, err := s.prepare(s.startConfig)
 	if err != nil {
 		return nil, err
 	}
@@ -168,8 +168,7 @@ func (b *restoreBatch) add(ctx context.Context, record backupfile.Record) error 
 	}
 	b.service = record.Service
 	b.bytes += size
-	// An entry exists if it has a revision, and any revision will do.
-	b.entries = append(b.entries, store.Entry{Key: store.Key(record.Key), Value: record.Value, Revision: 1})
+	b.entries = append(b.entries, store.Entry{Key: store.Key(record.Key), Value: record.Value})
 	return nil
 }
 

@@ -1,3 +1,9 @@
+// Package server runs Sekisho: all five parts in one process, or one of them alone.
+//
+// Start-up goes in the order of Run. It checks the flags (options.go), reads the config, opens the ports (listen.go),
+// and builds the parts that need no etcd (parts.go). From then on the HTTP port answers the probes. It waits for etcd
+// (etcd.go), builds the two services that keep records, and is then ready (ready.go) and watching the config for
+// changes (reload.go).
 package server
 
 import (
@@ -8,7 +14,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"os/signal"
 	"slices"
@@ -23,35 +28,36 @@ import (
 	"github.com/sekisho/sekisho/internal/logging"
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/rpc"
-	"github.com/sekisho/sekisho/internal/rpc/dial"
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
 
 // server is one running process.
 type server struct {
 	Options
-	log   *slog.Logger
-	level slog.LevelVar
-	dir   datadir.Dir
-	// first is the config at start-up, which fixes what cannot change without a restart.
-	first *config.Config
+	log      *slog.Logger
+	logLevel slog.LevelVar
+	dir      datadir.Dir
+	// startConfig is the config at start-up, which fixes what cannot change without a restart.
+	startConfig *config.Config
 	// defaultURL is masterPublicURL when the config has none.
 	defaultURL string
 
 	parts
-	identity, etcdIdentity rpc.Identity
-	rpc                    rpc.Server
-	ready                  readiness
-	// preparers each read what one thing needs from a config, and return the function that puts it to use.
-	preparers []func(*config.Config) (apply func(), err error)
-	closers   []func()
+	// identity is this process's certificate among the parts, and etcdIdentity its certificate for an external etcd.
+	identity     rpc.Identity
+	etcdIdentity rpc.Identity
+	rpc          rpc.Server
+	ready        readiness
+	preparers    []preparer
+	// closers run in reverse order when the process stops.
+	closers []func()
 }
 
 // Run serves until ctx ends, and then lets the requests under way finish.
-func Run(ctx context.Context, options Options) (err error) {
+func Run(ctx context.Context, options Options) error {
 	s := &server{Options: options}
 	heap.Spare(16 << 20)
-	s.log = logging.New(s.Stderr, &s.level)
+	s.log = logging.New(s.Stderr, &s.logLevel)
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
@@ -60,7 +66,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := s.complete(); err != nil {
 		return err
 	}
-	if err := s.loadFirst(); err != nil {
+	if err := s.loadStartConfig(); err != nil {
 		return err
 	}
 	ports, err := s.listen()
@@ -70,54 +76,39 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := s.start(ctx); err != nil {
 		return err
 	}
-
-	// The listeners outlive ctx while they drain, and what they depend on outlives them.
-	group, running := errgroup.WithContext(ctx)
-	if ports.http != nil {
-		group.Go(func() error {
-			return s.serveHTTP(running, ports.http, http.HandlerFunc(s.route), s.gateway != nil && !s.InsecureHTTP)
-		})
-	}
-	if ports.metrics != nil {
-		group.Go(func() error { return s.serveHTTP(running, ports.metrics, s.metrics(), false) })
-	}
-	group.Go(func() error {
-		if err := s.openRecords(running); err != nil {
-			return err
-		}
-		s.runBackground(running, group, ports.grpc, hangups)
-		return nil
-	})
-	if err := group.Wait(); err != nil && (ctx.Err() == nil || !errors.Is(err, ctx.Err())) {
+	err = s.serve(ctx, ports, hangups)
+	wasStopped := ctx.Err() != nil && errors.Is(err, ctx.Err())
+	if err != nil && !wasStopped {
 		return err
 	}
 	s.log.Info("stopped")
 	return nil
 }
 
-func (s *server) close() {
-	for _, closer := range slices.Backward(s.closers) {
-		closer()
+// loadStartConfig reads the config that the process starts with, which also settles its data directory.
+func (s *server) loadStartConfig() error {
+	cfg, err := s.loadConfig()
+	if err != nil {
+		return err
 	}
+	s.startConfig = cfg
+	s.dir = datadir.Dir(cmp.Or(s.DataDir, cfg.Sekisho.DataDir.Path, string(datadir.Default)))
+	return nil
 }
 
-// start makes the parts, and has them read the config. It needs no other process.
+// start does all that needs no other process, so that a mistake in the config stops the server at once.
 func (s *server) start(ctx context.Context) error {
-	if tracing := s.first.Sekisho.Tracing; tracing.Endpoint != "" {
-		stop, err := telemetry.StartTracing(ctx, strings.TrimSuffix("sekisho-"+string(s.Only), "-"), tracing.Endpoint, float64(tracing.SamplePercent)/100, s.log)
-		if err != nil {
-			return err
-		}
-		s.closers = append(s.closers, stop)
-	}
-	s.first.OAuth.MasterPublicURL = cmp.Or(s.first.OAuth.MasterPublicURL, s.defaultURL)
-	if err := s.provision(s.first); err != nil {
+	if err := s.startTracing(ctx); err != nil {
 		return err
 	}
-	if err := s.wire(); err != nil {
+	s.startConfig.OAuth.MasterPublicURL = cmp.Or(s.startConfig.OAuth.MasterPublicURL, s.defaultURL)
+	if err := s.provisionCertificates(s.startConfig); err != nil {
 		return err
 	}
-	apply, err := s.prepare(s.first)
+	if err := s.buildParts(); err != nil {
+		return err
+	}
+	apply, err := s.prepare(s.startConfig)
 	if err != nil {
 		return err
 	}
@@ -125,91 +116,85 @@ func (s *server) start(ctx context.Context) error {
 	return nil
 }
 
-func (s *server) runBackground(ctx context.Context, group *errgroup.Group, grpcListener net.Listener, hangups <-chan os.Signal) {
-	var health *rpc.Listener
-	if grpcListener != nil {
-		health = s.rpc.NewListener()
-		group.Go(func() error { return serveGRPC(ctx, health, grpcListener) })
-	}
-	background := func(work func(context.Context)) { group.Go(func() error { work(ctx); return nil }) }
-	if s.issuer != nil {
-		background(s.issuer.Run)
-	}
-	s.ready.check(ctx, s.log, health)
-	background(func(ctx context.Context) { s.ready.watch(ctx, s.log, health) })
-	background(func(ctx context.Context) { s.watchConfig(ctx, hangups) })
-	s.announce(grpcListener)
-}
-
-// listeners are the open ports. One that was not asked for is nil.
-type listeners struct {
-	http, grpc, metrics net.Listener
-}
-
-// listen opens the ports first, so that one in use fails before anything is written.
-func (s *server) listen() (ports listeners, err error) {
-	httpAddress, grpcAddress, network := s.Listen, s.GRPCListen, "tcp"
-	if s.runs(pki.Gateway) && httpAddress == "" {
-		httpAddress, network = s.first.Serving.BindAddress, s.first.Serving.BindNetwork
-	} else if !s.runs(pki.Gateway) && grpcAddress == "" {
-		_, port := dial.HostPort(targets(s.first)[s.Only])
-		grpcAddress = ":" + port
-	}
-	open := func(network, address string) net.Listener {
-		if address == "" || err != nil {
-			return nil
-		}
-		var listener net.Listener
-		if listener, err = net.Listen(network, address); err == nil {
-			s.closers = append(s.closers, func() { _ = listener.Close() }) // Serving has usually closed it.
-		}
-		return listener
-	}
-	if ports.http = open(network, httpAddress); ports.http != nil {
-		s.defaultURL = s.publicURL(httpAddress, ports.http.Addr())
-	}
-	ports.grpc, ports.metrics = open("tcp", grpcAddress), open("tcp", s.MetricsListen)
-	return ports, err
-}
-
-// provision makes and renews the certificates of a process that runs every part. A part that runs alone has
-// only its own, and no CA key.
-func (s *server) provision(cfg *config.Config) error {
-	if s.Only != "" {
+func (s *server) startTracing(ctx context.Context) error {
+	tracing := s.startConfig.Sekisho.Tracing
+	if tracing.Endpoint == "" {
 		return nil
 	}
-	var hosts []string
-	for _, address := range []string{cfg.OAuth.MasterPublicURL, s.defaultURL} {
-		if parsed, err := url.Parse(address); err == nil {
-			hosts = append(hosts, parsed.Hostname())
-		}
+	serviceName := "sekisho"
+	if s.Only != "" {
+		serviceName += "-" + string(s.Only)
 	}
-	written, err := s.dir.Provision(hosts, pki.RenewWithin)
+	stop, err := telemetry.StartTracing(ctx, serviceName, tracing.Endpoint, float64(tracing.SamplePercent)/100, s.log)
 	if err != nil {
-		return fmt.Errorf("preparing the data directory %s: %w", s.dir, err)
+		return err
 	}
-	if len(written) > 0 {
-		s.log.Info("wrote certificates", "directory", s.dir, "count", len(written))
-	}
+	s.onClose(stop)
 	return nil
 }
 
-func (s *server) announce(grpcListener net.Listener) {
+// serve returns once the listeners have drained. What they depend on is closed only after that.
+func (s *server) serve(ctx context.Context, ports listeners, hangups <-chan os.Signal) error {
+	group, ctx := errgroup.WithContext(ctx)
+	if ports.http != nil {
+		useTLS := s.gateway != nil && !s.InsecureHTTP
+		group.Go(func() error { return s.serveHTTP(ctx, ports.http, http.HandlerFunc(s.route), useTLS) })
+	}
+	if ports.metrics != nil {
+		group.Go(func() error { return s.serveHTTP(ctx, ports.metrics, s.metricsHandler(), false) })
+	}
+	group.Go(func() error {
+		if err := s.buildPartsWithRecords(ctx); err != nil {
+			return err
+		}
+		s.becomeReady(ctx, group, ports.grpc, hangups)
+		return nil
+	})
+	return group.Wait()
+}
+
+// becomeReady starts what needs every part to be there: gRPC, the readiness checks and reloading.
+func (s *server) becomeReady(ctx context.Context, group *errgroup.Group, grpcPort net.Listener, hangups <-chan os.Signal) {
+	var grpcServer *rpc.Listener
+	if grpcPort != nil {
+		grpcServer = s.rpc.NewListener()
+		group.Go(func() error { return serveGRPC(ctx, grpcServer, grpcPort) })
+	}
+	inBackground := func(work func()) {
+		group.Go(func() error {
+			work()
+			return nil
+		})
+	}
+	if s.issuer != nil {
+		inBackground(func() { s.issuer.Run(ctx) })
+	}
+	s.ready.check(ctx, s.log, grpcServer)
+	inBackground(func() { s.ready.watch(ctx, s.log, grpcServer) })
+	inBackground(func() { s.watchConfig(ctx, hangups) })
+	s.announce(grpcPort)
+}
+
+func (s *server) announce(grpcPort net.Listener) {
+	publicURL := s.startConfig.OAuth.MasterPublicURL
 	attrs := []any{"part", cmp.Or(s.Only, "all")}
 	if s.runs(pki.Gateway) {
-		attrs = append(attrs, "url", s.first.OAuth.MasterPublicURL)
+		attrs = append(attrs, "url", publicURL)
 	}
-	if grpcListener != nil {
-		attrs = append(attrs, "grpc", grpcListener.Addr().String())
+	if grpcPort != nil {
+		attrs = append(attrs, "grpc", grpcPort.Addr().String())
 	}
 	s.log.Info("serving", attrs...)
-	if s.runs(pki.Gateway) && !s.InsecureHTTP && strings.HasPrefix(s.first.OAuth.MasterPublicURL, "http:") {
+	if s.runs(pki.Gateway) && !s.InsecureHTTP && strings.HasPrefix(publicURL, "http:") {
 		s.log.Warn("masterPublicURL starts with http://, but without --insecure-http this server speaks only HTTPS")
 	}
-	if s.ConfigFile != "" {
-		return
+	if s.ConfigFile == "" {
+		fmt.Fprintf(s.Stderr, trialBanner, publicURL, s.dir.Serving().CA)
 	}
-	fmt.Fprintf(s.Stderr, `
+}
+
+// trialBanner takes the server's URL and the path of its CA certificate.
+const trialBanner = `
 WARNING: there is no config file, so ANYONE on this machine can log in under ANY name, with any password.
          No user administers, and a server with a config will not see these logins.
          For real use, start with: sekisho init DIR
@@ -222,13 +207,14 @@ or with curl:
 or with oc:
   oc login %[1]s --certificate-authority %[2]s -u alice -p any
 
-`, s.first.OAuth.MasterPublicURL, s.dir.Serving().CA)
+`
+
+func (s *server) onClose(closer func()) {
+	s.closers = append(s.closers, closer)
 }
 
-// loadFirst reads the config that the process starts with, which also settles its data directory.
-func (s *server) loadFirst() (err error) {
-	if s.first, err = s.load(); err == nil {
-		s.dir = datadir.Dir(cmp.Or(s.DataDir, s.first.Sekisho.DataDir.Path, string(datadir.Default)))
+func (s *server) close() {
+	for _, closer := range slices.Backward(s.closers) {
+		closer()
 	}
-	return err
 }

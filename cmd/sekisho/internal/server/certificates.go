@@ -1,0 +1,52 @@
+package server
+
+import (
+	"fmt"
+	"math"
+	"net/url"
+	"time"
+
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/telemetry"
+)
+
+// provisionCertificates makes and renews the certificates of a process that runs every part. A part that runs alone
+// has only its own, and no CA key.
+func (s *server) provisionCertificates(cfg *config.Config) error {
+	if s.Only != "" {
+		return nil
+	}
+	var hosts []string
+	for _, address := range []string{cfg.OAuth.MasterPublicURL, s.defaultURL} {
+		if parsed, err := url.Parse(address); err == nil {
+			hosts = append(hosts, parsed.Hostname())
+		}
+	}
+	written, err := s.dir.Provision(hosts, pki.RenewWithin)
+	if err != nil {
+		return fmt.Errorf("preparing the data directory %s: %w", s.dir, err)
+	}
+	if len(written) > 0 {
+		s.log.Info("wrote certificates", "directory", s.dir, "count", len(written))
+	}
+	return nil
+}
+
+// checkCertificateExpiry looks at the certificates in every file that this process has read. It warns of those that
+// end soon, and publishes the earliest end as a metric.
+func (s *server) checkCertificateExpiry(cfg *config.Config) {
+	earliest := math.Inf(1)
+	for _, path := range cfg.Files.Paths() {
+		// Most of the files hold no certificate.
+		certificates, _ := pki.LoadCertificates(pki.Disk{}, path)
+		for _, certificate := range certificates {
+			earliest = min(earliest, float64(certificate.NotAfter.Unix()))
+			if time.Until(certificate.NotAfter) < pki.RenewWithin {
+				s.log.Warn("a certificate has expired, or soon will",
+					"file", path, "subject", certificate.Subject.String(), "expires", certificate.NotAfter)
+			}
+		}
+	}
+	telemetry.CertificateExpiry.Set(earliest)
+}

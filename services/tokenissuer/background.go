@@ -1,0 +1,64 @@
+package tokenissuer
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	sweepInterval  = time.Hour
+	syncRetryDelay = 2 * time.Second
+)
+
+// Run does the background work until ctx ends: Sync after a reload, and Sweep every hour.
+func (s *Service) Run(ctx context.Context) {
+	sweeps := time.NewTicker(sweepInterval)
+	defer sweeps.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-sweeps.C:
+			if err := s.Sweep(ctx); err != nil && ctx.Err() == nil {
+				s.Log.WarnContext(ctx, "could not sweep dead tokens and grants", "error", err)
+			}
+		case <-s.syncNeeded:
+			if err := s.Sync(ctx); err != nil && ctx.Err() == nil {
+				s.Log.WarnContext(ctx, "could not bring etcd in line with the config and the master key; will try again", "error", err)
+				// It is scheduled, not retried here, so that the sweeps go on meanwhile.
+				time.AfterFunc(syncRetryDelay, s.requestSync)
+			}
+		}
+	}
+}
+
+// requestSync has Run call Sync, unless that has already been asked for.
+func (s *Service) requestSync() {
+	select {
+	case s.syncNeeded <- struct{}{}:
+	default:
+	}
+}
+
+// Sync brings etcd in line with the settings: it stores the config's clients, and encrypts the stored keys under the
+// newest master key.
+func (s *Service) Sync(ctx context.Context) error {
+	// This call serves any request that is waiting.
+	select {
+	case <-s.syncNeeded:
+	default:
+	}
+	if err := s.clients.Sync(ctx); err != nil {
+		return err
+	}
+	return s.vault.Reseal(ctx)
+}
+
+// Sweep deletes what is dead and has no lease to remove it: tokens that would never expire, and grants to
+// deleted clients. It only frees space, and any number of replicas may do it at once.
+func (s *Service) Sweep(ctx context.Context) error {
+	if err := s.tokens.Sweep(ctx); err != nil {
+		return err
+	}
+	return s.grants.Sweep(ctx)
+}

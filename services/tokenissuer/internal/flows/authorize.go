@@ -1,0 +1,184 @@
+package flows
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sekisho/sekisho/internal/audit"
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/store"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+)
+
+// AuthorizationEndpoint is token-issuer's half of the authorization endpoint (RFC 6749, 3.1). The gateway has the
+// other half: it parses the request, finds out who the user is, and sends the response.
+type AuthorizationEndpoint struct{ deps *Deps }
+
+// NewAuthorizationEndpoint returns the authorization endpoint.
+func NewAuthorizationEndpoint(deps *Deps) *AuthorizationEndpoint {
+	return &AuthorizationEndpoint{deps: deps}
+}
+
+// Authorize issues a code or a token, or says what the user must consent to first.
+func (e *AuthorizationEndpoint) Authorize(ctx context.Context, req *issuerv1.AuthorizeRequest) (*issuerv1.AuthorizeResponse, error) {
+	decision, err := e.decide(ctx, e.deps.readOnly(), req.GetRequest(), req.GetLogin())
+	if err != nil {
+		return nil, err
+	}
+	if err := e.deps.Grants.DeleteStale(ctx, decision.approval); err != nil {
+		return nil, err
+	}
+
+	response := &issuerv1.AuthorizeResponse{RedirectUri: decision.redirectURI}
+	switch {
+	case decision.needsConsent:
+		response.Result = &issuerv1.AuthorizeResponse_Consent{Consent: decision.consentPrompt()}
+	case decision.responseType == responseTypeToken:
+		token, err := e.deps.issueImplicit(ctx, decision.admission)
+		if err != nil {
+			return nil, err
+		}
+		response.Result = &issuerv1.AuthorizeResponse_Token{Token: token}
+	default:
+		code, err := e.deps.issueCode(ctx, decision.admission, decision.validRequest)
+		if err != nil {
+			return nil, err
+		}
+		response.Result = &issuerv1.AuthorizeResponse_Code{Code: code}
+	}
+	return response, nil
+}
+
+// Check validates a request before anyone has logged in. It writes nothing.
+func (e *AuthorizationEndpoint) Check(ctx context.Context, req *issuerv1.AuthorizationRequest) (*issuerv1.CheckAuthorizationResponse, error) {
+	client, err := e.deps.Clients.Load(ctx, e.deps.Store, req.GetClientId())
+	if err != nil {
+		return nil, err
+	}
+	valid, err := validateRequest(client, req)
+	if err != nil {
+		audit.Refusal(ctx, audit.Record{Event: audit.AuthorizationRefused, Client: client.Name()}, err)
+		return nil, err
+	}
+	return &issuerv1.CheckAuthorizationResponse{
+		RedirectUri:           valid.redirectURI,
+		RespondWithChallenges: client.GetRespondWithChallenges(),
+	}, nil
+}
+
+// ConsentPrompt says what the user has yet to approve.
+func (e *AuthorizationEndpoint) ConsentPrompt(ctx context.Context, req *issuerv1.GetConsentRequest) (*issuerv1.Consent, error) {
+	decision, err := e.decide(ctx, e.deps.readOnly(), req.GetRequest(), req.GetLogin())
+	if err != nil {
+		return nil, err
+	}
+	return decision.consentPrompt(), nil
+}
+
+// Approve adds scopes to the user's grant for the client. It checks the request as Authorize does, so a user cannot
+// approve their way past the grant method deny.
+func (e *AuthorizationEndpoint) Approve(ctx context.Context, req *issuerv1.ApproveRequest) error {
+	view := e.deps.Store.NewView()
+	_, err := e.deps.Store.Update(ctx, func(tx *store.Txn) error {
+		decision, err := e.decide(ctx, readers{guarded: tx, view: view}, req.GetRequest(), req.GetLogin())
+		if err != nil {
+			return err
+		}
+		for _, scope := range req.GetScopes() {
+			if !slices.Contains(decision.wanted.Scopes, scope) {
+				return fault.Invalid("scopes", "has one that the client did not ask for")
+			}
+		}
+		_, err = e.deps.approve(ctx, tx, decision.approval, decision.admission.Authorization(), req.GetScopes())
+		return err
+	})
+	return err
+}
+
+// decision is the outcome of an authorization request that is not refused.
+type decision struct {
+	validRequest
+	wanted   consent.Request
+	approval consent.Approval
+	// needsConsent is true if nothing may be issued until the user has approved.
+	needsConsent bool
+	admission    tokens.Admission
+}
+
+func (d decision) consentPrompt() *issuerv1.Consent {
+	prompt := d.approval.Prompt(d.wanted)
+	prompt.RedirectUri = d.redirectURI
+	return prompt
+}
+
+// decide takes a logged-in user's request through every check, and audits a refusal.
+func (e *AuthorizationEndpoint) decide(ctx context.Context, from readers, req *issuerv1.AuthorizationRequest, login *commonv1.Login,
+) (_ decision, err error) {
+	defer func() {
+		audit.Refusal(ctx, audit.Record{
+			Event:    audit.AuthorizationRefused,
+			User:     login.GetUser(),
+			Identity: login.GetIdentity(),
+			Client:   req.GetClientId(),
+		}, err)
+	}()
+	client, approval, err := e.deps.loadClientAndApproval(ctx, from.guarded, req.GetClientId(), login)
+	if err != nil {
+		return decision{}, err
+	}
+
+	// 1. Validate the request. From here on the redirect URI can be trusted with an error.
+	valid, err := validateRequest(client, req)
+	if err != nil {
+		return decision{}, err
+	}
+	scopes, err := client.CheckScopes(req.GetScopes())
+	if err != nil {
+		return decision{}, valid.redirectError(err)
+	}
+
+	// 2. Find out whether the user has consented.
+	wanted := consent.Request{Scopes: scopes, Force: req.GetAskAgain()}
+	needsConsent, err := approval.NeedsPrompt(wanted)
+	if err != nil {
+		return decision{}, valid.redirectError(err)
+	}
+
+	// 3. Check that this user may have a token for this client, so that nobody is asked to consent in vain.
+	authorization := tokens.NewAuthorization(client, login, scopes)
+	authorization.GrantEpoch = approval.Epoch()
+	authorization.RedirectUri = valid.redirectURI
+	admission, err := e.deps.Issuer.Admit(ctx, from.view, authorization, valid.grantType)
+	if err != nil {
+		return decision{}, valid.redirectError(err)
+	}
+	if err := e.checkIDTokenHint(ctx, from.view, req.GetIdTokenHint(), login); err != nil {
+		return decision{}, valid.redirectError(err)
+	}
+
+	return decision{
+		validRequest: valid,
+		wanted:       wanted,
+		approval:     approval,
+		needsConsent: needsConsent,
+		admission:    admission,
+	}, nil
+}
+
+// checkIDTokenHint checks that the user is the one whom the client expects (OpenID Connect Core, 3.1.2.1).
+func (e *AuthorizationEndpoint) checkIDTokenHint(ctx context.Context, from store.Reader, idToken string, login *commonv1.Login) error {
+	if idToken == "" {
+		return nil
+	}
+	hint, err := e.deps.IDTokens.ParseHint(ctx, from, idToken)
+	if err != nil {
+		return err
+	}
+	if hint.UserUID != login.GetUserUid() {
+		return fault.New(fault.LoginMismatch, "someone else is logged in than the id_token_hint names")
+	}
+	return nil
+}

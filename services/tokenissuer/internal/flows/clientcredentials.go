@@ -1,0 +1,57 @@
+package flows
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/scope"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+)
+
+var grantTypeClientCredentials = clients.GrantType{
+	Name:     "client_credentials",
+	Allowed:  clients.IfListed,
+	Requires: func(client clients.Client) bool { return client.GetConfidential() },
+}
+
+// clientCredentialsGrant gives a client a token of its own (RFC 6749, 4.4). The token has no login, so nothing can
+// take it for a user's.
+type clientCredentialsGrant struct{ *Deps }
+
+func (clientCredentialsGrant) grantType() clients.GrantType { return grantTypeClientCredentials }
+
+func (g clientCredentialsGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1.IssuedToken, error) {
+	// Admit checks this too, but a client that may not use the grant type should hear that before a word about scopes.
+	if err := req.client.CheckGrantType(grantTypeClientCredentials); err != nil {
+		return nil, err
+	}
+	scopes, err := checkClientCredentialsScopes(req.client, req.GetMachine().GetScopes())
+	if err != nil {
+		return nil, err
+	}
+	admission, err := g.admitGrant(ctx, req, tokens.NewAuthorization(req.client, nil, scopes), grantTypeClientCredentials)
+	if err != nil {
+		return nil, err
+	}
+	return g.Issuer.IssueAndCommit(ctx, admission, tokens.Options{})
+}
+
+func checkClientCredentialsScopes(client clients.Client, requested []string) ([]string, error) {
+	if len(requested) == 0 {
+		requested = []string{scope.Info}
+	}
+	scopes, err := client.CheckScopesWithoutUser(requested)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(scopes, scope.IsOpenID) {
+		return nil, fault.New(fault.ScopeInvalid, "OpenID Connect's scopes are about a user, and there is none")
+	}
+	if slices.Contains(scopes, scope.Full) && len(client.GetScopeRestrictions()) == 0 {
+		return nil, fault.New(fault.ScopeInvalid, "a client gets %s for itself only if its scopeRestrictions list it", scope.Full)
+	}
+	return scopes, nil
+}

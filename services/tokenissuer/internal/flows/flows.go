@@ -1,0 +1,65 @@
+// Package flows has the ways to get a token, a file for each, and the two endpoints that they start from.
+//
+//	authorize.go           the authorization endpoint (RFC 6749, 3.1), and consent
+//	token.go               the token endpoint (RFC 6749, 3.2), and its table of grant types
+//
+//	code.go, pkce.go       the authorization code grant (RFC 6749, 4.1; RFC 7636)
+//	implicit.go            the implicit grant (RFC 6749, 4.2), which "oc login" uses
+//	clientcredentials.go   the client credentials grant (RFC 6749, 4.4)
+//	refresh.go             the refresh token grant (RFC 6749, 6)
+//	device.go              the device authorization grant (RFC 8628)
+//	personal.go            personal tokens, from the account page
+//
+// A flow proves that the request is entitled to a tokens.Authorization, and hands that to Issuer.Admit and
+// Issuer.Issue, which apply the rules that all flows share. It owns any records that it needs on the way, as the code
+// flow owns codes.
+//
+// To add a grant type, write a file like clientcredentials.go, and add a line to the table in token.go.
+package flows
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/store"
+	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+)
+
+// Deps is what the flows work with.
+type Deps struct {
+	Store               *store.Store
+	Clients             *clients.Registry
+	ClientAuthenticator *clients.Authenticator
+	Grants              *consent.Grants
+	Resolver            *tokens.Resolver
+	Issuer              *tokens.Issuer
+	Tokens              *tokens.Manager
+	IDTokens            *tokens.IDTokens
+	Authenticator       IdentityRechecker
+	Mapper              IdentityRefresher
+	// Config returns the config in force, which a reload replaces.
+	Config func() *config.Config
+	Now    func() time.Time
+}
+
+// IdentityRechecker is the method of authenticator that a refresh calls.
+type IdentityRechecker interface {
+	RecheckIdentity(context.Context, *authnv1.RecheckIdentityRequest, ...grpc.CallOption) (*authnv1.RecheckIdentityResponse, error)
+}
+
+// IdentityRefresher is the method of identity-mapper that a refresh calls.
+type IdentityRefresher interface {
+	RefreshIdentity(context.Context, *mapperv1.RefreshIdentityRequest, ...grpc.CallOption) (*emptypb.Empty, error)
+}
+
+func seconds(n int32) time.Duration {
+	return time.Duration(n) * time.Second
+}

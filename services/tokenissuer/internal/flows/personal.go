@@ -1,0 +1,112 @@
+package flows
+
+import (
+	"context"
+	"strings"
+	"time"
+	"unicode"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/sekisho/sekisho/internal/builtin"
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/rpc"
+	"github.com/sekisho/sekisho/internal/store"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+)
+
+var grantTypePersonal = clients.GrantType{Name: "personal", Allowed: clients.Always}
+
+// maxLoginAge is how recent a login must be to make a personal token, so that a browser left open cannot.
+const maxLoginAge = 5 * time.Minute
+
+// PersonalTokens issues the long-lived tokens that users make for their scripts. They belong to a built-in client,
+// whose settings are the administrator's rules for them.
+type PersonalTokens struct{ deps *Deps }
+
+// NewPersonalTokens returns the flow for personal tokens.
+func NewPersonalTokens(deps *Deps) *PersonalTokens {
+	return &PersonalTokens{deps: deps}
+}
+
+// Create issues a personal token to the caller.
+func (p *PersonalTokens) Create(ctx context.Context, caller rpc.Caller, req *issuerv1.CreatePersonalTokenRequest) (*issuerv1.IssuedToken, error) {
+	view := p.deps.Store.NewView()
+	login, err := p.deps.accountPageLogin(ctx, view, caller)
+	if err != nil {
+		return nil, err
+	}
+	if p.deps.Now().Sub(login.GetTime().AsTime()) > maxLoginAge {
+		return nil, fault.New(fault.LoginTooOld, "making a personal token needs a login in the last %d minutes", int(maxLoginAge.Minutes()))
+	}
+	client, err := p.deps.Clients.LoadExisting(ctx, view, builtin.PersonalClient)
+	if err != nil {
+		return nil, err
+	}
+	if err := validatePersonalToken(client, req); err != nil {
+		return nil, err
+	}
+	scopes, err := client.CheckScopes(req.GetScopes())
+	if err != nil {
+		return nil, err
+	}
+	admission, err := p.deps.Issuer.Admit(ctx, view, tokens.NewAuthorization(client, login, scopes), grantTypePersonal)
+	if err != nil {
+		return nil, err
+	}
+	return p.deps.Issuer.IssueAndCommit(ctx, admission, tokens.Options{
+		Lifetime:    req.GetLifetime().AsDuration(),
+		DisplayName: req.GetDisplayName(),
+	})
+}
+
+func validatePersonalToken(client clients.Client, req *issuerv1.CreatePersonalTokenRequest) error {
+	lifetime := req.GetLifetime().AsDuration()
+	maxLifetime := seconds(client.GetAccessTokenMaxAgeSeconds())
+	switch {
+	case personalTokensAreOff(client):
+		return fault.New(fault.AccessDenied, "the administrator has turned personal tokens off")
+	case lifetime < time.Second || lifetime > maxLifetime:
+		return fault.Invalid("lifetime", "must be at least a second, and at most %.4g days", maxLifetime.Hours()/24)
+	case strings.ContainsFunc(req.GetDisplayName(), unicode.IsControl):
+		return fault.Invalid("display_name", "may not hold a control character")
+	}
+	return nil
+}
+
+// Rules says what Create allows. It has no MaxLifetime when personal tokens are off.
+func (p *PersonalTokens) Rules(ctx context.Context) (*issuerv1.PersonalTokenRules, error) {
+	client, err := p.deps.Clients.LoadExisting(ctx, p.deps.Store, builtin.PersonalClient)
+	if err != nil {
+		return nil, err
+	}
+	if personalTokensAreOff(client) {
+		return &issuerv1.PersonalTokenRules{}, nil
+	}
+	return &issuerv1.PersonalTokenRules{MaxLifetime: durationpb.New(seconds(client.GetAccessTokenMaxAgeSeconds()))}, nil
+}
+
+func personalTokensAreOff(client clients.Client) bool {
+	return client.GetGrantMethod() == issuerv1.GrantMethod_GRANT_METHOD_DENY
+}
+
+// accountPageLogin returns the login behind the caller's token, which must be one of the account page's. No
+// application holds one of those, so none can turn its own token into a personal token, or approve a device.
+func (d *Deps) accountPageLogin(ctx context.Context, from store.Reader, caller rpc.Caller) (*commonv1.Login, error) {
+	presented := caller.Review.GetToken()
+	if presented.GetClient().GetName() != builtin.AccountClient {
+		return nil, fault.New(fault.CallerNotAllowed, "this can be done only on the account page")
+	}
+	token, err := d.Tokens.Find(ctx, from, caller, presented.GetMetadata().GetName())
+	if err != nil {
+		return nil, err
+	}
+	login := token.Authorization().GetLogin()
+	if login == nil {
+		return nil, fault.New(fault.CallerNotAllowed, "this can be done only by a user")
+	}
+	return login, nil
+}

@@ -1,0 +1,176 @@
+package tokens
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/fields"
+
+	"github.com/sekisho/sekisho/internal/audit"
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/resource"
+	"github.com/sekisho/sekisho/internal/rpc"
+	"github.com/sekisho/sekisho/internal/store"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/listing"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+)
+
+const kind resource.Kind = "token"
+
+// Manager lists and revokes tokens, for their owners, their clients and administrators.
+type Manager struct {
+	store         *store.Store
+	resolver      *Resolver
+	authenticator *clients.Authenticator
+	now           func() time.Time
+}
+
+// NewManager returns a Manager for the tokens in a store.
+func NewManager(records *store.Store, resolver *Resolver, authenticator *clients.Authenticator, now func() time.Time) *Manager {
+	return &Manager{store: records, resolver: resolver, authenticator: authenticator, now: now}
+}
+
+// Find returns an active token that the caller may see, by its name. Someone else's is not found.
+func (m *Manager) Find(ctx context.Context, from store.Reader, caller rpc.Caller, name string) (*Token, error) {
+	// Whatever its scopes, a token may see and delete itself. That is how "oc logout" works.
+	isCallersToken := name == caller.Review.GetToken().GetMetadata().GetName()
+	if !isCallersToken && !caller.HasFullScope() {
+		return nil, caller.Refusal()
+	}
+	// The error does not repeat the name, because people paste the token itself here.
+	notFound := fault.New(fault.NotFound, "there is no token of that name")
+	digest, ok := strings.CutPrefix(name, opaque.Prefix)
+	if !ok {
+		return nil, notFound
+	}
+	token, err := m.resolver.loadActive(ctx, from, digest)
+	if errors.Is(err, errNotActive) {
+		return nil, notFound
+	}
+	if err != nil {
+		return nil, err
+	}
+	if !isCallersToken && !caller.Owns(principalOf(token.Authorization())) {
+		return nil, notFound
+	}
+	return token, nil
+}
+
+// Get is Find for the API.
+func (m *Manager) Get(ctx context.Context, caller rpc.Caller, name string) (*issuerv1.Token, error) {
+	token, err := m.Find(ctx, m.store.NewView(), caller, name)
+	if err != nil {
+		return nil, err
+	}
+	return token.resource(), nil
+}
+
+// List lists the active tokens that the caller may see.
+func (m *Manager) List(ctx context.Context, caller rpc.Caller, req *issuerv1.ListTokensRequest) (*issuerv1.ListTokensResponse, error) {
+	query, err := resource.NewQuery(req, func(token *issuerv1.Token) fields.Set {
+		return listing.Fields(token.GetPrincipal(), token.GetClient().GetName())
+	})
+	if err != nil {
+		return nil, err
+	}
+	prefix := table.Prefix()
+	if user, ok := listing.OnlyUser(caller, req.GetOwn(), query); ok {
+		prefix = principalIndex.Prefix(user)
+	}
+	view := m.store.NewView()
+	page, next, err := query.Page(ctx, m.store, prefix, func(entries []store.Entry) ([]*issuerv1.Token, error) {
+		tokens, err := m.resolver.loadAll(ctx, view, entries)
+		if err != nil {
+			return nil, err
+		}
+		visible := make([]*issuerv1.Token, len(tokens))
+		for i, token := range tokens {
+			if token != nil && token.isActive(m.now()) && caller.Owns(principalOf(token.Authorization())) {
+				visible[i] = token.resource()
+			}
+		}
+		return visible, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &issuerv1.ListTokensResponse{Tokens: page, NextPageToken: next}, nil
+}
+
+// Delete revokes a token by its name. The RPC chain audits that, under the caller's name.
+func (m *Manager) Delete(ctx context.Context, caller rpc.Caller, req *issuerv1.DeleteTokenRequest) error {
+	token, err := m.Find(ctx, m.store.NewView(), caller, req.GetName())
+	if err != nil {
+		return err
+	}
+	if err := kind.Expect(req.GetName(), nil, token.record.Revision, req.GetPreconditions()); err != nil {
+		return err
+	}
+	_, err = resource.Change(ctx, m.store, req, func(tx *store.Txn) error {
+		remove(tx, token.digest, token.Authorization())
+		return nil
+	})
+	return err
+}
+
+// RevokeForClient revokes an access token or a refresh token that a client presents (RFC 7009). A token that does
+// not exist is no error. It does not ask identity-mapper, so it works while that is down.
+func (m *Manager) RevokeForClient(ctx context.Context, req *issuerv1.RevokeTokenRequest) error {
+	client, err := m.authenticator.Authenticate(ctx, m.store, req.GetClient())
+	if err != nil {
+		return err
+	}
+	digest, ok := digestOfAnyToken(req.GetToken())
+	if !ok {
+		return nil
+	}
+	record, err := store.Load[*recordpb.Token](ctx, m.store, table.Key(digest))
+	if err != nil {
+		return err
+	}
+	if !record.Exists() {
+		return nil
+	}
+	authorization := record.Value.GetAuthority()
+	if !client.MayInspect(authorization) {
+		refusal := fault.New(fault.ClientNotAllowed, "the token belongs to another client")
+		audit.Refusal(ctx, audit.Record{Event: audit.ClientRefused, Client: client.Name(), Token: opaque.Prefix + digest}, refusal)
+		return refusal
+	}
+	_, err = m.store.Update(ctx, func(tx *store.Txn) error {
+		Revoke(ctx, tx, digest, authorization, "the client "+client.Name()+" asked for it")
+		return nil
+	})
+	return err
+}
+
+func digestOfAnyToken(text string) (string, bool) {
+	if digest, ok := opaque.Digest(text); ok {
+		return digest, true
+	}
+	return opaque.FamilyDigest(text)
+}
+
+// Sweep deletes the tokens that are no longer active and that never expire, so that no lease would remove them.
+func (m *Manager) Sweep(ctx context.Context) error {
+	return m.store.Walk(ctx, nonExpiringIndex.Prefix(), func(entries []store.Entry) error {
+		tokens, err := m.resolver.loadAll(ctx, m.store, entries)
+		if err != nil {
+			return err
+		}
+		_, err = m.store.Update(ctx, func(tx *store.Txn) error {
+			for _, token := range tokens {
+				if token != nil && !token.isActive(m.now()) {
+					remove(tx, token.digest, token.Authorization())
+				}
+			}
+			return nil
+		})
+		return err
+	})
+}

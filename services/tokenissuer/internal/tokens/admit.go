@@ -1,0 +1,83 @@
+package tokens
+
+import (
+	"context"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/store"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+)
+
+// Admission is proof that an authorization has passed Admit. Issue takes nothing else, so no grant type can skip
+// the checks.
+type Admission struct {
+	authorization *Authorization
+	status        status
+	grantType     clients.GrantType
+	// reader is the request's own, which Issue goes on using.
+	reader store.Reader
+}
+
+// Authorization returns what was admitted.
+func (a Admission) Authorization() *Authorization { return a.authorization }
+
+// Client returns the client as it was when it was admitted.
+func (a Admission) Client() clients.Client { return a.status.client }
+
+// Admit makes the checks that all grant types share, as things are now. An authorization may be much older: a
+// refresh token's was made at the login.
+//
+// Admit need not hold off a concurrent revocation. The token will carry the epochs that were checked here, and every
+// validation checks them again.
+func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Authorization, grantType clients.GrantType) (Admission, error) {
+	status, err := i.resolver.resolve(ctx, from, authorization)
+	if err != nil {
+		return Admission{}, err
+	}
+	if status.withdrawn {
+		return Admission{}, fault.New(fault.AccessDenied, "the client, or the user's approval of it, has been withdrawn")
+	}
+	if err := checkUser(status, authorization); err != nil {
+		return Admission{}, err
+	}
+	if err := status.client.CheckGrantType(grantType); err != nil {
+		return Admission{}, err
+	}
+	if _, err := status.client.CheckScopes(authorization.GetScopes()); err != nil {
+		return Admission{}, err
+	}
+	// A token gets the audiences that its client has today.
+	if audiences := status.client.GetAudiences(); !slices.Equal(audiences, authorization.GetAudiences()) {
+		authorization = proto.CloneOf(authorization)
+		authorization.Audiences = audiences
+	}
+	return Admission{authorization: authorization, status: status, grantType: grantType, reader: from}, nil
+}
+
+// checkUser checks that the user, if there is one, may have a token for the client.
+func checkUser(status status, authorization *Authorization) error {
+	if status.user == nil {
+		return nil
+	}
+	if status.loginEnded() {
+		return fault.New(fault.LoginEnded, "the login has ended; log in again")
+	}
+	client := status.client
+	if allowed := client.GetAllowedGroups(); len(allowed) > 0 && !overlap(allowed, status.user.GetGroups()) {
+		return fault.New(fault.AccessDenied, "the user is in none of the groups that the client %q allows", client.Name())
+	}
+	hasGrant := authorization.GetGrantEpoch() != ""
+	if !hasGrant && client.EffectiveGrantMethod() == issuerv1.GrantMethod_GRANT_METHOD_DENY {
+		return consent.ErrNotApproved(client)
+	}
+	return nil
+}
+
+func overlap(a, b []string) bool {
+	return slices.ContainsFunc(a, func(item string) bool { return slices.Contains(b, item) })
+}

@@ -1,0 +1,63 @@
+// Package tokens owns access tokens and refresh tokens, and makes ID tokens.
+//
+// There is one path that issues, and one that validates:
+//
+//	Issuer.Admit, then Issuer.Issue    every flow in package flows ends here
+//	Validator.validate                 token review, introspection and userinfo all start here
+//
+// Both ask the Resolver the same question: are the client, the grant and the user behind this Authorization still
+// valid? So nothing has to find and delete tokens when a user is disabled or a client is deleted.
+package tokens
+
+import (
+	"github.com/sekisho/sekisho/internal/audit"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+)
+
+// Authorization is what a code or a token stands for: who allowed which client to do what. It carries the UIDs and
+// epochs of its user, client and grant, and is valid only while those are unchanged.
+//
+// The stored message is named Authority, and a released name cannot change.
+type Authorization = recordpb.Authority
+
+// NewAuthorization returns an authorization of the client. login is nil for a client that acts for itself.
+// If a stored grant is what allows it, the caller sets GrantEpoch.
+func NewAuthorization(client clients.Client, login *commonv1.Login, scopes []string) *Authorization {
+	return &Authorization{
+		Login:       login,
+		Client:      client.Name(),
+		ClientUid:   client.UID(),
+		ClientEpoch: client.Epoch(),
+		Scopes:      scopes,
+		Audiences:   client.GetAudiences(),
+	}
+}
+
+// clientPrincipalPrefix starts the name of a client that acts for itself. No user's name can start so.
+const clientPrincipalPrefix = "system:client:"
+
+// principalOf returns whose a token is: its user's, or else its client's.
+func principalOf(authorization *Authorization) *commonv1.ObjectReference {
+	if login := authorization.GetLogin(); login != nil {
+		return &commonv1.ObjectReference{Name: login.GetUser(), Uid: login.GetUserUid()}
+	}
+	return &commonv1.ObjectReference{
+		Name: clientPrincipalPrefix + authorization.GetClient(),
+		Uid:  authorization.GetClientUid(),
+	}
+}
+
+// AuditRecord starts the record of an event about an authorization.
+func AuditRecord(event audit.Event, authorization *Authorization) audit.Record {
+	login := authorization.GetLogin()
+	return audit.Record{
+		Event:    event,
+		User:     login.GetUser(),
+		UserUID:  login.GetUserUid(),
+		Identity: login.GetIdentity(),
+		Client:   authorization.GetClient(),
+		Scopes:   authorization.GetScopes(),
+	}
+}

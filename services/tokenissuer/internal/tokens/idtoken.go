@@ -1,0 +1,131 @@
+package tokens
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/scope"
+	"github.com/sekisho/sekisho/internal/store"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
+)
+
+// userClaims is what an ID token and the userinfo endpoint both say (OpenID Connect Core, 5.1).
+type userClaims struct {
+	Subject           string   `json:"sub"`
+	PreferredUsername string   `json:"preferred_username,omitempty"`
+	Name              string   `json:"name,omitempty"`
+	Email             string   `json:"email,omitempty"`
+	EmailVerified     *bool    `json:"email_verified,omitempty"`
+	Groups            []string `json:"groups,omitzero"`
+}
+
+// newUserClaims returns the claims that the authorization's scopes allow.
+func newUserClaims(authorization *Authorization, user *mapperv1.ResolvedLogin) userClaims {
+	scopes := authorization.GetScopes()
+	claims := userClaims{Subject: authorization.GetLogin().GetUserUid()}
+	if slices.Contains(scopes, scope.Profile) {
+		claims.PreferredUsername = authorization.GetLogin().GetUser()
+		claims.Name = user.GetFullName()
+	}
+	if identity := user.GetIdentity(); slices.Contains(scopes, scope.Email) && identity.GetEmail() != "" {
+		claims.Email = identity.GetEmail()
+		claims.EmailVerified = new(identity.GetEmailVerified())
+	}
+	if slices.Contains(scopes, scope.Groups) {
+		// It is not nil, so that a user in no group gets an empty list and not a missing claim.
+		claims.Groups = append([]string{}, user.GetGroups()...)
+	}
+	return claims
+}
+
+// idTokenClaims is the payload of an ID token (OpenID Connect Core, 2).
+type idTokenClaims struct {
+	userClaims
+	Issuer          string `json:"iss"`
+	Audience        string `json:"aud"`
+	IssuedAt        int64  `json:"iat"`
+	Expiry          int64  `json:"exp"`
+	AuthTime        int64  `json:"auth_time"`
+	Nonce           string `json:"nonce,omitempty"`
+	AccessTokenHash string `json:"at_hash"`
+}
+
+// IDTokens signs ID tokens, and reads those that clients send back. They are not stored.
+type IDTokens struct {
+	keys   *keys.Signing
+	config func() *config.Config
+	now    func() time.Time
+}
+
+// NewIDTokens returns an IDTokens that signs with these keys.
+func NewIDTokens(signing *keys.Signing, cfg func() *config.Config, now func() time.Time) *IDTokens {
+	return &IDTokens{keys: signing, config: cfg, now: now}
+}
+
+func (t *IDTokens) sign(ctx context.Context, admission Admission, accessToken, nonce string) (string, error) {
+	ring, err := t.keys.KeyRing(ctx, admission.reader)
+	if err != nil {
+		return "", err
+	}
+	now := t.now()
+	cfg := t.config()
+	payload, err := json.Marshal(idTokenClaims{
+		userClaims:      newUserClaims(admission.authorization, admission.status.user),
+		Issuer:          cfg.OAuth.MasterPublicURL,
+		Audience:        admission.authorization.GetClient(),
+		IssuedAt:        now.Unix(),
+		Expiry:          now.Unix() + int64(cfg.Sekisho.IDTokens.MaxAgeSeconds),
+		AuthTime:        admission.authorization.GetLogin().GetTime().GetSeconds(),
+		Nonce:           nonce,
+		AccessTokenHash: accessTokenHash(accessToken),
+	})
+	if err != nil {
+		return "", err
+	}
+	algorithm := cmp.Or(admission.Client().GetIdTokenAlgorithm(), cfg.Sekisho.IDTokens.Algorithm)
+	return ring.Sign(algorithm, now, payload)
+}
+
+// accessTokenHash is the left half of the token's hash (OpenID Connect Core, 3.1.3.6).
+func accessTokenHash(accessToken string) string {
+	hash := sha256.Sum256([]byte(accessToken))
+	return base64.RawURLEncoding.EncodeToString(hash[:len(hash)/2])
+}
+
+// Hint is what an id_token_hint says.
+type Hint struct {
+	UserUID  string
+	ClientID string
+}
+
+// ParseHint reads an ID token that a client sends back. It may have expired, since it only says who is meant.
+func (t *IDTokens) ParseHint(ctx context.Context, from store.Reader, idToken string) (Hint, error) {
+	ring, err := t.keys.KeyRing(ctx, from)
+	if err != nil {
+		return Hint{}, err
+	}
+	payload, err := ring.Verify(idToken)
+	if err != nil {
+		return Hint{}, errHintInvalid()
+	}
+	var claims idTokenClaims
+	if err := json.Unmarshal(payload, &claims); err != nil {
+		return Hint{}, errHintInvalid()
+	}
+	if claims.Issuer != t.config().OAuth.MasterPublicURL {
+		return Hint{}, errHintInvalid()
+	}
+	return Hint{UserUID: claims.Subject, ClientID: claims.Audience}, nil
+}
+
+func errHintInvalid() error {
+	return fault.Invalid("id_token_hint", "is not an ID token that this server has signed with a key that it still has")
+}

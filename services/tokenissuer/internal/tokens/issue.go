@@ -1,0 +1,150 @@
+package tokens
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/sekisho/sekisho/internal/audit"
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/scope"
+	"github.com/sekisho/sekisho/internal/store"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+)
+
+// Issuer makes tokens.
+type Issuer struct {
+	store    *store.Store
+	resolver *Resolver
+	idTokens *IDTokens
+	config   func() *config.Config
+	now      func() time.Time
+}
+
+// NewIssuer returns an Issuer that keeps its tokens in a store.
+func NewIssuer(records *store.Store, resolver *Resolver, idTokens *IDTokens, cfg func() *config.Config, now func() time.Time) *Issuer {
+	return &Issuer{store: records, resolver: resolver, idTokens: idTokens, config: cfg, now: now}
+}
+
+// Options are what a flow may decide about a token. With none, it gets a plain access token on the client's terms.
+type Options struct {
+	// Lifetime replaces the client's, unless it is zero.
+	Lifetime time.Duration
+	// NotAfter is the latest that the access token may expire, unless it is zero.
+	NotAfter    time.Time
+	DisplayName string
+	// RefreshToken starts a family of refresh tokens, if the scopes include offline_access.
+	RefreshToken bool
+	// IDToken adds an ID token, with Nonce in it, if the scopes include openid.
+	IDToken bool
+	Nonce   string
+}
+
+// Issued is a new token.
+type Issued struct {
+	// Response is for the client, and is the only copy of the tokens' text.
+	Response *issuerv1.IssuedToken
+	// Digest is what the access token is stored under.
+	Digest string
+	// FamilyDigest is what its new family of refresh tokens is stored under, if it has one.
+	FamilyDigest string
+	// Expiry is zero for an access token that never expires.
+	Expiry time.Time
+}
+
+// Issue writes a new access token into tx, with a refresh token and an ID token if they are due.
+// It is the only place that makes an access token.
+func (i *Issuer) Issue(ctx context.Context, tx *store.Txn, admission Admission, options Options) (Issued, error) {
+	now := i.now()
+	authorization := admission.authorization
+	scopes := authorization.GetScopes()
+	issued := Issued{Response: &issuerv1.IssuedToken{Scopes: scopes}}
+
+	if options.RefreshToken && slices.Contains(scopes, scope.OfflineAccess) {
+		family := putNewFamily(tx, authorization, i.config().Sekisho.RefreshTokens, now)
+		issued.Response.RefreshToken = family.firstToken
+		issued.FamilyDigest = family.digest
+		// The access token ends with its family, whether that expires or is revoked.
+		options.NotAfter = family.expiry
+		authorization = proto.CloneOf(authorization)
+		authorization.Family = family.digest
+	}
+
+	record := &recordpb.Token{
+		Authority:                authorization,
+		CreateTime:               timestamppb.New(now),
+		InactivityTimeoutSeconds: i.inactivityTimeoutSeconds(admission.Client()),
+		DisplayName:              options.DisplayName,
+	}
+	issued.Expiry = i.expiry(admission.Client(), options, now)
+	if !issued.Expiry.IsZero() {
+		record.ExpireTime = timestamppb.New(issued.Expiry)
+		// Zero would tell the client that the token never expires.
+		issued.Response.ExpiresInSeconds = max(int64(issued.Expiry.Sub(now)/time.Second), 1)
+	}
+	issued.Response.AccessToken, issued.Digest = opaque.New()
+	put(tx, issued.Digest, record)
+
+	if options.IDToken && slices.Contains(scopes, scope.OpenID) {
+		idToken, err := i.idTokens.sign(ctx, admission, issued.Response.GetAccessToken(), options.Nonce)
+		if err != nil {
+			return Issued{}, err
+		}
+		issued.Response.IdToken = idToken
+	}
+
+	event := AuditRecord(audit.TokenIssued, authorization)
+	event.GrantType = admission.grantType.Name
+	event.Token = opaque.Prefix + issued.Digest
+	tx.AfterCommit(func() { audit.Write(ctx, event) })
+	return issued, nil
+}
+
+// IssueAndCommit is Issue in a transaction of its own, for a flow that changes no other record.
+func (i *Issuer) IssueAndCommit(ctx context.Context, admission Admission, options Options) (*issuerv1.IssuedToken, error) {
+	issued, err := store.UpdateValue(ctx, i.store, func(tx *store.Txn) (Issued, error) {
+		return i.Issue(ctx, tx, admission, options)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return issued.Response, nil
+}
+
+// expiry returns when an access token that is issued now ends, or zero for never.
+func (i *Issuer) expiry(client clients.Client, options Options, now time.Time) time.Time {
+	lifetime := options.Lifetime
+	if lifetime == 0 {
+		lifetime = seconds(i.maxAgeSeconds(client))
+	}
+	if lifetime <= 0 {
+		return options.NotAfter
+	}
+	expiry := now.Add(lifetime)
+	if !options.NotAfter.IsZero() && options.NotAfter.Before(expiry) {
+		return options.NotAfter
+	}
+	return expiry
+}
+
+// maxAgeSeconds takes the config's value only if the client has none. A client's zero means no limit.
+func (i *Issuer) maxAgeSeconds(client clients.Client) int32 {
+	if client.AccessTokenMaxAgeSeconds != nil {
+		return client.GetAccessTokenMaxAgeSeconds()
+	}
+	return i.config().OAuth.Token.AccessTokenMaxAgeSeconds
+}
+
+// inactivityTimeoutSeconds follows the same rule as maxAgeSeconds.
+func (i *Issuer) inactivityTimeoutSeconds(client clients.Client) int32 {
+	if client.AccessTokenInactivityTimeoutSeconds != nil {
+		return client.GetAccessTokenInactivityTimeoutSeconds()
+	}
+	return i.config().OAuth.Token.AccessTokenInactivityTimeoutSeconds
+}

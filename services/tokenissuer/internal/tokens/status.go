@@ -1,0 +1,138 @@
+package tokens
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"github.com/sekisho/sekisho/internal/batch"
+	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/scope"
+	"github.com/sekisho/sekisho/internal/store"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+)
+
+// status says whether the client, grant and user behind an authorization are still valid.
+type status struct {
+	client clients.Client
+	// withdrawn is true if the client, the grant or the family of refresh tokens has been deleted or replaced.
+	withdrawn bool
+	// user is what identity-mapper says of the login. It is nil for a client that acts for itself.
+	user *mapperv1.ResolvedLogin
+}
+
+func (s status) isValid() bool {
+	return !s.withdrawn && !s.loginEnded()
+}
+
+// loginEnded is true if the user has been disabled or deleted, or has had all their tokens revoked.
+func (s status) loginEnded() bool {
+	return s.user != nil && !s.user.GetActive()
+}
+
+// LoginResolver is the method of identity-mapper that every issue and every validation for a user calls.
+type LoginResolver interface {
+	ResolveLogins(context.Context, *mapperv1.ResolveLoginsRequest, ...grpc.CallOption) (*mapperv1.ResolveLoginsResponse, error)
+}
+
+// maxLoginsPerBatch fills one of identity-mapper's etcd transactions, which read two keys for each login.
+const maxLoginsPerBatch = 63
+
+// Resolver finds the present status of authorizations, and loads tokens with theirs.
+type Resolver struct {
+	clients *clients.Registry
+	mapper  LoginResolver
+	config  func() *config.Config
+	now     func() time.Time
+	// logins lets concurrent callers share one call to identity-mapper.
+	logins *batch.Batcher[*Authorization, *mapperv1.ResolvedLogin]
+}
+
+// NewResolver returns a Resolver that asks mapper about users.
+func NewResolver(registry *clients.Registry, mapper LoginResolver, cfg func() *config.Config, now func() time.Time) *Resolver {
+	r := &Resolver{clients: registry, mapper: mapper, config: cfg, now: now}
+	r.logins = &batch.Batcher[*Authorization, *mapperv1.ResolvedLogin]{
+		Run:      r.resolveLogins,
+		Capacity: maxLoginsPerBatch,
+		Timeout:  12 * time.Second,
+	}
+	return r
+}
+
+// resolve looks in this service's own records for the client's side of an authorization, and asks identity-mapper
+// about the user's side.
+func (r *Resolver) resolve(ctx context.Context, from store.Reader, authorization *Authorization) (status, error) {
+	found, err := from.Get(ctx, dependencies(authorization)...)
+	if err != nil {
+		return status{}, err
+	}
+	client, err := r.clients.From(found, authorization.GetClient())
+	if err != nil {
+		return status{}, err
+	}
+	withdrawn, err := isWithdrawn(found, client, authorization)
+	if err != nil {
+		return status{}, err
+	}
+	if authorization.GetLogin() == nil {
+		return status{client: client, withdrawn: withdrawn}, nil
+	}
+	user, err := r.logins.Do(ctx, authorization, 1)
+	if err != nil {
+		return status{}, err
+	}
+	return status{client: client, withdrawn: withdrawn, user: user}, nil
+}
+
+// dependencies lists the records that isWithdrawn looks at.
+func dependencies(authorization *Authorization) []store.Key {
+	keys := []store.Key{clients.Key(authorization.GetClient())}
+	if authorization.GetGrantEpoch() != "" {
+		keys = append(keys, consent.Key(authorization.GetLogin().GetUser(), authorization.GetClient()))
+	}
+	if family := authorization.GetFamily(); family != "" {
+		keys = append(keys, table.Key(family))
+	}
+	return keys
+}
+
+func isWithdrawn(found store.Result, client clients.Client, authorization *Authorization) (bool, error) {
+	if !client.Owns(authorization) {
+		return true, nil
+	}
+	if family := authorization.GetFamily(); family != "" && !found.Entry(table.Key(family)).Exists() {
+		return true, nil
+	}
+	if authorization.GetGrantEpoch() == "" {
+		return false, nil
+	}
+	epoch, err := consent.EpochFrom(found, authorization.GetLogin().GetUser(), authorization.GetClient())
+	if err != nil {
+		return false, err
+	}
+	return epoch != authorization.GetGrantEpoch(), nil
+}
+
+func (r *Resolver) resolveLogins(ctx context.Context, authorizations []*Authorization) ([]*mapperv1.ResolvedLogin, error) {
+	queries := make([]*mapperv1.LoginQuery, len(authorizations))
+	for i, authorization := range authorizations {
+		queries[i] = &mapperv1.LoginQuery{Login: authorization.GetLogin(), WithIdentity: r.needsIdentity(authorization)}
+	}
+	reply, err := r.mapper.ResolveLogins(ctx, &mapperv1.ResolveLoginsRequest{Queries: queries})
+	if err != nil {
+		return nil, err
+	}
+	return reply.GetResults(), nil
+}
+
+// needsIdentity reports whether identity-mapper must read the login's identity too, which costs it one more key.
+// The identity has the email address, and must still be linked for a refresh or for adminIdentities to count.
+func (r *Resolver) needsIdentity(authorization *Authorization) bool {
+	return slices.Contains(authorization.GetScopes(), scope.Email) ||
+		slices.Contains(authorization.GetScopes(), scope.OfflineAccess) ||
+		slices.Contains(r.config().Sekisho.AdminIdentities, authorization.GetLogin().GetIdentity())
+}

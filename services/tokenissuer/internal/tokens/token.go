@@ -1,0 +1,78 @@
+package tokens
+
+import (
+	"cmp"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/store"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+)
+
+// Token is a stored access token, or family of refresh tokens, with the status of its authorization.
+type Token struct {
+	digest string
+	record store.Record[*recordpb.Token]
+	status status
+}
+
+// Authorization returns what the token stands for.
+func (t *Token) Authorization() *Authorization { return t.record.Value.GetAuthority() }
+
+// isActive is the one test of a token. Once it is false, it stays false.
+func (t *Token) isActive(now time.Time) bool {
+	return t.status.isValid() && !hasPassed(t.record.Value.GetExpireTime(), now) && !hasPassed(t.idleTime(), now)
+}
+
+func (t *Token) isRefreshFamily() bool { return t.record.Value.GetFamily() != nil }
+
+func (t *Token) inactivityTimeout() time.Duration {
+	return seconds(t.record.Value.GetInactivityTimeoutSeconds())
+}
+
+func (t *Token) lastUse() time.Time {
+	return cmp.Or(t.record.Value.GetUseTime(), t.record.Value.GetCreateTime()).AsTime()
+}
+
+// idleTime is when the token ends unless it is used, or nil if it has no inactivity timeout.
+func (t *Token) idleTime() *timestamppb.Timestamp {
+	if t.inactivityTimeout() <= 0 {
+		return nil
+	}
+	return timestamppb.New(t.lastUse().Add(t.inactivityTimeout()))
+}
+
+// resource returns the token as the API shows it.
+func (t *Token) resource() *issuerv1.Token {
+	authorization := t.Authorization()
+	return &issuerv1.Token{
+		Metadata: &commonv1.ObjectMeta{
+			Name:            opaque.Prefix + t.digest,
+			ResourceVersion: t.record.Revision.String(),
+			CreateTime:      t.record.Value.GetCreateTime(),
+		},
+		Principal:   principalOf(authorization),
+		Identity:    authorization.GetLogin().GetIdentity(),
+		Client:      &commonv1.ObjectReference{Name: authorization.GetClient(), Uid: authorization.GetClientUid()},
+		Scopes:      authorization.GetScopes(),
+		Audiences:   authorization.GetAudiences(),
+		RedirectUri: authorization.GetRedirectUri(),
+		ExpireTime:  t.record.Value.GetExpireTime(),
+		IdleTime:    t.idleTime(),
+		DisplayName: t.record.Value.GetDisplayName(),
+		Refresh:     t.isRefreshFamily(),
+	}
+}
+
+// hasPassed takes a nil deadline to mean never.
+func hasPassed(deadline *timestamppb.Timestamp, now time.Time) bool {
+	return deadline != nil && !now.Before(deadline.AsTime())
+}
+
+func seconds(n int32) time.Duration {
+	return time.Duration(n) * time.Second
+}
