@@ -70,10 +70,11 @@ lint: $(TOOLS)/golangci-lint
 	$(TOOLS)/golangci-lint run ./... ./test/...
 	cd tools && GOWORK=off ../$(TOOLS)/golangci-lint run ./...
 
-# Rewrites the generated files. Commit the result.
+# Rewrites the code that is generated from the .proto files, and the command reference. Commit the result.
 generate: bin/protodeps
 	for module in proto services; do $(TOOLS)/buf format --write $$module || exit; done
 	$(TOOLS)/buf generate
+	go test ./cmd/sekisho/internal/cli -run TestCommandReference -update
 
 # Checks that the protobuf API and the stored records are compatible with those of the latest release.
 breaking: bin/protodeps
