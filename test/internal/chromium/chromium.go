@@ -42,10 +42,17 @@ type Tab struct {
 func Open(t *testing.T, options Options) *Tab {
 	t.Helper()
 	flags := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath("chromium"), chromedp.NoSandbox, chromedp.DisableGPU, chromedp.IgnoreCertErrors,
-		chromedp.Flag("disable-quic", true), chromedp.Flag("no-proxy-server", true), chromedp.Flag("disable-component-update", true),
+		chromedp.ExecPath("chromium"),
+		chromedp.NoSandbox,
+		chromedp.DisableGPU,
+		chromedp.IgnoreCertErrors,
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
-		chromedp.Flag("accept-lang", cmp.Or(options.Language, "en")), chromedp.StartTimeout(harness.Patience))
+		chromedp.Flag("accept-lang", cmp.Or(options.Language, "en")),
+		chromedp.StartTimeout(harness.Patience),
+	)
 	ctx, stopClock := context.WithTimeout(context.Background(), 3*harness.Patience)
 	ctx, stopBrowser := chromedp.NewExecAllocator(ctx, flags...)
 	ctx, closeTab := chromedp.NewContext(ctx)
@@ -58,7 +65,8 @@ func Open(t *testing.T, options Options) *Tab {
 		finish()
 	})
 
-	width, scheme := int64(1100), "light"
+	width := int64(1100)
+	scheme := "light"
 	if options.Phone {
 		width = 360
 	}
@@ -66,8 +74,11 @@ func Open(t *testing.T, options Options) *Tab {
 		scheme = "dark"
 	}
 	require.NoError(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 700)))
-	call(tab, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
-	call(tab, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: options.NoJavaScript})
+	features := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}
+	call(tab, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: features})
+	call(tab, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{
+		Value: options.NoJavaScript,
+	})
 	return tab
 }
 
@@ -81,9 +92,11 @@ func (tab *Tab) watchConsole() (finish func()) {
 			if err != nil {
 				return
 			}
-			// Chromium notes the status of an error page itself. Tests check that in Status. Only other programs' pages
-			// make it look for an icon.
-			if !strings.Contains(message.Text, "the server responded with a status of") && !strings.HasSuffix(message.URL, "/favicon.ico") {
+			// Chromium logs the status of an error page. Tests check that through Tab.Status.
+			isErrorPage := strings.Contains(message.Text, "the server responded with a status of")
+			// Only other programs' pages make it look for an icon.
+			isIcon := strings.HasSuffix(message.URL, "/favicon.ico")
+			if !isErrorPage && !isIcon {
 				complaints = append(complaints, fmt.Sprintf("%s: %s", message.Type, message.Text))
 			}
 		}
@@ -113,20 +126,30 @@ func (tab *Tab) load(action chromedp.Action[chromedp.Void]) *Tab {
 	tab.t.Helper()
 	response, err := chromedp.RunResponse(tab.ctx, action)
 	require.NoError(tab.t, err)
-	if tab.Status = 0; response != nil {
+	tab.Status = 0
+	if response != nil {
 		tab.Status = int(response.Status)
 	}
 	return tab
 }
 
 // Visit goes to a URL.
-func (tab *Tab) Visit(url string) *Tab { tab.t.Helper(); return tab.load(chromedp.Navigate(url)) }
+func (tab *Tab) Visit(url string) *Tab {
+	tab.t.Helper()
+	return tab.load(chromedp.Navigate(url))
+}
 
 // Reload presses the reload button, and agrees to send a form again.
-func (tab *Tab) Reload() *Tab { tab.t.Helper(); return tab.load(chromedp.Reload()) }
+func (tab *Tab) Reload() *Tab {
+	tab.t.Helper()
+	return tab.load(chromedp.Reload())
+}
 
 // Back presses the back button.
-func (tab *Tab) Back() *Tab { tab.t.Helper(); return tab.load(chromedp.NavigateBack()) }
+func (tab *Tab) Back() *Tab {
+	tab.t.Helper()
+	return tab.load(chromedp.NavigateBack())
+}
 
 // Follow clicks something that leads to another page.
 func (tab *Tab) Follow(selector string) *Tab {
@@ -165,7 +188,8 @@ func (tab *Tab) LogIn(user, password string) *Tab {
 // find fails at once, with the page's text, when nothing matches.
 func (tab *Tab) find(selector string) chromedp.CSS {
 	tab.t.Helper()
-	require.Positive(tab.t, tab.Count(selector), "no %s at %s, which says:\n%s", selector, tab.URL(), Eval[string](tab, "document.body.innerText"))
+	require.Positive(tab.t, tab.Count(selector),
+		"no %s at %s, which says:\n%s", selector, tab.URL(), Eval[string](tab, "document.body.innerText"))
 	return chromedp.CSS(selector)
 }
 
@@ -210,8 +234,10 @@ func (tab *Tab) Inspect(name string) *Tab {
 		document.documentElement.scrollWidth > innerWidth && "it scrolls sideways",
 		document.querySelectorAll("h1").length !== 1 && "it has no single heading",
 		performance.getEntriesByType("resource").length > 0 && "it loads other resources",
-		...[...document.querySelectorAll("input:not([type=hidden])")].map(field => !field.labels.length && field.name + " has no label"),
-		...[...document.forms].map(form => form.method === "post" && !form.elements.csrf?.value && "a form has no CSRF value"),
+		...[...document.querySelectorAll("input:not([type=hidden])")]
+			.map(field => !field.labels.length && field.name + " has no label"),
+		...[...document.forms]
+			.map(form => form.method === "post" && !form.elements.csrf?.value && "a form has no CSRF value"),
 		/%!|<no value>/.test(document.body.innerText) && "a message is badly filled in",
 	].filter(Boolean)`), name)
 	if dir := os.Getenv("SCREENSHOTS"); dir != "" {

@@ -13,7 +13,8 @@ import (
 
 // Curl is the real curl, trusting the server.
 func Curl(s *h.Server, args ...string) h.Command {
-	return h.Command{Path: "curl", Args: []string{"--silent", "--show-error", "--noproxy", "*", "--cacert", s.Dir.Serving().CA}}.With(args...)
+	flags := []string{"--silent", "--show-error", "--noproxy", "*", "--cacert", s.Dir.Serving().CA}
+	return h.Command{Path: "curl", Args: flags}.With(args...)
 }
 
 // ShownToken cuts the token out of the token page, as scripts do.
@@ -24,7 +25,7 @@ func ShownToken(t *testing.T, page string) string {
 	return match[1]
 }
 
-// WithCurl runs the flows of a shell script. It is apart from Run, which needs nothing but Go.
+// WithCurl runs the flows of a shell script. They are not part of Run, which needs nothing but Go.
 func WithCurl(t *testing.T, s *h.Server) {
 	t.Helper()
 	user := s.NewUser(t)
@@ -36,10 +37,13 @@ func WithCurl(t *testing.T, s *h.Server) {
 	fragment, err := url.ParseQuery(location.Fragment)
 	require.NoError(t, err)
 
-	for _, token := range []string{fragment.Get("access_token"), ShownToken(t, login.With("--location", s.URL+"/oauth/token/request").Output(t))} {
+	tokenPage := login.With("--location", s.URL+"/oauth/token/request").Output(t)
+	revoke := Curl(s, "--fail", "--user", "resource-server:resource-server-secret", s.URL+"/oauth/revoke")
+
+	for _, token := range []string{fragment.Get("access_token"), ShownToken(t, tokenPage)} {
 		self := Curl(s, "--header", "Authorization: Bearer "+token, s.URL+h.SelfPath)
 		assert.Contains(t, self.Output(t), `"name":"`+user+`"`)
-		Curl(s, "--fail", "--user", "resource-server:resource-server-secret", "--data", "token="+token, s.URL+"/oauth/revoke").Output(t)
+		revoke.With("--data", "token="+token).Output(t)
 		assert.Contains(t, self.Output(t), `"code":401`)
 	}
 }

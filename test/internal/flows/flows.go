@@ -11,7 +11,7 @@ import (
 // Run runs them all against a server with the base config.
 func Run(t *testing.T, s *harness.Server) {
 	t.Helper()
-	for name, flow := range map[string]func(*testing.T, *harness.Server){
+	flows := map[string]func(*testing.T, *harness.Server){
 		"metadata":               metadata,
 		"challenge":              challenge,
 		"code with PKCE":         codeFlow,
@@ -29,7 +29,8 @@ func Run(t *testing.T, s *harness.Server) {
 		"health and reflection":  healthAndReflection,
 		"who may call each RPC":  callerMatrix,
 		"oc login and oc logout": ocLogin,
-	} {
+	}
+	for name, flow := range flows {
 		t.Run(name, func(t *testing.T) { flow(t, s) })
 	}
 }

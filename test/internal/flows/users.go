@@ -25,22 +25,32 @@ func TokenName(token string) string {
 
 // DeleteToken is the request with which one token deletes another, or itself.
 func DeleteToken(token, as string) h.Request {
-	return h.Request{Method: http.MethodDelete, Path: "/apis/oauth.openshift.io/v1/oauthaccesstokens/" + TokenName(token), Token: as}
+	return h.Request{
+		Method: http.MethodDelete,
+		Path:   "/apis/oauth.openshift.io/v1/oauthaccesstokens/" + TokenName(token),
+		Token:  as,
+	}
 }
 
 func selfAndLogout(t *testing.T, s *h.Server) {
 	user := s.NewUser(t)
-	token, narrow, stranger := s.Token(t, user), s.Token(t, user, "scope", "user:check-access"), s.Token(t, s.NewUser(t))
+	token := s.Token(t, user)
+	narrow := s.Token(t, user, "scope", "user:check-access")
+	stranger := s.Token(t, s.NewUser(t))
 	self := s.Self(t, token)
-	assert.Equal(t, []string{"User", "user.openshift.io/v1", user}, []string{self.Kind, self.APIVersion, self.Metadata.Name})
+	assert.Equal(t, "User", self.Kind)
+	assert.Equal(t, "user.openshift.io/v1", self.APIVersion)
+	assert.Equal(t, user, self.Metadata.Name)
 	assert.Equal(t, []string{"htpasswd:" + user}, self.Identities)
 	assert.Equal(t, []string{"system:authenticated", "system:authenticated:oauth"}, self.Groups)
 	legacy := h.Decode[h.User](t, s.Do(t, h.Request{Path: "/oapi/v1/users/~", Token: token}), http.StatusOK)
-	assert.Equal(t, []string{"v1", self.Metadata.UID}, []string{legacy.APIVersion, legacy.Metadata.UID})
+	assert.Equal(t, "v1", legacy.APIVersion)
+	assert.Equal(t, self.Metadata.UID, legacy.Metadata.UID)
 
 	assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Request{Path: h.SelfPath}).Status)
 	assert.Equal(t, http.StatusForbidden, s.Do(t, h.Request{Path: h.SelfPath, Token: narrow}).Status)
-	assert.Equal(t, http.StatusNotFound, s.Do(t, h.Request{Path: "/apis/project.openshift.io/v1/projects", Token: token}).Status)
+	assert.Equal(t, http.StatusNotFound,
+		s.Do(t, h.Request{Path: "/apis/project.openshift.io/v1/projects", Token: token}).Status)
 
 	assert.Equal(t, http.StatusNotFound, s.Do(t, DeleteToken(token, stranger)).Status)
 	assert.Equal(t, http.StatusForbidden, s.Do(t, DeleteToken(token, narrow)).Status)
@@ -53,21 +63,27 @@ func selfAndLogout(t *testing.T, s *h.Server) {
 
 func userAgents(t *testing.T, s *h.Server) {
 	user := s.NewUser(t)
-	token, spare := s.Token(t, user), s.Token(t, user)
+	token := s.Token(t, user)
+	spare := s.Token(t, user)
 	as := func(agent string, req h.Request) h.Response {
 		req.Header = map[string]string{"User-Agent": agent}
 		return s.Do(t, req)
 	}
 	self := h.Request{Path: h.SelfPath, Token: token}
-	assert.JSONEq(t, `{"kind":"Status","apiVersion":"v1","metadata":{},"status":"Failure","message":"Your client is too old.",
-		"reason":"Forbidden","details":{},"code":403}`, as("ancient/1.0", self).Body)
+	assert.JSONEq(t, `{"kind":"Status","apiVersion":"v1","metadata":{},"status":"Failure",
+		"message":"Your client is too old.","reason":"Forbidden","details":{},"code":403}`,
+		as("ancient/1.0", self).Body)
 	assert.Equal(t, http.StatusOK, as("reader/1.0", self).Status)
-	assert.Contains(t, as("reader/1.0", DeleteToken(spare, token)).Body, "This client may only read.")
+	write := as("reader/1.0", DeleteToken(spare, token))
+	assert.Equal(t, http.StatusForbidden, write.Status)
+	assert.Contains(t, write.Body, "This client may only read.")
 	assert.True(t, s.Accepts(t, spare))
 
 	assert.Equal(t, http.StatusUnauthorized, as("ancient/1.0", h.Request{Path: h.SelfPath, Token: "bad"}).Status)
-	assert.Equal(t, http.StatusFound, as("ancient/1.0", h.Challenge(user, h.Password(user))).Status, "OAuth routes are not filtered")
-	assert.Equal(t, http.StatusOK, as("ancient/1.0", h.Request{Path: h.SelfPath, Client: s.HTTP(t, s.Certificate(t, pki.Admin))}).Status)
+	login := as("ancient/1.0", h.Challenge(user, h.Password(user)))
+	assert.NotEmpty(t, login.Fragment(t).Get("access_token"), "OAuth routes are not filtered")
+	withCertificate := h.Request{Path: h.SelfPath, Client: s.HTTP(t, s.Certificate(t, pki.Admin))}
+	assert.Equal(t, http.StatusOK, as("ancient/1.0", withCertificate).Status)
 	assert.Equal(t, http.StatusOK, as("ancient/1.0", DeleteToken(token, token)).Status, "nothing stops a logout")
 }
 
@@ -82,7 +98,8 @@ func htpasswdEdits(t *testing.T, s *h.Server) {
 }
 
 func failedMappings(t *testing.T, s *h.Server) {
-	mapper, ctx := s.Mapper(t), t.Context()
+	mapper := s.Mapper(t)
+	ctx := t.Context()
 	refusal := func(user string) string {
 		resp := s.Do(t, h.Challenge(user, h.Password(user)))
 		assert.Equal(t, http.StatusUnauthorized, resp.Status)
@@ -91,7 +108,8 @@ func failedMappings(t *testing.T, s *h.Server) {
 	}
 	taken := s.NewUser(t)
 	_, err := mapper.CreateUser(ctx, &mapperv1.CreateUserRequest{User: &mapperv1.User{
-		Metadata: &commonv1.ObjectMeta{Name: taken}, Identities: []string{"ldap:" + taken},
+		Metadata:   &commonv1.ObjectMeta{Name: taken},
+		Identities: []string{"ldap:" + taken},
 	}})
 	require.NoError(t, err)
 	assert.Contains(t, refusal(taken), "belongs to another identity")
@@ -111,9 +129,10 @@ func failedMappings(t *testing.T, s *h.Server) {
 }
 
 func ocLogin(t *testing.T, s *h.Server) {
-	oc, user := h.OC(t), s.NewUser(t)
+	oc := h.OC(t)
+	user := s.NewUser(t)
 	refused := s.OCLogin(oc).With("-u", user, "-p", "wrong").Run(t)
-	assert.NotZero(t, refused.Code)
+	assert.Equal(t, 1, refused.Code)
 	assert.Contains(t, refused.Stdout+refused.Stderr, "401")
 
 	assert.Contains(t, s.OCLogin(oc).With("-u", user, "-p", h.Password(user)).Output(t), "Login successful")
@@ -123,7 +142,7 @@ func ocLogin(t *testing.T, s *h.Server) {
 	oc.With("logout").Output(t)
 	assert.False(t, s.Accepts(t, token))
 
-	assert.NotZero(t, s.OCLogin(oc).With("--token", token).Run(t).Code)
+	s.OCLogin(oc).With("--token", token).Fails(t, 1, "invalid or expired")
 	s.OCLogin(oc).With("--token", s.Token(t, user)).Output(t)
 	assert.Equal(t, user+"\n", oc.With("whoami").Output(t))
 }

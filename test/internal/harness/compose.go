@@ -28,11 +28,16 @@ func NewStack(tb testing.TB, files ...string) *Stack {
 		Compose: Command{Path: "docker-compose", Dir: Root()},
 	}
 	if exec.Command("docker", "compose", "version").Run() == nil {
-		s.Compose.Path, s.Compose.Args = "docker", []string{"compose"}
+		s.Compose.Path = "docker"
+		s.Compose.Args = []string{"compose"}
 	}
 	s.Compose.Env = []string{
-		"COMPOSE_PROJECT_NAME=" + s.Project, "COMPOSE_FILE=" + strings.Join(append([]string{"docker-compose.yml"}, files...), ":"),
-		"SEKISHO_NETWORK=" + s.Project, "SEKISHO_IMAGE=" + s.Project, "SEKISHO_DIR=" + string(s.Dir), "SEKISHO_PORT=" + port,
+		"COMPOSE_PROJECT_NAME=" + s.Project,
+		"COMPOSE_FILE=" + strings.Join(append([]string{"docker-compose.yml"}, files...), ":"),
+		"SEKISHO_NETWORK=" + s.Project,
+		"SEKISHO_IMAGE=" + s.Project,
+		"SEKISHO_DIR=" + string(s.Dir),
+		"SEKISHO_PORT=" + port,
 	}
 	tb.Cleanup(func() {
 		if tb.Failed() {
@@ -46,7 +51,7 @@ func NewStack(tb testing.TB, files ...string) *Stack {
 // Make runs a target of the Makefile for this project.
 func (s *Stack) Make(tb testing.TB, target string) string {
 	tb.Helper()
-	// It builds the same files as Build does.
+	// The Makefile builds the same files as Build does. Building them here first does so under the lock.
 	Sekisho(tb)
 	Build(tb, "etcd", "./deploy/etcd")
 	return Command{Path: "make", Args: []string{target}, Dir: Root(), Env: s.Compose.Env}.Output(tb)
@@ -58,8 +63,10 @@ func Docker(args ...string) Command { return Command{Path: "docker", Args: args}
 // Containers lists a service's containers, running or not.
 func (s *Stack) Containers(tb testing.TB, service string) []string {
 	tb.Helper()
-	return strings.Fields(Docker("ps", "--all", "--quiet",
-		"--filter", "label=com.docker.compose.project="+s.Project, "--filter", "label=com.docker.compose.service="+service).Output(tb))
+	list := Docker("ps", "--all", "--quiet",
+		"--filter", "label=com.docker.compose.project="+s.Project,
+		"--filter", "label=com.docker.compose.service="+service)
+	return strings.Fields(list.Output(tb))
 }
 
 // Published returns the loopback address of a container's port.

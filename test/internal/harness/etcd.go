@@ -3,6 +3,7 @@ package harness
 import (
 	"crypto/tls"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -21,35 +22,49 @@ type Etcd struct {
 	dir     datadir.Dir
 }
 
-// NewEtcd picks the addresses.
+// NewEtcd picks the addresses of an etcd, and does not start it.
 func NewEtcd(tb testing.TB) *Etcd {
 	tb.Helper()
 	port := Port(tb)
 	return &Etcd{URL: "https://127.0.0.1:" + strconv.Itoa(port), peerURL: "http://127.0.0.1:" + strconv.Itoa(port+1)}
 }
 
-// Start runs etcd with the certificates in a data directory, and wants one from each client.
+// Start runs etcd with the certificates in a data directory. Each client must present a certificate.
 func (e *Etcd) Start(tb testing.TB, dir datadir.Dir, args ...string) *Etcd {
 	tb.Helper()
 	keys := dir.EtcdServer()
 	e.dir = dir
-	e.Process = Command{Path: Build(tb, "etcd", "./deploy/etcd"), Args: []string{
-		"--data-dir", tb.TempDir(), "--log-level", "error", "--heartbeat-interval", "20", "--election-timeout", "200",
-		"--listen-client-urls", e.URL, "--advertise-client-urls", e.URL,
-		"--listen-peer-urls", e.peerURL, "--initial-advertise-peer-urls", e.peerURL, "--initial-cluster", "default=" + e.peerURL,
-		"--cert-file", keys.Cert(), "--key-file", keys.Key(), "--trusted-ca-file", keys.CA, "--client-cert-auth",
-	}}.With(args...).Start(tb)
-	e.AwaitPort(tb, e.URL[len("https://"):])
+	flags := []string{
+		"--data-dir", tb.TempDir(),
+		"--log-level", "error",
+		"--heartbeat-interval", "20",
+		"--election-timeout", "200",
+		"--listen-client-urls", e.URL,
+		"--advertise-client-urls", e.URL,
+		"--listen-peer-urls", e.peerURL,
+		"--initial-advertise-peer-urls", e.peerURL,
+		"--initial-cluster", "default=" + e.peerURL,
+		"--cert-file", keys.Cert(),
+		"--key-file", keys.Key(),
+		"--trusted-ca-file", keys.CA,
+		"--client-cert-auth",
+	}
+	e.Process = Command{Path: Build(tb, "etcd", "./deploy/etcd"), Args: flags}.With(args...).Start(tb)
+	e.AwaitPort(tb, strings.TrimPrefix(e.URL, "https://"))
 	return e
 }
 
-// ClientFiles are token-issuer's.
+// ClientFiles returns the certificate and key with which token-issuer connects.
 func (e *Etcd) ClientFiles() datadir.Bundle { return e.dir.EtcdClient(pki.TokenIssuer) }
 
-// Client connects with those.
+// Client connects to etcd as token-issuer does.
 func (e *Etcd) Client(tb testing.TB) *clientv3.Client {
 	tb.Helper()
-	client, err := clientv3.New(clientv3.Config{Endpoints: []string{e.URL}, TLS: TLS(tb, e.ClientFiles()), Logger: zap.NewNop()})
+	client, err := clientv3.New(clientv3.Config{
+		Endpoints: []string{e.URL},
+		TLS:       TLS(tb, e.ClientFiles()),
+		Logger:    zap.NewNop(),
+	})
 	require.NoError(tb, err)
 	tb.Cleanup(func() { _ = client.Close() })
 	return client
@@ -67,7 +82,7 @@ func (e *Etcd) Dump(tb testing.TB) map[string]string {
 	return all
 }
 
-// TLS reads a bundle.
+// TLS returns a client's TLS settings, with the certificate and the CA of a bundle.
 func TLS(tb testing.TB, bundle datadir.Bundle) *tls.Config {
 	tb.Helper()
 	pair, err := pki.LoadKeyPair(pki.Disk{}, bundle.Cert(), bundle.Key())

@@ -10,16 +10,17 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Visitor passes for a browser, for tests of what a real one would hide: headers, cookies and forged forms.
+// Visitor is an HTTP client that acts as a browser. It is for tests of what a real browser would hide: headers,
+// cookies and forged forms.
 type Visitor struct {
 	*Server
 	Client *http.Client
 }
 
-// NewVisitor has no cookies yet.
+// NewVisitor returns a Visitor with no cookies.
 func (s *Server) NewVisitor(tb testing.TB) Visitor {
 	tb.Helper()
-	return Visitor{s, s.WithCookies(tb)}
+	return Visitor{Server: s, Client: s.WithCookies(tb)}
 }
 
 // Get asks for a page.
@@ -28,7 +29,7 @@ func (v Visitor) Get(tb testing.TB, path string) Response {
 	return v.Post(tb, path, nil)
 }
 
-// Post sends a form.
+// Post sends a form. With a nil form it sends a GET.
 func (v Visitor) Post(tb testing.TB, path string, form url.Values) Response {
 	tb.Helper()
 	return v.Do(tb, Request{Path: path, Form: form, Client: v.Client, Header: map[string]string{"Accept": "text/html"}})
@@ -37,8 +38,11 @@ func (v Visitor) Post(tb testing.TB, path string, form url.Values) Response {
 // Follow follows redirects for as long as they stay on the server.
 func (v Visitor) Follow(tb testing.TB, r Response) Response {
 	tb.Helper()
-	for hops := 0; r.Status == http.StatusFound && r.Location(tb).Host == v.Address(); hops++ {
-		require.Less(tb, hops, 10, "a redirect loop")
+	const maxRedirects = 10
+	redirects := 0
+	for r.Status == http.StatusFound && r.Location(tb).Host == v.Address() {
+		require.Less(tb, redirects, maxRedirects, "a redirect loop")
+		redirects++
 		r = v.Get(tb, r.Location(tb).String())
 	}
 	return r
@@ -46,20 +50,24 @@ func (v Visitor) Follow(tb testing.TB, r Response) Response {
 
 var (
 	formAction = regexp.MustCompile(`<form[^>]* action="([^"]*)"`)
-	formField  = regexp.MustCompile(`<input type="(?:hidden|checkbox)" name="([^"]*)" value="([^"]*)"`)
+	formField  = regexp.MustCompile(`<input type="(?:hidden|checkbox)" name="(?P<name>[^"]*)" value="(?P<value>[^"]*)"`)
 )
 
-// Form returns where a page's form goes, and its hidden fields and boxes, with the pairs laid over them.
+// Form returns the URL that a page's form is sent to, and the values of its hidden fields and checkboxes. The
+// pairs replace or add values.
 func (r Response) Form(tb testing.TB, pairs ...string) (action string, form url.Values) {
 	tb.Helper()
 	match := formAction.FindStringSubmatch(r.Body)
 	require.NotNil(tb, match, "no form in the %d from %s: %s", r.Status, r.URL, r.Body)
 	target, err := r.URL.Parse(html.UnescapeString(match[1]))
 	require.NoError(tb, err)
+	given := Values(pairs...)
 	form = Values(pairs...)
 	for _, field := range formField.FindAllStringSubmatch(r.Body, -1) {
-		if !Values(pairs...).Has(field[1]) {
-			form.Add(field[1], html.UnescapeString(field[2]))
+		name := field[formField.SubexpIndex("name")]
+		value := field[formField.SubexpIndex("value")]
+		if !given.Has(name) {
+			form.Add(name, html.UnescapeString(value))
 		}
 	}
 	return target.String(), form
@@ -75,7 +83,8 @@ func (v Visitor) Submit(tb testing.TB, page Response, pairs ...string) Response 
 // LogIn goes to a URL that leads to the login form, and sends that. It does not follow the answer.
 func (v Visitor) LogIn(tb testing.TB, path, user string, pairs ...string) Response {
 	tb.Helper()
-	return v.Submit(tb, v.Follow(tb, v.Get(tb, path)), append(pairs, "username", user, "password", Password(user))...)
+	page := v.Follow(tb, v.Get(tb, path))
+	return v.Submit(tb, page, append(pairs, "username", user, "password", Password(user))...)
 }
 
 // Cookie returns the cookie that the response sets, or nil.

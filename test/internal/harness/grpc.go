@@ -16,7 +16,7 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-// Certificate returns files that name the role, which may be one that does not exist.
+// Certificate issues a client certificate that names the role. The role need not be one that exists.
 func (s *Server) Certificate(tb testing.TB, role pki.Role) datadir.Bundle {
 	tb.Helper()
 	ca, err := pki.LoadPair(s.Dir.Authority(datadir.ServicesCA))
@@ -38,7 +38,8 @@ func (s *Server) Dial(tb testing.TB, service, as pki.Role) *grpc.ClientConn {
 // DialAddress is Dial for one replica.
 func (s *Server) DialAddress(tb testing.TB, address string, as pki.Role) *grpc.ClientConn {
 	tb.Helper()
-	conn, err := grpc.NewClient(address, grpc.WithTransportCredentials(credentials.NewTLS(TLS(tb, s.Certificate(tb, as)))))
+	settings := TLS(tb, s.Certificate(tb, as))
+	conn, err := grpc.NewClient(address, grpc.WithTransportCredentials(credentials.NewTLS(settings)))
 	require.NoError(tb, err)
 	tb.Cleanup(func() { _ = conn.Close() })
 	return conn
@@ -56,7 +57,23 @@ func (s *Server) Mapper(tb testing.TB) mapperv1.IdentityMapperServiceClient {
 	return mapperv1.NewIdentityMapperServiceClient(s.Dial(tb, pki.IdentityMapper, pki.Admin))
 }
 
-// IssuerIsReady asks about a login that never was, which only identity-mapper can say, and which stores nothing.
+// CreateGroup has an administrator make a group of these users.
+func (s *Server) CreateGroup(tb testing.TB, name string, users ...string) {
+	tb.Helper()
+	group := &mapperv1.Group{Metadata: &commonv1.ObjectMeta{Name: name}, Users: users}
+	_, err := s.Mapper(tb).CreateGroup(tb.Context(), &mapperv1.CreateGroupRequest{Group: group})
+	require.NoError(tb, err)
+}
+
+// DisableUser has an administrator disable a user.
+func (s *Server) DisableUser(tb testing.TB, name string) {
+	tb.Helper()
+	_, err := s.Mapper(tb).DisableUser(tb.Context(), &mapperv1.DisableUserRequest{Name: name})
+	require.NoError(tb, err)
+}
+
+// IssuerIsReady reports whether token-issuer can reach identity-mapper. It asks for a token for a user who does
+// not exist: that refusal needs an answer from identity-mapper, and stores nothing.
 func (s *Server) IssuerIsReady(tb testing.TB) bool {
 	tb.Helper()
 	_, err := s.Issuer(tb, pki.Gateway).Authorize(tb.Context(), &issuerv1.AuthorizeRequest{

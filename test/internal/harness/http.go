@@ -18,7 +18,7 @@ import (
 	"github.com/sekisho/sekisho/internal/pki"
 )
 
-// SelfPath is where a token learns whose it is.
+// SelfPath returns the user who owns the request's token.
 const SelfPath = "/apis/user.openshift.io/v1/users/~"
 
 // HTTP returns a client that trusts the server and follows no redirect. It presents the certificate, if given one.
@@ -34,7 +34,8 @@ func (s *Server) HTTP(tb testing.TB, certificate ...datadir.Bundle) *http.Client
 	transport := &http.Transport{TLSClientConfig: settings, MaxIdleConnsPerHost: 64}
 	tb.Cleanup(transport.CloseIdleConnections)
 	return &http.Client{
-		Transport: transport, Timeout: Patience,
+		Transport:     transport,
+		Timeout:       Patience,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }
@@ -47,7 +48,7 @@ func (s *Server) WithCookies(tb testing.TB) *http.Client {
 	return client
 }
 
-// Request is an HTTP request. The zero value of each field does the plain thing.
+// Request is an HTTP request. Only Path is required.
 type Request struct {
 	// Method is GET, or POST when there is a form or a body.
 	Method string
@@ -59,7 +60,8 @@ type Request struct {
 	Header map[string]string
 	// User and Password are for Basic authentication, and Token for Bearer.
 	User, Password, Token string
-	Client                *http.Client
+	// Client sends the request. The default is a new one from Server.HTTP.
+	Client *http.Client
 }
 
 // Response is an HTTP response, read whole.
@@ -70,8 +72,23 @@ type Response struct {
 	URL    *url.URL
 }
 
-// Do sends a request.
+// Do sends a request, and reads the whole response.
 func (s *Server) Do(tb testing.TB, r Request) Response {
+	tb.Helper()
+	client := r.Client
+	if client == nil {
+		client = s.HTTP(tb)
+		defer client.CloseIdleConnections()
+	}
+	resp, err := client.Do(s.newHTTPRequest(tb, r))
+	require.NoError(tb, err)
+	defer resp.Body.Close()
+	body, err := io.ReadAll(resp.Body)
+	require.NoError(tb, err)
+	return Response{Status: resp.StatusCode, Header: resp.Header, Body: string(body), URL: resp.Request.URL}
+}
+
+func (s *Server) newHTTPRequest(tb testing.TB, r Request) *http.Request {
 	tb.Helper()
 	target := r.Path
 	if strings.HasPrefix(target, "/") {
@@ -82,7 +99,8 @@ func (s *Server) Do(tb testing.TB, r Request) Response {
 	}
 	contentType := "application/json"
 	if r.Form != nil {
-		r.Body, contentType = r.Form.Encode(), "application/x-www-form-urlencoded"
+		r.Body = r.Form.Encode()
+		contentType = "application/x-www-form-urlencoded"
 	}
 	if r.Method == "" && (r.Form != nil || r.Body != "") {
 		r.Method = http.MethodPost
@@ -100,16 +118,25 @@ func (s *Server) Do(tb testing.TB, r Request) Response {
 	for name, value := range r.Header {
 		req.Header.Set(name, value)
 	}
-	if r.Client == nil {
-		r.Client = s.HTTP(tb)
-		defer r.Client.CloseIdleConnections()
+	return req
+}
+
+// Responds reports whether a GET of the URL gets this status. A server that cannot be reached does not.
+func Responds(client *http.Client, target string, status int) bool {
+	resp, err := client.Get(target)
+	if err != nil {
+		return false
 	}
-	resp, err := r.Client.Do(req)
-	require.NoError(tb, err)
 	defer resp.Body.Close()
-	body, err := io.ReadAll(resp.Body)
-	require.NoError(tb, err)
-	return Response{resp.StatusCode, resp.Header, string(body), resp.Request.URL}
+	return resp.StatusCode == status
+}
+
+// RequestID returns the ID that the gateway gave the request. There must be one.
+func (r Response) RequestID(tb testing.TB) string {
+	tb.Helper()
+	id := r.Header.Get("X-Request-Id")
+	require.NotEmpty(tb, id, "the response has no request ID")
+	return id
 }
 
 // Location returns where a 302 leads, as a browser would resolve it.
@@ -153,11 +180,17 @@ func Values(pairs ...string) url.Values {
 	return values
 }
 
-// Challenge is a script's request for a token. The pairs replace or add parameters.
+// Challenge returns the request for a token that "oc login" sends. The pairs replace or add parameters.
 func Challenge(user, password string, pairs ...string) Request {
 	query := Values("client_id", "openshift-challenging-client", "response_type", "token")
 	maps.Copy(query, Values(pairs...))
-	return Request{Path: "/oauth/authorize", Query: query, User: user, Password: password, Header: map[string]string{"X-CSRF-Token": "1"}}
+	return Request{
+		Path:     "/oauth/authorize",
+		Query:    query,
+		User:     user,
+		Password: password,
+		Header:   map[string]string{"X-CSRF-Token": "1"},
+	}
 }
 
 // Token logs in a user that AddUser made.
@@ -188,9 +221,22 @@ func (s *Server) Self(tb testing.TB, token string) User {
 	return Decode[User](tb, s.Do(tb, Request{Path: SelfPath, Token: token}), http.StatusOK)
 }
 
-// Accepts reports whether the token is good. Any answer but yes or no fails the test.
+// AcceptsSecret reports whether a client can authenticate with this secret. Any other error fails the test.
+func (s *Server) AcceptsSecret(tb testing.TB, client, secret string) bool {
+	tb.Helper()
+	resp := s.Do(tb, Request{Path: "/oauth/introspect", Form: Values("token", "none"), User: client, Password: secret})
+	if resp.Status == http.StatusOK {
+		return true
+	}
+	require.Equal(tb, "invalid_client", resp.OAuthError(tb, http.StatusUnauthorized))
+	return false
+}
+
+// Accepts reports whether the token is valid. Any answer but "valid" or "invalid" fails the test.
 func (s *Server) Accepts(tb testing.TB, token string) bool {
 	tb.Helper()
+	// An empty token would be refused too, and so hide a test's mistake.
+	require.NotEmpty(tb, token)
 	resp := s.Do(tb, Request{Path: "/oauth/info", Token: token})
 	require.Contains(tb, []int{http.StatusOK, http.StatusBadRequest}, resp.Status, resp.Body)
 	return resp.Status == http.StatusOK

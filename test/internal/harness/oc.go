@@ -24,7 +24,7 @@ func OC(tb testing.TB) Command {
 	return Command{Path: Optional(tb, "OC"), Env: []string{"HOME=" + home, "KUBECONFIG=" + filepath.Join(home, "config")}}
 }
 
-// OCLogin is "oc login" to this server, less the credentials.
+// OCLogin returns "oc login" to this server. The caller adds the credentials.
 func (s *Server) OCLogin(oc Command) Command {
 	return oc.With("login", s.URL, "--certificate-authority", s.Dir.Serving().CA)
 }

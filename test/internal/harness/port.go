@@ -21,7 +21,8 @@ func Port(tb testing.TB) int {
 	for range 1000 {
 		port := 20000 + 2*rand.N(5000)
 		lock := flock.New(filepath.Join(dir, strconv.Itoa(port)))
-		if locked, _ := lock.TryLock(); locked && isFree(port) && isFree(port+1) {
+		locked, _ := lock.TryLock()
+		if locked && isFree(port) && isFree(port+1) {
 			tb.Cleanup(func() { _ = lock.Close() })
 			return port
 		}
@@ -39,13 +40,8 @@ func Address(tb testing.TB) string {
 
 func isFree(port int) bool {
 	listener, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port))
-	return err == nil && listener.Close() == nil
-}
-
-func lockFile(path string) (unlock func(), err error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return nil, err
+	if err != nil {
+		return false
 	}
-	lock := flock.New(path)
-	return func() { _ = lock.Close() }, lock.Lock()
+	return listener.Close() == nil
 }

@@ -1,4 +1,3 @@
-// Package harness runs the real sekisho binary for tests, and talks to it as its users do.
 package harness
 
 import (
@@ -9,58 +8,20 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-// Patience bounds every wait. It is long because it says nothing about speed, only that something is stuck.
+// Patience is the timeout of every wait. It is long, because its job is to find what is stuck, not what is slow.
 const Patience = 60 * time.Second
 
-// Root is the repository.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", "..")
-}
-
-var built sync.Map
-
-// Build returns bin/<name>, built from a package of this repository.
-func Build(tb testing.TB, name, pkg string) string {
-	tb.Helper()
-	path := filepath.Join(Root(), "bin", name)
-	once, _ := built.LoadOrStore(name, sync.OnceValue(func() error {
-		// A lock, since each package's tests run in a process of their own.
-		unlock, err := lockFile(filepath.Join(Root(), "bin", "build.lock"))
-		if err != nil {
-			return err
-		}
-		defer unlock()
-		cmd := exec.Command("go", "build", "-o", path, pkg)
-		cmd.Dir, cmd.Env = Root(), append(os.Environ(), "CGO_ENABLED=0")
-		if out, err := cmd.CombinedOutput(); err != nil {
-			return errors.Join(err, errors.New(string(out)))
-		}
-		return nil
-	}))
-	build, _ := once.(func() error)
-	require.NoError(tb, build())
-	return path
-}
-
-// Sekisho returns the binary under test.
-func Sekisho(tb testing.TB) string {
-	tb.Helper()
-	return Build(tb, "sekisho", "./cmd/sekisho")
-}
-
-// Result is what a command did.
+// Result is the output and exit code of a command.
 type Result struct {
 	Stdout, Stderr string
 	Code           int
@@ -82,12 +43,25 @@ func (c Command) Run(tb testing.TB) Result {
 	defer cancel()
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, c.Path, c.Args...)
-	cmd.Env, cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = append(os.Environ(), c.Env...), c.Dir, strings.NewReader(c.Stdin), &stdout, &stderr
+	cmd.Env = append(os.Environ(), c.Env...)
+	cmd.Dir = c.Dir
+	cmd.Stdin = strings.NewReader(c.Stdin)
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); err != nil {
 		_, exited := errors.AsType[*exec.ExitError](err)
 		require.True(tb, exited, "running %s: %v", c.Path, err)
 	}
-	return Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
+	return Result{Stdout: stdout.String(), Stderr: stderr.String(), Code: cmd.ProcessState.ExitCode()}
+}
+
+// Fails runs the command, which must exit with this code and print the cause on its standard error.
+func (c Command) Fails(tb testing.TB, code int, cause string) Result {
+	tb.Helper()
+	result := c.Run(tb)
+	assert.Equal(tb, code, result.Code, "%q: %s", c.Args, result.Stderr)
+	assert.Contains(tb, result.Stderr, cause, "%q", c.Args)
+	return result
 }
 
 // Output runs the command, which must succeed.
@@ -104,14 +78,21 @@ func (c Command) With(args ...string) Command {
 	return c
 }
 
-// CLI is the sekisho command.
+// WithStdin returns the command with this text as its standard input.
+func (c Command) WithStdin(text string) Command {
+	c.Stdin = text
+	return c
+}
+
+// CLI returns the sekisho command with these arguments.
 func CLI(tb testing.TB, args ...string) Command {
 	tb.Helper()
 	return Command{Path: Sekisho(tb), Args: args}
 }
 
-// farewell ends a process that a test has finished with. Sekisho need not drain; others have children to stop.
-func (c Command) farewell() os.Signal {
+// cleanupSignal is the signal that ends a process after its test. Sekisho is killed, since it need not drain.
+// Other programs are asked to stop, since they have children of their own to stop.
+func (c Command) cleanupSignal() os.Signal {
 	if filepath.Base(c.Path) == "sekisho" {
 		return syscall.SIGKILL
 	}
@@ -132,10 +113,11 @@ func (c Command) Start(tb testing.TB) *Process {
 	p := &Process{command: c, logFile: filepath.Join(tb.TempDir(), "log")}
 	p.Start(tb)
 	tb.Cleanup(func() {
-		p.Signal(p.command.farewell())
+		p.Signal(p.command.cleanupSignal())
 		p.Signal(syscall.SIGCONT)
 		p.Wait()
-		if log := p.Log(); tb.Failed() {
+		if tb.Failed() {
+			log := p.Log()
 			tb.Logf("output of %s %q:\n%s", filepath.Base(c.Path), c.Args, log[max(len(log)-6000, 0):])
 		}
 	})
@@ -148,15 +130,20 @@ func (p *Process) Start(tb testing.TB) {
 	log, err := os.OpenFile(p.logFile, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
 	require.NoError(tb, err)
 	defer log.Close()
-	cmd, exited := exec.Command(p.command.Path, p.command.Args...), make(chan struct{})
-	cmd.Env, cmd.Dir, cmd.Stdout, cmd.Stderr = append(os.Environ(), p.command.Env...), p.command.Dir, log, log
-	// Its own group, since Apache signals its whole group when it stops.
+	cmd := exec.Command(p.command.Path, p.command.Args...)
+	exited := make(chan struct{})
+	cmd.Env = append(os.Environ(), p.command.Env...)
+	cmd.Dir = p.command.Dir
+	cmd.Stdout = log
+	cmd.Stderr = log
+	// The process gets a group of its own, since Apache signals its whole group when it stops.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	require.NoError(tb, cmd.Start())
-	p.cmd, p.exited = cmd, exited
+	p.cmd = cmd
+	p.exited = exited
 	go func() {
 		defer close(exited)
-		_ = cmd.Wait() // Stop reads the outcome.
+		_ = cmd.Wait() // Process.Wait reads the exit code.
 	}()
 }
 
@@ -183,7 +170,7 @@ func (p *Process) Wait() int {
 	return p.cmd.ProcessState.ExitCode()
 }
 
-// Kill is kill -9.
+// Kill sends SIGKILL, and waits for the process to end.
 func (p *Process) Kill() {
 	p.Signal(syscall.SIGKILL)
 	<-p.exited
@@ -220,14 +207,19 @@ func (p *Process) AwaitPort(tb testing.TB, address string) {
 	tb.Helper()
 	p.Await(tb, address, func() bool {
 		conn, err := net.DialTimeout("tcp", address, time.Second)
-		return err == nil && conn.Close() == nil
+		if err != nil {
+			return false
+		}
+		return conn.Close() == nil
 	})
 }
 
 // Await polls until a condition is met.
 func Await(tb testing.TB, what string, met func() bool) {
 	tb.Helper()
-	for deadline := time.Now().Add(Patience); !met(); time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(Patience)
+	for !met() {
 		require.True(tb, time.Now().Before(deadline), "gave up waiting for %s", what)
+		time.Sleep(20 * time.Millisecond)
 	}
 }

@@ -52,7 +52,7 @@ type Server struct {
 	Etcd *Etcd
 }
 
-// Setup is what a test wants beyond the base config.
+// Setup says how a test's server differs from the base config.
 type Setup struct {
 	// Config is YAML. Mappings are merged into the base, and lists replace its lists.
 	Config string
@@ -60,9 +60,11 @@ type Setup struct {
 	Files map[string]string
 	// Address is where the gateway listens, for a test that must know before it starts.
 	Address string
-	Args    []string
-	Env     []string
-	// Etcd, for parts that run apart, is one that is running already. Overlays must then say how to reach it.
+	// Args are more flags for the process that runs the gateway.
+	Args []string
+	// Env is more environment for every process.
+	Env []string
+	// Etcd makes StartApart use an etcd that is running already. Overlays must then say how to reach it.
 	Etcd *Etcd
 	// Overlays are more YAML, merged before Config.
 	Overlays []string
@@ -75,8 +77,10 @@ func Prepare(tb testing.TB, setup Setup, overlays ...string) *Server {
 		setup.Address = Address(tb)
 	}
 	s := &Server{
-		URL: "https://" + setup.Address, Dir: datadir.Dir(tb.TempDir()),
-		GRPC: map[pki.Role]string{}, Processes: map[pki.Role]*Process{},
+		URL:       "https://" + setup.Address,
+		Dir:       datadir.Dir(tb.TempDir()),
+		GRPC:      map[pki.Role]string{},
+		Processes: map[pki.Role]*Process{},
 	}
 	CLI(tb, "init", string(s.Dir), "--config", s.ConfigFile(), "--url", s.URL).Output(tb)
 	for name, content := range setup.Files {
@@ -104,32 +108,49 @@ func Start(tb testing.TB, setup Setup) *Server {
 	serve.Env = setup.Env
 	process := serve.Start(tb)
 	for _, part := range pki.Parts() {
-		s.Processes[part], s.GRPC[part] = process, grpcAddress
+		s.Processes[part] = process
+		s.GRPC[part] = grpcAddress
 	}
 	s.AwaitReady(tb)
 	return s
 }
 
+// apartConfig tells each part where etcd and the four services are.
+const apartConfig = `
+sekisho:
+  etcd: {endpoints: [%q]}
+  services: {authenticator: %q, identityMapper: %q, tokenIssuer: %q, userAgentPolicy: %q}
+`
+
 // StartApart runs etcd and each part in a process of its own.
 func StartApart(tb testing.TB, setup Setup) *Server {
 	tb.Helper()
 	addresses := map[pki.Role]string{}
-	for _, part := range pki.Parts()[1:] {
-		addresses[part] = Address(tb)
+	for _, part := range pki.Parts() {
+		if part != pki.Gateway {
+			addresses[part] = Address(tb)
+		}
 	}
 	etcd := cmp.Or(setup.Etcd, NewEtcd(tb))
-	s := Prepare(tb, setup, fmt.Sprintf(
-		"sekisho: {etcd: {endpoints: [%q]}, services: {authenticator: %q, identityMapper: %q, tokenIssuer: %q, userAgentPolicy: %q}}",
-		etcd.URL, addresses[pki.Authenticator], addresses[pki.IdentityMapper], addresses[pki.TokenIssuer], addresses[pki.UserAgentPolicy]))
-	if s.Etcd, s.GRPC, s.Metrics = etcd, addresses, map[pki.Role]string{}; setup.Etcd == nil {
+	s := Prepare(tb, setup, fmt.Sprintf(apartConfig, etcd.URL,
+		addresses[pki.Authenticator], addresses[pki.IdentityMapper],
+		addresses[pki.TokenIssuer], addresses[pki.UserAgentPolicy]))
+	s.Etcd = etcd
+	s.GRPC = addresses
+	s.Metrics = map[pki.Role]string{}
+	if setup.Etcd == nil {
 		etcd.Start(tb, s.Dir)
 	}
+
 	for _, part := range pki.Parts() {
-		serve := s.Serve(tb, "--only", string(part), "--grpc-listen", addresses[part])
+		s.Metrics[part] = Address(tb)
+		serve := s.Serve(tb, "--only", string(part))
 		if part == pki.Gateway {
-			serve = s.Serve(tb, "--only", string(part), "--listen", s.Address()).With(setup.Args...)
+			serve = serve.With("--listen", s.Address()).With(setup.Args...)
+		} else {
+			serve = serve.With("--grpc-listen", addresses[part])
 		}
-		serve.Env, s.Metrics[part] = setup.Env, Address(tb)
+		serve.Env = setup.Env
 		s.Processes[part] = serve.With("--metrics-listen", s.Metrics[part]).Start(tb)
 	}
 	s.AwaitReady(tb)
@@ -138,12 +159,16 @@ func StartApart(tb testing.TB, setup Setup) *Server {
 	return s
 }
 
+// StartFunc is the type of Start and StartApart, for a test that runs both ways.
+type StartFunc func(testing.TB, Setup) *Server
+
 // AnotherGateway starts one more gateway for a Server whose parts run apart.
 func (s *Server) AnotherGateway(tb testing.TB) *Server {
 	tb.Helper()
 	other := *s
 	other.URL = "https://" + Address(tb)
-	other.Processes = map[pki.Role]*Process{pki.Gateway: s.Serve(tb, "--only", "gateway", "--listen", other.Address()).Start(tb)}
+	gateway := s.Serve(tb, "--only", "gateway", "--listen", other.Address()).Start(tb)
+	other.Processes = map[pki.Role]*Process{pki.Gateway: gateway}
 	other.AwaitReady(tb)
 	return &other
 }
@@ -154,8 +179,11 @@ func (s *Server) Serve(tb testing.TB, args ...string) Command {
 	return CLI(tb, "serve", "--config", s.ConfigFile()).With(args...)
 }
 
-// Address is the gateway's HOST:PORT.
-func (s *Server) Address() string { return s.URL[strings.Index(s.URL, "//")+2:] }
+// Address returns the gateway's HOST:PORT.
+func (s *Server) Address() string {
+	_, address, _ := strings.Cut(s.URL, "//")
+	return address
+}
 
 // Gateway is the gateway's process.
 func (s *Server) Gateway() *Process { return s.Processes[pki.Gateway] }
@@ -164,10 +192,8 @@ func (s *Server) Gateway() *Process { return s.Processes[pki.Gateway] }
 func (s *Server) AwaitReady(tb testing.TB) {
 	tb.Helper()
 	client := s.HTTP(tb)
-	ready := func() bool {
-		resp, err := client.Get(s.URL + "/readyz")
-		return err == nil && resp.Body.Close() == nil && resp.StatusCode == http.StatusOK
-	}
+	ready := func() bool { return Responds(client, s.URL+"/readyz", http.StatusOK) }
+	// On Compose, the gateway is not a process of the test's.
 	if s.Gateway() == nil {
 		Await(tb, "/readyz", ready)
 	} else {
@@ -190,15 +216,15 @@ func (s *Server) WriteFile(tb testing.TB, name, content string) {
 // Reconfigure merges YAML into the config, and waits until every process has reloaded it.
 func (s *Server) Reconfigure(tb testing.TB, overlay string) {
 	tb.Helper()
-	current, err := os.ReadFile(s.ConfigFile())
-	require.NoError(tb, err)
-	s.AwaitReload(tb, func() { s.WriteFile(tb, "config.yaml", merge(tb, string(current), overlay)) })
+	merged := merge(tb, ReadFile(tb, s.ConfigFile()), overlay)
+	s.AwaitReload(tb, func() { s.WriteFile(tb, "config.yaml", merged) })
 }
 
 // AwaitReload makes a change that every process must reload for, and waits until they have.
 func (s *Server) AwaitReload(tb testing.TB, change func()) {
 	tb.Helper()
 	reloads := func(p *Process) int { return strings.Count(p.Log(), "reloaded the config") }
+	require.NotEmpty(tb, s.Processes, "there is no process to wait for")
 	before := map[*Process]int{}
 	for _, process := range s.Processes {
 		before[process] = reloads(process)
@@ -233,6 +259,7 @@ func (s *Server) NewUser(tb testing.TB) string {
 // Unique makes a name that no other test uses.
 func Unique(prefix string) string { return prefix + "-" + strings.ToLower(rand.Text()[:8]) }
 
+// merge lays each YAML document over the ones before it. Mappings are merged, and all else is replaced.
 func merge(tb testing.TB, documents ...string) string {
 	tb.Helper()
 	merged := map[string]any{}
@@ -249,7 +276,8 @@ func merge(tb testing.TB, documents ...string) string {
 func mergeInto(base, overlay map[string]any) {
 	for key, value := range overlay {
 		inner, isMap := value.(map[string]any)
-		if existing, wasMap := base[key].(map[string]any); isMap && wasMap {
+		existing, wasMap := base[key].(map[string]any)
+		if isMap && wasMap {
 			mergeInto(existing, inner)
 		} else {
 			base[key] = value

@@ -1,6 +1,8 @@
-// Package history puts a server under load, records what each client was told, and checks that record against
-// the guarantees: no token that was given is lost, no revoked one is accepted, no code works twice, and no user
-// is half made.
+// Package history puts a server under load, records every operation and its outcome, and checks that this history
+// is linearizable: no token that was issued is lost, no revoked token is accepted, and no code works twice. It
+// also checks that no user is half made.
+//
+// load.go is the clients, and this file is the model that porcupine checks their history against.
 package history
 
 import (
@@ -9,160 +11,213 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/anishathalye/porcupine"
 )
 
-type verb int
+// kind is what an operation does.
+type kind string
 
 const (
-	issue verb = iota
-	review
-	revoke
-	redeem
-	identify
+	issue  kind = "issue"
+	review kind = "review"
+	revoke kind = "revoke"
+	redeem kind = "redeem"
+	// identify is a review that told the client a user's UID.
+	identify kind = "identify"
 )
 
-// step is one operation on one token, code or user.
-type step struct {
-	verb    verb
+// input is what a client asked for.
+type input struct {
+	kind kind
+	// subject is the token, the code or the user's name.
 	subject string
 }
 
-// answer is what the client heard. A 503 or a broken connection is unknown: it may or may not have happened.
-type answer struct {
-	unknown, yes bool
-	uid          string
+// output is what the client was told.
+type output struct {
+	// unknown is for a 503 or a broken connection: the operation may or may not have taken effect.
+	unknown bool
+	// accepted says that the token or the code was good.
+	accepted bool
+	uid      string
 }
 
-// state is a token's or a code's. A user's is its UID.
+// state is what the model knows of one subject.
 type state struct {
-	live, spent bool
-	uid         string
+	tokenValid bool
+	codeSpent  bool
+	userUID    string
 }
 
+// never is the return time of an operation whose outcome is unknown. It may then take effect at any later time, or
+// after everything else, which is the same as not at all.
+const never = math.MaxInt64
+
+// operation is one request, with its times counted from the start of the history.
+type operation struct {
+	input    input
+	output   output
+	called   time.Duration
+	returned time.Duration
+}
+
+// model describes one subject. Subjects are independent, so each one's operations are checked alone.
 var model = porcupine.Model{
-	Partition: func(all []porcupine.Operation) (parts [][]porcupine.Operation) {
-		places := map[string]int{}
-		for _, op := range all {
-			in, _ := op.Input.(step)
-			if _, known := places[in.subject]; !known {
-				places[in.subject], parts = len(parts), append(parts, nil)
-			}
-			parts[places[in.subject]] = append(parts[places[in.subject]], op)
-		}
-		return parts
-	},
 	Init: func() any { return state{} },
-	Step: func(before, input, output any) (bool, any) {
-		now, _ := before.(state)
-		in, _ := input.(step)
-		out, _ := output.(answer)
-		switch in.verb {
-		case issue:
-			return true, state{live: true}
-		case review:
-			return out.yes == now.live, now
-		case revoke:
-			return true, state{}
-		case redeem:
-			// A refusal is right only for a code that something has spent.
-			return out.unknown || out.yes != now.spent, state{spent: true}
-		default:
-			return now.uid == "" || now.uid == out.uid, state{uid: out.uid}
-		}
+	Step: func(before, rawInput, rawOutput any) (bool, any) {
+		current, _ := before.(state)
+		in, _ := rawInput.(input)
+		out, _ := rawOutput.(output)
+		return step(current, in, out)
 	},
 }
 
-// History is what happened.
+// step reports whether an operation could have had this output in this state, and returns the state after it.
+func step(current state, in input, out output) (possible bool, next state) {
+	switch in.kind {
+	case issue:
+		return true, state{tokenValid: true}
+	case review:
+		return out.accepted == current.tokenValid, current
+	case revoke:
+		return true, state{}
+	case redeem:
+		// A code must be accepted if it is not yet spent, and refused if it is.
+		return out.unknown || out.accepted != current.codeSpent, state{codeSpent: true}
+	default: // identify
+		return current.userUID == "" || current.userUID == out.uid, state{userUID: out.uid}
+	}
+}
+
+// History is the record of a load's operations.
 type History struct {
+	started time.Time
+
 	mu         sync.Mutex
-	started    time.Time
-	operations []porcupine.Operation
-	// failures are requests that got no yes or no, and wrong are answers that no fault excuses.
-	failures, wrong []error
+	operations []operation
+	// failures are the requests whose outcome is unknown. A fault excuses them.
+	failures []error
+	// wrongAnswers are the responses that no fault excuses.
+	wrongAnswers []error
 }
 
-func (h *History) record(in step, called time.Time, out answer) {
-	op := porcupine.Operation{Input: in, Output: out, Call: int64(called.Sub(h.started)), Return: int64(time.Since(h.started))}
+// record adds an operation that has just returned.
+func (h *History) record(in input, called time.Time, out output) {
+	op := operation{input: in, output: out, called: called.Sub(h.started), returned: time.Since(h.started)}
 	if out.unknown {
-		// It may take effect at any later time, or after all else, which is the same as never.
-		op.Return = math.MaxInt64
+		// Only a revocation or a redemption could have changed what a later operation sees.
+		if in.kind != revoke && in.kind != redeem {
+			return
+		}
+		op.returned = never
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !out.unknown || in.verb == revoke || in.verb == redeem {
-		h.operations = append(h.operations, op)
-	}
+	h.operations = append(h.operations, op)
 }
 
-func (h *History) note(list *[]error, err error) {
+func (h *History) recordFailure(err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	*list = append(*list, err)
+	h.failures = append(h.failures, err)
 }
 
-// Len is the number of operations so far.
+func (h *History) recordWrongAnswer(err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.wrongAnswers = append(h.wrongAnswers, err)
+}
+
+// Len returns the number of operations so far.
 func (h *History) Len() int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return len(h.operations)
 }
 
-// Failures returns the requests so far that got neither a yes nor a no.
+// Failures returns the requests so far whose outcome is unknown.
 func (h *History) Failures() []error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return slices.Clone(h.failures)
 }
 
-// check returns nil if there is an order of the operations in which every answer is right.
+// check returns nil if there is an order of the operations in which every output is right. Otherwise it returns the
+// first few problems.
 func (h *History) check() error {
-	problems := slices.Clone(h.wrong)
-	for _, part := range model.Partition(h.operations) {
-		if porcupine.CheckOperationsTimeout(model, withoutRepeats(part), time.Minute) != porcupine.Ok {
-			problems = append(problems, fmt.Errorf("%s: %s", broken(part), describe(part)))
+	const maxProblems = 5
+	var subjects []string
+	bySubject := map[string][]operation{}
+	for _, op := range h.operations {
+		subject := op.input.subject
+		if bySubject[subject] == nil {
+			subjects = append(subjects, subject)
+		}
+		bySubject[subject] = append(bySubject[subject], op)
+	}
+
+	problems := slices.Clone(h.wrongAnswers)
+	for _, subject := range subjects {
+		operations := bySubject[subject]
+		if !isLinearizable(operations) {
+			problems = append(problems, fmt.Errorf("%s: %s", brokenGuarantee(operations), describe(operations)))
 		}
 	}
-	return errors.Join(problems[:min(len(problems), 5)]...)
+	return errors.Join(problems[:min(len(problems), maxProblems)]...)
 }
 
-// withoutRepeats keeps the first of a token's revocations whose fate is unknown. It can stand in for any later
-// one, and each would double the orders to try.
-func withoutRepeats(part []porcupine.Operation) []porcupine.Operation {
-	byCall := slices.SortedFunc(slices.Values(part), func(a, b porcupine.Operation) int { return cmp.Compare(a.Call, b.Call) })
-	pending := 0
-	return slices.DeleteFunc(byCall, func(op porcupine.Operation) bool {
-		if in, _ := op.Input.(step); in.verb != revoke || op.Return != math.MaxInt64 {
-			return false
+// isLinearizable checks one subject's operations. Of the revocations whose outcome is unknown it keeps only the
+// first, which can stand in for any later one. Each of the others would double the orders to try.
+func isLinearizable(operations []operation) bool {
+	byCallTime := slices.Clone(operations)
+	slices.SortFunc(byCallTime, func(a, b operation) int { return cmp.Compare(a.called, b.called) })
+
+	var kept []porcupine.Operation
+	keptUnknownRevocation := false
+	for _, op := range byCallTime {
+		if op.input.kind == revoke && op.output.unknown {
+			if keptUnknownRevocation {
+				continue
+			}
+			keptUnknownRevocation = true
 		}
-		pending++
-		return pending > 1
-	})
+		kept = append(kept, porcupine.Operation{
+			Input:  op.input,
+			Output: op.output,
+			Call:   int64(op.called),
+			Return: int64(op.returned),
+		})
+	}
+	return porcupine.CheckOperationsTimeout(model, kept, time.Minute) == porcupine.Ok
 }
 
-// broken names the guarantee that a history which cannot be ordered has broken.
-func broken(part []porcupine.Operation) string {
-	first, _ := part[0].Input.(step)
-	last, _ := part[len(part)-1].Output.(answer)
+// brokenGuarantee names the guarantee that one subject's operations have broken, given that they are not
+// linearizable.
+func brokenGuarantee(operations []operation) string {
+	first := operations[0]
+	last := operations[len(operations)-1]
 	switch {
-	case first.verb == redeem:
+	case first.input.kind == redeem:
 		return "a code did not work exactly once"
-	case first.verb == identify:
+	case first.input.kind == identify:
 		return "a user changed"
-	case last.yes:
+	case last.output.accepted:
 		return "a revoked token was accepted"
+	default:
+		return "a token was lost"
 	}
-	return "a token was lost"
 }
 
-func describe(part []porcupine.Operation) (text string) {
-	for _, op := range part[max(len(part)-12, 0):] {
-		in, _ := op.Input.(step)
-		text += fmt.Sprintf("\n  %s %+v from %s to %s",
-			[]string{"issue", "review", "revoke", "redeem", "identify"}[in.verb], op.Output, time.Duration(op.Call), time.Duration(op.Return))
+// describe lists the last few operations.
+func describe(operations []operation) string {
+	const maxShown = 12
+	var text strings.Builder
+	for _, op := range operations[max(len(operations)-maxShown, 0):] {
+		fmt.Fprintf(&text, "\n  %s %+v from %s to %s", op.input.kind, op.output, op.called, op.returned)
 	}
-	return text
+	return text.String()
 }

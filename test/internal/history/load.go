@@ -17,11 +17,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sekisho/sekisho/internal/paging"
 	"github.com/sekisho/sekisho/internal/pki"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// Config lets the load make up its users.
+// Config accepts any password, so that the load can make up its users.
 const Config = `
 oauthConfig: {identityProviders: [{name: anyone, challenge: true, provider: {kind: AllowAllPasswordIdentityProvider}}]}
 sekisho: {logLevel: info}`
@@ -29,8 +30,8 @@ sekisho: {logLevel: info}`
 const (
 	workers = 8
 	// The load stops by itself after this long, at about 300 requests a second.
-	longest = 20 * time.Minute
-	pause   = 25 * time.Millisecond
+	maxDuration = 20 * time.Minute
+	pause       = 25 * time.Millisecond
 
 	redirectURI = "https://app.example/callback"
 )
@@ -48,12 +49,12 @@ type Load struct {
 
 	tokensMu sync.Mutex
 	tokens   []string
-	// endings has the ending of each token that is the only one of its user or client.
-	endings sync.Map
+	// revocations says how to revoke each token that is the only one of its user or client.
+	revocations map[string]*revocation
 }
 
-// ending is an administrator's request that revokes a token without touching its record.
-type ending struct {
+// revocation is an administrator's request that revokes a token without touching its record.
+type revocation struct {
 	method, path string
 }
 
@@ -63,21 +64,31 @@ func New(t *testing.T, s *h.Server, gateways ...string) *Load {
 	if len(gateways) == 0 {
 		gateways = []string{s.URL}
 	}
-	l := &Load{History: History{started: time.Now()}, server: s, client: s.HTTP(t), gateways: gateways, ready: make([]atomic.Bool, len(gateways)), stop: func() {}}
-	l.admin = s.HTTP(t, s.Certificate(t, pki.Admin))
-	l.client.Timeout, l.admin.Timeout = 15*time.Second, 15*time.Second
+	l := &Load{
+		History:     History{started: time.Now()},
+		server:      s,
+		client:      s.HTTP(t),
+		admin:       s.HTTP(t, s.Certificate(t, pki.Admin)),
+		gateways:    gateways,
+		ready:       make([]atomic.Bool, len(gateways)),
+		stop:        func() {},
+		revocations: map[string]*revocation{},
+	}
+	l.client.Timeout = 15 * time.Second
+	l.admin.Timeout = 15 * time.Second
 	t.Cleanup(func() { l.stop() })
 	return l
 }
 
 // Start runs the load until Check.
 func (l *Load) Start() {
-	ctx, cancel := context.WithTimeout(context.Background(), longest)
+	ctx, cancel := context.WithTimeout(context.Background(), maxDuration)
 	var running sync.WaitGroup
 	repeat := func(every time.Duration, work func()) {
 		running.Go(func() {
-			for ; ctx.Err() == nil; time.Sleep(every) {
+			for ctx.Err() == nil {
 				work()
+				time.Sleep(every)
 			}
 		})
 	}
@@ -86,111 +97,132 @@ func (l *Load) Start() {
 	}
 	for seed := range uint64(workers) {
 		dice := rand.New(rand.NewPCG(seed, seed))
-		repeat(pause, func() { l.step(dice) })
+		repeat(pause, func() { l.randomOperation(dice) })
 	}
-	l.stop = func() { cancel(); running.Wait() }
+	l.stop = func() {
+		cancel()
+		running.Wait()
+	}
 }
 
 func (l *Load) probe(gateway string) bool {
 	prober := *l.client
 	prober.Timeout = time.Second
-	resp, err := prober.Get(gateway + "/readyz")
-	return err == nil && resp.Body.Close() == nil && resp.StatusCode == http.StatusOK
+	return h.Responds(&prober, gateway+"/readyz", http.StatusOK)
 }
 
-func (l *Load) step(dice *rand.Rand) {
-	l.tokensMu.Lock()
-	// Recent tokens, so that operations on one token meet.
-	recent := l.tokens[max(len(l.tokens)-20, 0):]
-	l.tokensMu.Unlock()
-	// A new user makes every replica forget what it remembers, so each other second has none.
-	calm := time.Since(l.started)/time.Second%2 == 1
-	switch roll := dice.IntN(10); {
+func (l *Load) randomOperation(dice *rand.Rand) {
+	recent := l.recentTokens()
+	// A new user empties every replica's cache. So that the caches are tested too, every other second has no logins.
+	noLogins := time.Since(l.started)/time.Second%2 == 1
+	roll := dice.IntN(10)
+	switch {
 	case len(recent) == 0:
 		l.LogIn()
-	case roll < 3 && calm:
+	case roll < 3 && noLogins:
 		l.Review(recent[dice.IntN(len(recent))])
-	case roll < 1:
+	case roll == 0:
 		l.LogIn()
-	case roll < 2:
+	case roll == 1:
 		l.logInOnce(dice)
-	case roll < 3:
-		if code := l.Code(); code != "" {
-			var both sync.WaitGroup
-			both.Go(func() { l.Redeem(code) })
-			both.Go(func() { l.Redeem(code) })
-			both.Wait()
-		}
-	case roll < 4:
+	case roll == 2:
+		l.raceRedemptions()
+	case roll == 3:
 		l.Revoke(recent[dice.IntN(len(recent))])
 	default:
 		l.Review(recent[dice.IntN(len(recent))])
 	}
 }
 
-type reply struct {
+// recentTokens returns the last few tokens. Workers choose among so few that their operations on one overlap.
+func (l *Load) recentTokens() []string {
+	l.tokensMu.Lock()
+	defer l.tokensMu.Unlock()
+	return l.tokens[max(len(l.tokens)-20, 0):]
+}
+
+// raceRedemptions presents a new code twice at once.
+func (l *Load) raceRedemptions() {
+	code := l.Code()
+	if code == "" {
+		return
+	}
+	var both sync.WaitGroup
+	both.Go(func() { l.Redeem(code) })
+	both.Go(func() { l.Redeem(code) })
+	both.Wait()
+}
+
+type response struct {
 	status   int
 	location *url.URL
-	body     struct {
-		Active               bool
-		Username, Sub, Error string
+	// body has the fields of an introspection response.
+	body struct {
+		Active   bool
+		Username string
+		Sub      string
 	}
 }
 
-// gateway picks a ready one, if there is any.
+// gateway picks a gateway at random. It picks a ready one if there is any.
 func (l *Load) gateway() string {
 	first := rand.N(len(l.gateways))
 	for i := range l.gateways {
-		if next := (first + i) % len(l.gateways); l.ready[next].Load() {
+		next := (first + i) % len(l.gateways)
+		if l.ready[next].Load() {
 			return l.gateways[next]
 		}
 	}
 	return l.gateways[first]
 }
 
-func (l *Load) call(path, user, password string, form url.Values, expected ...int) *reply {
+func (l *Load) call(path, user, password string, form url.Values, expected ...int) *response {
 	req, _ := http.NewRequest(http.MethodPost, l.gateway()+path, strings.NewReader(form.Encode()))
 	req.SetBasicAuth(user, url.QueryEscape(password))
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	return l.send(l.client, req, expected...)
 }
 
-// send returns nil unless the status is one of those expected.
-func (l *Load) send(client *http.Client, req *http.Request, expected ...int) *reply {
-	path := req.URL.Path
+// send returns the response if its status is one of those expected. Otherwise it records why not, and returns nil.
+func (l *Load) send(client *http.Client, req *http.Request, expected ...int) *response {
 	resp, err := client.Do(req)
-	var body []byte
-	if err == nil {
-		defer resp.Body.Close()
-		body, err = io.ReadAll(resp.Body)
+	if err != nil {
+		l.recordFailure(err)
+		return nil
 	}
-	switch {
-	case err != nil:
-		l.note(&l.failures, err)
-	case resp.StatusCode == http.StatusServiceUnavailable || resp.StatusCode == http.StatusTooManyRequests:
-		l.note(&l.failures, fmt.Errorf("%s answered %d: %s", path, resp.StatusCode, body))
-	case !slices.Contains(expected, resp.StatusCode):
-		l.note(&l.wrong, fmt.Errorf("%s answered %d: %s", path, resp.StatusCode, body))
-	default:
-		r := &reply{status: resp.StatusCode}
-		r.location, _ = resp.Location()
-		_ = json.Unmarshal(body, &r.body) // Some answers have no body.
-		return r
+	defer resp.Body.Close()
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
+		l.recordFailure(err)
+		return nil
 	}
-	return nil
+	if resp.StatusCode == http.StatusServiceUnavailable || resp.StatusCode == http.StatusTooManyRequests {
+		l.recordFailure(fmt.Errorf("%s answered %d: %s", req.URL.Path, resp.StatusCode, body))
+		return nil
+	}
+	if !slices.Contains(expected, resp.StatusCode) {
+		l.recordWrongAnswer(fmt.Errorf("%s answered %d: %s", req.URL.Path, resp.StatusCode, body))
+		return nil
+	}
+	r := &response{status: resp.StatusCode}
+	r.location, _ = resp.Location()
+	_ = json.Unmarshal(body, &r.body) // Some responses have no body.
+	return r
 }
 
 // nextUser gives each name to three logins in a row, so that first logins race.
 func (l *Load) nextUser() string { return "user" + strconv.FormatInt(l.logins.Add(1)/3, 10) }
 
+// authorize logs in, and returns the wanted parameter of the redirect, or "".
 func (l *Load) authorize(client, user, responseType, wanted string) string {
-	r := l.call("/oauth/authorize", user, "any", h.Values("client_id", client, "response_type", responseType, "redirect_uri", redirectURI), http.StatusFound)
+	form := h.Values("client_id", client, "response_type", responseType, "redirect_uri", redirectURI)
+	r := l.call("/oauth/authorize", user, "any", form, http.StatusFound)
 	if r == nil {
 		return ""
 	}
 	params, _ := url.ParseQuery(r.location.RawQuery + r.location.Fragment)
 	if params.Get(wanted) == "" {
-		l.note(&l.wrong, fmt.Errorf("a login ended at %s", r.location))
+		l.recordWrongAnswer(fmt.Errorf("a login ended at %s", r.location))
 	}
 	return params.Get(wanted)
 }
@@ -200,44 +232,46 @@ func (l *Load) LogIn() string { return l.logIn("app", l.nextUser(), nil) }
 
 // LogInToDisable returns a token that Revoke will end by disabling its user.
 func (l *Load) LogInToDisable(user string) string {
-	return l.logIn("app", user, &ending{http.MethodPost, "/v1/users/" + user + ":disable"})
+	return l.logIn("app", user, &revocation{method: http.MethodPost, path: "/v1/users/" + user + ":disable"})
 }
 
-// logInOnce makes a user, or a client, with one token, which Revoke will end through them.
+// logInOnce makes a user or a client with one token. Revoke will end that token by changing the user or the client.
 func (l *Load) logInOnce(dice *rand.Rand) {
-	switch name := h.Unique("once"); dice.IntN(4) {
+	name := h.Unique("once")
+	switch dice.IntN(4) {
 	case 0:
 		l.LogInToDisable(name)
 	case 1:
-		l.logIn("app", name, &ending{http.MethodPost, "/v1/users/" + name + ":revokeTokens"})
+		l.logIn("app", name, &revocation{method: http.MethodPost, path: "/v1/users/" + name + ":revokeTokens"})
 	case 2:
-		l.logIn("app", name, &ending{http.MethodDelete, "/v1/users/" + name + "?deleteIdentities=true"})
+		l.logIn("app", name, &revocation{method: http.MethodDelete, path: "/v1/users/" + name + "?deleteIdentities=true"})
 	default:
-		client := fmt.Sprintf(`{"metadata": {"name": %q}, "redirectUris": [%q], "respondWithChallenges": true}`, name, redirectURI)
+		const format = `{"metadata": {"name": %q}, "redirectUris": [%q], "respondWithChallenges": true}`
+		client := fmt.Sprintf(format, name, redirectURI)
 		if l.asAdministrator(http.MethodPost, "/v1/clients", client, http.StatusOK) != nil {
-			l.logIn(name, l.nextUser(), &ending{http.MethodDelete, "/v1/clients/" + name})
+			l.logIn(name, l.nextUser(), &revocation{method: http.MethodDelete, path: "/v1/clients/" + name})
 		}
 	}
 }
 
-func (l *Load) asAdministrator(method, path, body string, expected ...int) *reply {
+func (l *Load) asAdministrator(method, path, body string, expected ...int) *response {
 	req, _ := http.NewRequest(method, l.gateway()+path, strings.NewReader(body))
 	req.Header.Set("Content-Type", "application/json")
 	return l.send(l.admin, req, expected...)
 }
 
-func (l *Load) logIn(client, user string, end *ending) string {
+// logIn returns a new token, or "". If how is not nil, Revoke will use it for this token.
+func (l *Load) logIn(client, user string, how *revocation) string {
 	called := time.Now()
 	token := l.authorize(client, user, "token", "access_token")
-	if token != "" {
-		if end != nil {
-			l.endings.Store(token, end)
-		}
-		l.record(step{issue, token}, called, answer{yes: true})
-		l.tokensMu.Lock()
-		defer l.tokensMu.Unlock()
-		l.tokens = append(l.tokens, token)
+	if token == "" {
+		return ""
 	}
+	l.record(input{kind: issue, subject: token}, called, output{accepted: true})
+	l.tokensMu.Lock()
+	defer l.tokensMu.Unlock()
+	l.tokens = append(l.tokens, token)
+	l.revocations[token] = how
 	return token
 }
 
@@ -247,40 +281,49 @@ func (l *Load) Code() string { return l.authorize("app", l.nextUser(), "code", "
 // Redeem presents a code.
 func (l *Load) Redeem(code string) {
 	called := time.Now()
-	r := l.call("/oauth/token", "app", "app secret/+&%", h.Values("grant_type", "authorization_code", "code", code), http.StatusOK, http.StatusBadRequest)
-	l.record(step{redeem, code}, called, answer{unknown: r == nil, yes: r != nil && r.status == http.StatusOK})
+	form := h.Values("grant_type", "authorization_code", "code", code)
+	r := l.call("/oauth/token", "app", "app secret/+&%", form, http.StatusOK, http.StatusBadRequest)
+	out := output{unknown: true}
+	if r != nil {
+		out = output{accepted: r.status == http.StatusOK}
+	}
+	l.record(input{kind: redeem, subject: code}, called, out)
 }
 
-func (l *Load) asResourceServer(path, token string) *reply {
+func (l *Load) asResourceServer(path, token string) *response {
 	return l.call(path, "resource-server", "resource-server-secret", h.Values("token", token), http.StatusOK)
 }
 
 // Revoke revokes a token.
 func (l *Load) Revoke(token string) {
+	l.tokensMu.Lock()
+	how := l.revocations[token]
+	l.tokensMu.Unlock()
+
 	called := time.Now()
-	var r *reply
-	stored, _ := l.endings.Load(token)
-	switch end, _ := stored.(*ending); {
-	case end == nil:
+	var r *response
+	switch {
+	case how == nil:
 		r = l.asResourceServer("/oauth/revoke", token)
-	case end.method == http.MethodDelete:
+	case how.method == http.MethodDelete:
 		// Another worker may have been first.
-		r = l.asAdministrator(end.method, end.path, "", http.StatusOK, http.StatusNotFound)
+		r = l.asAdministrator(how.method, how.path, "", http.StatusOK, http.StatusNotFound)
 	default:
-		r = l.asAdministrator(end.method, end.path, "{}", http.StatusOK)
+		r = l.asAdministrator(how.method, how.path, "{}", http.StatusOK)
 	}
-	l.record(step{revoke, token}, called, answer{unknown: r == nil})
+	l.record(input{kind: revoke, subject: token}, called, output{unknown: r == nil})
 }
 
-// Review asks about a token, and reports whether there was an answer.
+// Review introspects a token, and reports whether there was an answer.
 func (l *Load) Review(token string) bool {
 	called := time.Now()
 	r := l.asResourceServer("/oauth/introspect", token)
 	if r == nil {
 		return false
 	}
-	if l.record(step{review, token}, called, answer{yes: r.body.Active}); r.body.Active {
-		l.record(step{identify, r.body.Username}, called, answer{uid: r.body.Sub})
+	l.record(input{kind: review, subject: token}, called, output{accepted: r.body.Active})
+	if r.body.Active {
+		l.record(input{kind: identify, subject: r.body.Username}, called, output{uid: r.body.Sub})
 	}
 	return true
 }
@@ -296,7 +339,7 @@ func (l *Load) Check(t *testing.T) error {
 				// The first try may meet a connection that a fault broke.
 				answered := l.Review(token)
 				if !answered && !l.Review(token) {
-					l.note(&l.wrong, errors.New("a token could not be reviewed at the end"))
+					l.recordWrongAnswer(errors.New("a token could not be reviewed at the end"))
 					return
 				}
 			}
@@ -306,30 +349,44 @@ func (l *Load) Check(t *testing.T) error {
 	return errors.Join(l.check(), l.checkUsers(t))
 }
 
-// checkUsers wants each user and its one identity to name each other.
+type reference struct{ Name, UID string }
+
+// listPage is a page of users or of identities.
+type listPage struct {
+	Users []struct {
+		Metadata   reference
+		Identities []string
+	}
+	Identities    []struct{ Metadata, User reference }
+	NextPageToken string
+}
+
+func (p listPage) GetNextPageToken() string { return p.NextPageToken }
+
+// checkUsers returns an error unless each user and its one identity name each other.
 func (l *Load) checkUsers(t *testing.T) error {
 	t.Helper()
-	type reference struct{ Name, UID string }
-	type page struct {
-		Users []struct {
-			Metadata   reference
-			Identities []string
-		}
-		Identities    []struct{ Metadata, User reference }
-		NextPageToken string
-	}
+	// Each link must be seen twice: from the user, and from the identity.
 	links := map[string]int{}
-	for _, kind := range []string{"users", "identities"} {
-		for token, more := "", true; more; more = token != "" {
-			listed := h.Decode[page](t, l.server.Do(t, h.Request{Path: "/v1/" + kind, Query: h.Values("pageToken", token), Client: l.admin}), http.StatusOK)
-			for _, user := range listed.Users {
+	for _, path := range []string{"/v1/users", "/v1/identities"} {
+		fetch := func(pageToken string) (listPage, error) {
+			resp := l.server.Do(t, h.Request{Path: path, Query: h.Values("pageToken", pageToken), Client: l.admin})
+			return h.Decode[listPage](t, resp, http.StatusOK), nil
+		}
+		for page, err := range paging.Pages(fetch) {
+			if err != nil {
+				return err
+			}
+			for _, user := range page.Users {
 				links[fmt.Sprint(user.Metadata, user.Identities)]++
 			}
-			for _, identity := range listed.Identities {
+			for _, identity := range page.Identities {
 				links[fmt.Sprint(identity.User, []string{identity.Metadata.Name})]++
 			}
-			token = listed.NextPageToken
 		}
+	}
+	if len(links) == 0 {
+		return errors.New("there are no users to check")
 	}
 	for link, sides := range links {
 		if sides != 2 {
