@@ -30,7 +30,9 @@ func TestOpenShiftOC(t *testing.T) {
 	s := h.StartApart(t, h.Setup{Config: `
 oauthConfig:
   identityProviders:
-  - {name: htpasswd, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
+  - name: htpasswd
+    challenge: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
   - {name: ldap_provider, challenge: true, mappingMethod: lookup, provider: {kind: AllowAllPasswordIdentityProvider}}`})
 	s.OCLogin(oc).With("-u", "admin", "-p", h.Password("admin")).Output(t)
 
@@ -47,7 +49,7 @@ oauthConfig:
 	runLine(t, oc, "adm groups remove-users team alice")
 	assert.Regexp(t, `^NAME +USERS\nteam +bob\n$`, runLine(t, oc, "get groups"))
 	assert.Contains(t, s.Self(t, bob).Groups, "team")
-	assert.Contains(t, oc.With("get", "users", "--token", bob).Run(t).Stderr, "only an administrator")
+	oc.With("get", "users", "--token", bob).Fails(t, 1, "only an administrator")
 	runLine(t, oc, "delete useridentitymapping ldap_provider:bob_s")
 	assert.Equal(t, http.StatusUnauthorized, s.Do(t, login).Status)
 
@@ -57,7 +59,8 @@ oauthConfig:
 func TestOpenShiftKubectl(t *testing.T) {
 	t.Parallel()
 	// Under this name oc is kubectl, with kubectl's own defaults, such as strict validation.
-	kubectl, link := h.OC(t), filepath.Join(t.TempDir(), "kubectl")
+	kubectl := h.OC(t)
+	link := filepath.Join(t.TempDir(), "kubectl")
 	oc, err := exec.LookPath(kubectl.Path)
 	require.NoError(t, err)
 	oc, err = filepath.Abs(oc)
@@ -67,7 +70,8 @@ func TestOpenShiftKubectl(t *testing.T) {
 	require.Contains(t, runLine(t, kubectl, "--help"), "kubectl controls")
 
 	s := h.StartApart(t, h.Setup{})
-	testCommonCommands(t, s, kubectl.With("--server", s.URL, "--certificate-authority", s.Dir.Serving().CA, "--token", s.Token(t, "admin")))
+	kubectl = kubectl.With("--server", s.URL, "--certificate-authority", s.Dir.Serving().CA)
+	testCommonCommands(t, s, kubectl.With("--token", s.Token(t, "admin")))
 }
 
 // testCommonCommands runs what oc and kubectl have in common.
@@ -75,14 +79,17 @@ func testCommonCommands(t *testing.T, s *h.Server, tool h.Command) {
 	t.Helper()
 	run := func(line string, stdin ...string) string { return runLine(t, tool, line, stdin...) }
 	const client = "{kind: OAuthClient, apiVersion: oauth.openshift.io/v1, metadata: {name: wiki}, "
-	accepts := func(secret string) bool {
-		return s.Do(t, h.Request{Path: "/oauth/revoke", Form: h.Values("token", "none"), User: "wiki", Password: secret}).Status == http.StatusOK
-	}
+	accepts := func(secret string) bool { return s.AcceptsSecret(t, "wiki", secret) }
 	run("apply -f -", "---\n", client, "secret: hush-1, redirectURIs: ['https://a/', 'https://b/']}")
-	run("apply -f -", "---\n", client, "secret: hush-2, additionalSecrets: [hush-3], redirectURIs: ['https://a/', 'https://c/']}")
+	run("apply -f -", "---\n", client,
+		"secret: hush-2, additionalSecrets: [hush-3], redirectURIs: ['https://a/', 'https://c/']}")
 	assert.Regexp(t, `wiki +\(hidden\) +false +default +https://a/,https://c/\n`, run("get oauthclient wiki"))
-	assert.Equal(t, []bool{false, true, true}, []bool{accepts("hush-1"), accepts("hush-2"), accepts("hush-3")})
-	for key, value := range s.Etcd.Dump(t) {
+	assert.False(t, accepts("hush-1"))
+	assert.True(t, accepts("hush-2"))
+	assert.True(t, accepts("hush-3"))
+	stored := s.Etcd.Dump(t)
+	require.NotEmpty(t, stored)
+	for key, value := range stored {
 		assert.NotContains(t, value, "hush-", key)
 	}
 
@@ -90,15 +97,17 @@ func testCommonCommands(t *testing.T, s *h.Server, tool h.Command) {
 	run("label user carol team=a")
 	run("annotate user carol note=b")
 	run(`patch user carol -p {"fullName":"Carol"}`)
-	assert.Regexp(t, `\ncarol +\S+ +Carol +team=a\n$`, run("get users -l team=a --show-labels --sort-by .fullName --chunk-size 1"))
-	run("replace -f -", `{"kind":"User","apiVersion":"user.openshift.io/v1","metadata":{"name":"carol"},"fullName":"Caroline"}`)
+	assert.Regexp(t, `\ncarol +\S+ +Carol +team=a\n$`,
+		run("get users -l team=a --show-labels --sort-by .fullName --chunk-size 1"))
+	run("replace -f -",
+		`{"kind":"User","apiVersion":"user.openshift.io/v1","metadata":{"name":"carol"},"fullName":"Caroline"}`)
 
 	exported := run("get user/carol oauthclient/wiki -o yaml")
 	require.Contains(t, exported, "kind: List")
 	assert.NotContains(t, exported, "hush-")
 	run("delete user carol --dry-run=server")
 	run("delete user carol")
-	assert.Contains(t, tool.With("get", "user", "carol").Run(t).Stderr, "NotFound")
+	tool.With("get", "user", "carol").Fails(t, 1, "NotFound")
 	run("apply -f -", exported)
 	assert.Equal(t, "Caroline", run("get user carol -o jsonpath={.fullName}"))
 	assert.True(t, accepts("hush-2"), "applying an export keeps the secret")
@@ -106,12 +115,13 @@ func testCommonCommands(t *testing.T, s *h.Server, tool h.Command) {
 	const same = `{"kind":"Group","apiVersion":"user.openshift.io/v1","metadata":{"name":"same"}}`
 	run("apply -f -", same)
 	assert.Empty(t, run("diff -f -", same))
-	review := `{"kind":"TokenReview","apiVersion":"authentication.k8s.io/v1","spec":{"token":"` + s.Token(t, "admin") + `"}}`
+	token := s.Token(t, "admin")
+	review := `{"kind":"TokenReview","apiVersion":"authentication.k8s.io/v1","spec":{"token":"` + token + `"}}`
 	assert.Equal(t, "admin", run("create -f - -o jsonpath={.status.user.username}", review))
 
 	assert.Contains(t, run("api-resources"), "useridentitymappings")
 	assert.Contains(t, run("explain oauthclient"), "redirectURIs")
-	assert.Contains(t, tool.With("get", "users", "--watch").Run(t).Stderr, "does not support watch")
+	tool.With("get", "users", "--watch").Fails(t, 1, "does not support watch")
 	tool.Stdin = "---\n" + client + "redirectUris: []}"
-	assert.Contains(t, tool.With("apply", "--validate=strict", "-f", "-").Run(t).Stderr, `unknown field "redirectUris"`)
+	tool.With("apply", "--validate=strict", "-f", "-").Fails(t, 1, `unknown field "redirectUris"`)
 }

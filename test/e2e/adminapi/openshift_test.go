@@ -27,30 +27,32 @@ const (
 	oauthAPIRoot = "/apis/oauth.openshift.io/v1"
 )
 
-// apiClient is a server and its administrator's token.
+// apiClient calls a server's APIs with one token.
 type apiClient struct {
 	*h.Server
-	admin string
+	token string
 }
 
 func kubeConfig(s *h.Server, token string) *rest.Config {
-	return &rest.Config{Host: s.URL, BearerToken: token, QPS: -1, TLSClientConfig: rest.TLSClientConfig{CAFile: s.Dir.Serving().CA}}
+	return &rest.Config{
+		Host:            s.URL,
+		BearerToken:     token,
+		QPS:             -1,
+		TLSClientConfig: rest.TLSClientConfig{CAFile: s.Dir.Serving().CA},
+	}
 }
 
-// resource takes a name like "users.user".
+// resource returns client-go's dynamic client for a resource and its group, such as "users.user".
 func (s apiClient) resource(name string) dynamic.ResourceInterface {
 	plural, group, _ := strings.Cut(name, ".")
-	return dynamic.NewForConfigOrDie(kubeConfig(s.Server, s.admin)).
+	return dynamic.NewForConfigOrDie(kubeConfig(s.Server, s.token)).
 		Resource(schema.GroupVersionResource{Group: group + ".openshift.io", Version: "v1", Resource: plural})
 }
 
+// send makes a request with the client's token. The headers are pairs of name and value.
 func (s apiClient) send(t *testing.T, method, path, body string, header ...string) h.Response {
 	t.Helper()
-	headers := map[string]string{}
-	for name, values := range h.Values(header...) {
-		headers[name] = values[0]
-	}
-	return s.Do(t, h.Request{Method: method, Path: path, Body: body, Token: s.admin, Header: headers})
+	return s.Do(t, h.Request{Method: method, Path: path, Body: body, Token: s.token}.WithHeader(header...))
 }
 
 func (s apiClient) create(t *testing.T, path, body string) *unstructured.Unstructured {
@@ -61,7 +63,7 @@ func (s apiClient) create(t *testing.T, path, body string) *unstructured.Unstruc
 func TestOpenShiftAPI(t *testing.T) {
 	t.Parallel()
 	server := h.Start(t, h.Setup{})
-	s := apiClient{server, server.Token(t, "admin")}
+	s := apiClient{Server: server, token: server.Token(t, "admin")}
 	t.Run("discovery", s.discovery)
 	t.Run("life cycle", s.lifeCycle)
 	t.Run("paging", s.paging)
@@ -75,7 +77,7 @@ func TestOpenShiftAPI(t *testing.T) {
 }
 
 func (s apiClient) discovery(t *testing.T) {
-	client := discovery.NewDiscoveryClientForConfigOrDie(kubeConfig(s.Server, s.admin))
+	client := discovery.NewDiscoveryClientForConfigOrDie(kubeConfig(s.Server, s.token))
 	_, lists, err := client.ServerGroupsAndResources()
 	require.NoError(t, err)
 	verbs := map[string]string{}
@@ -86,9 +88,17 @@ func (s apiClient) discovery(t *testing.T) {
 	}
 	const all = "create delete get list patch update"
 	assert.Equal(t, map[string]string{
-		"users": all, "identities": all, "groups": all, "oauthclients": all, "oauthclientauthorizations": all,
-		"useridentitymappings": "create delete get patch update", "selfsubjectreviews": "create", "tokenreviews": "create", "statuses": "",
-		"oauthaccesstokens": "delete get list", "useroauthaccesstokens": "delete get list",
+		"users":                     all,
+		"identities":                all,
+		"groups":                    all,
+		"oauthclients":              all,
+		"oauthclientauthorizations": all,
+		"useridentitymappings":      "create delete get patch update",
+		"selfsubjectreviews":        "create",
+		"tokenreviews":              "create",
+		"statuses":                  "",
+		"oauthaccesstokens":         "delete get list",
+		"useroauthaccesstokens":     "delete get list",
 	}, verbs)
 	_, err = client.OpenAPISchema()
 	require.NoError(t, err)
@@ -96,7 +106,8 @@ func (s apiClient) discovery(t *testing.T) {
 	require.NoError(t, err)
 	document, err := paths[oauthAPIRoot[1:]].Schema("application/json")
 	require.NoError(t, err)
-	assert.Contains(t, string(document), `"redirectURIs":{"type":"array","items":{"type":"string"},"x-kubernetes-patch-strategy":"merge"}`)
+	const mergedList = `"redirectURIs":{"type":"array","items":{"type":"string"},"x-kubernetes-patch-strategy":"merge"}`
+	assert.Contains(t, string(document), mergedList)
 
 	_, err = s.resource("users.user").Watch(t.Context(), metav1.ListOptions{})
 	assert.True(t, apierrors.IsMethodNotSupported(err), err)
@@ -106,19 +117,25 @@ func (s apiClient) discovery(t *testing.T) {
 func (s apiClient) lifeCycle(t *testing.T) {
 	owner := s.create(t, userAPIRoot+"/users", `{"metadata":{"name":"owner"}}`)
 	s.create(t, userAPIRoot+"/identities", `{"providerName":"p","providerUserName":"linked"}`)
-	ctx, dry := t.Context(), []string{metav1.DryRunAll}
-	for name, fields := range map[string]string{
-		"users.user":                      `"kind":"User","metadata":{"name":"山田 a+b"},"fullName":"Y"`,
-		"identities.user":                 `"kind":"Identity","providerName":"p","providerUserName":"q"`,
-		"useridentitymappings.user":       `"kind":"UserIdentityMapping","identity":{"name":"p:linked"},"user":{"name":"owner"}`,
-		"groups.user":                     `"kind":"Group","metadata":{"name":"p:g"},"users":["a"]`,
-		"oauthclients.oauth":              `"kind":"OAuthClient","metadata":{"name":"c"},"secret":"s"`,
-		"oauthclientauthorizations.oauth": `"kind":"OAuthClientAuthorization","clientName":"app","userName":"owner","scopes":["user:info"],"userUID":"` + string(owner.GetUID()) + `"`,
-	} {
+	ctx := t.Context()
+	dryRun := []string{metav1.DryRunAll}
+	objects := map[string]string{
+		"users.user":         `"kind":"User","metadata":{"name":"山田 a+b"},"fullName":"Y"`,
+		"identities.user":    `"kind":"Identity","providerName":"p","providerUserName":"q"`,
+		"groups.user":        `"kind":"Group","metadata":{"name":"p:g"},"users":["a"]`,
+		"oauthclients.oauth": `"kind":"OAuthClient","metadata":{"name":"c"},"secret":"s"`,
+
+		"useridentitymappings.user": `"kind":"UserIdentityMapping",
+			"identity":{"name":"p:linked"},"user":{"name":"owner"}`,
+		"oauthclientauthorizations.oauth": `"kind":"OAuthClientAuthorization",
+			"clientName":"app","userName":"owner","scopes":["user:info"],"userUID":"` + string(owner.GetUID()) + `"`,
+	}
+	for name, fields := range objects {
 		t.Run(name, func(t *testing.T) {
-			client, given := s.resource(name), &unstructured.Unstructured{}
+			client := s.resource(name)
+			given := &unstructured.Unstructured{}
 			require.NoError(t, given.UnmarshalJSON([]byte("{"+fields+"}")))
-			_, err := client.Create(ctx, given, metav1.CreateOptions{DryRun: dry})
+			_, err := client.Create(ctx, given, metav1.CreateOptions{DryRun: dryRun})
 			require.NoError(t, err)
 			made, err := client.Create(ctx, given, metav1.CreateOptions{FieldValidation: "Strict"})
 			require.NoError(t, err)
@@ -127,12 +144,13 @@ func (s apiClient) lifeCycle(t *testing.T) {
 
 			changed := made.DeepCopy()
 			changed.SetLabels(map[string]string{"a": "b"})
-			tried, err := client.Update(ctx, changed, metav1.UpdateOptions{DryRun: dry})
+			tried, err := client.Update(ctx, changed, metav1.UpdateOptions{DryRun: dryRun})
 			require.NoError(t, err)
 			assert.Equal(t, made.GetResourceVersion(), tried.GetResourceVersion())
-			_, err = client.Patch(ctx, made.GetName(), types.MergePatchType, []byte(`{"metadata":{"labels":{"c":"d"}}}`), metav1.PatchOptions{DryRun: dry})
+			patch := []byte(`{"metadata":{"labels":{"c":"d"}}}`)
+			_, err = client.Patch(ctx, made.GetName(), types.MergePatchType, patch, metav1.PatchOptions{DryRun: dryRun})
 			require.NoError(t, err)
-			require.NoError(t, client.Delete(ctx, made.GetName(), metav1.DeleteOptions{DryRun: dry}))
+			require.NoError(t, client.Delete(ctx, made.GetName(), metav1.DeleteOptions{DryRun: dryRun}))
 			got, err := client.Get(ctx, made.GetName(), metav1.GetOptions{})
 			require.NoError(t, err)
 			assert.Equal(t, made, got)
@@ -141,10 +159,13 @@ func (s apiClient) lifeCycle(t *testing.T) {
 			require.NoError(t, err)
 			_, err = client.Update(ctx, changed, metav1.UpdateOptions{})
 			assert.True(t, apierrors.IsConflict(err), err)
-			for _, stale := range []*metav1.DeleteOptions{metav1.NewRVDeletionPrecondition(made.GetResourceVersion()), metav1.NewPreconditionDeleteOptions("other")} {
+			oldVersion := metav1.NewRVDeletionPrecondition(made.GetResourceVersion())
+			otherUID := metav1.NewPreconditionDeleteOptions("other")
+			for _, stale := range []*metav1.DeleteOptions{oldVersion, otherUID} {
 				assert.True(t, apierrors.IsConflict(client.Delete(ctx, made.GetName(), *stale)))
 			}
-			require.NoError(t, client.Delete(ctx, made.GetName(), *metav1.NewPreconditionDeleteOptions(string(made.GetUID()))))
+			sameUID := metav1.NewPreconditionDeleteOptions(string(made.GetUID()))
+			require.NoError(t, client.Delete(ctx, made.GetName(), *sameUID))
 			_, err = client.Get(ctx, made.GetName(), metav1.GetOptions{})
 			assert.True(t, apierrors.IsNotFound(err), err)
 		})
@@ -153,13 +174,15 @@ func (s apiClient) lifeCycle(t *testing.T) {
 
 func (s apiClient) paging(t *testing.T) {
 	// More than a service puts in a page.
-	const total, batch = 1200, 400
+	const total = 1200
+	const batch = 400
 	for start := 0; start < total; start += batch {
 		records := make([]string, batch)
 		for i := range records {
 			records[i] = fmt.Sprintf(`{"user":{"metadata":{"name":"many-%04d","labels":{"many":"yes"}}}}`, start+i)
 		}
-		require.Equal(t, http.StatusOK, s.send(t, http.MethodPost, "/v1/directory:import", `{"records":[`+strings.Join(records, ",")+`]}`).Status)
+		body := `{"records":[` + strings.Join(records, ",") + `]}`
+		require.Equal(t, http.StatusOK, s.send(t, http.MethodPost, "/v1/directory:import", body).Status)
 	}
 	list := func(options metav1.ListOptions) *unstructured.UnstructuredList {
 		options.LabelSelector = "many=yes"
@@ -167,18 +190,22 @@ func (s apiClient) paging(t *testing.T) {
 		require.NoError(t, err)
 		return page
 	}
-	all, first := list(metav1.ListOptions{}), list(metav1.ListOptions{Limit: 1100})
+	all := list(metav1.ListOptions{})
+	first := list(metav1.ListOptions{Limit: 1100})
 	require.Len(t, all.Items, total)
 	require.Len(t, first.Items, 1100)
 	last := list(metav1.ListOptions{Limit: 1100, Continue: first.GetContinue()})
 	assert.Equal(t, all.Items, append(first.Items, last.Items...))
-	assert.Empty(t, all.GetContinue()+last.GetContinue())
+	assert.Empty(t, all.GetContinue())
+	assert.Empty(t, last.GetContinue())
 	assert.Len(t, list(metav1.ListOptions{FieldSelector: "metadata.name=many-0007"}).Items, 1)
-	assert.JSONEq(t, `{"kind":"UserList","apiVersion":"v1","metadata":{},"items":[]}`, s.send(t, http.MethodGet, "/oapi/v1/users?labelSelector=none", "").Body)
+	none := s.send(t, http.MethodGet, "/oapi/v1/users?labelSelector=none", "")
+	assert.JSONEq(t, `{"kind":"UserList","apiVersion":"v1","metadata":{},"items":[]}`, none.Body)
 }
 
 func (s apiClient) patches(t *testing.T) {
-	made := s.create(t, oauthAPIRoot+"/oauthclients", `{"metadata":{"name":"patched"},"redirectURIs":["https://a/","https://b/"]}`)
+	made := s.create(t, oauthAPIRoot+"/oauthclients",
+		`{"metadata":{"name":"patched"},"redirectURIs":["https://a/","https://b/"]}`)
 	clients := s.resource("oauthclients.oauth")
 	patch := func(kind types.PatchType, text string) (*unstructured.Unstructured, error) {
 		return clients.Patch(t.Context(), "patched", kind, []byte(text), metav1.PatchOptions{})
@@ -188,10 +215,14 @@ func (s apiClient) patches(t *testing.T) {
 		require.NoError(t, err)
 		return fmt.Sprint(patched.Object["redirectURIs"])
 	}
-	assert.Equal(t, "[https://a/ https://c/]", uris(types.StrategicMergePatchType, `{"redirectURIs":["https://c/"],
-		"$deleteFromPrimitiveList/redirectURIs":["https://b/"],"$setElementOrder/redirectURIs":["https://a/","https://c/"]}`))
+	const strategic = `{
+		"redirectURIs": ["https://c/"],
+		"$deleteFromPrimitiveList/redirectURIs": ["https://b/"],
+		"$setElementOrder/redirectURIs": ["https://a/", "https://c/"]}`
+	assert.Equal(t, "[https://a/ https://c/]", uris(types.StrategicMergePatchType, strategic))
 	assert.Equal(t, "[https://d/]", uris(types.MergePatchType, `{"redirectURIs":["https://d/"]}`))
-	assert.Equal(t, "[https://d/ https://e/]", uris(types.JSONPatchType, `[{"op":"add","path":"/redirectURIs/-","value":"https://e/"}]`))
+	const add = `[{"op":"add","path":"/redirectURIs/-","value":"https://e/"}]`
+	assert.Equal(t, "[https://d/ https://e/]", uris(types.JSONPatchType, add))
 
 	_, err := patch(types.MergePatchType, `{"metadata":{"resourceVersion":"`+made.GetResourceVersion()+`"}}`)
 	assert.True(t, apierrors.IsConflict(err), err)
@@ -199,34 +230,42 @@ func (s apiClient) patches(t *testing.T) {
 	assert.True(t, apierrors.IsBadRequest(err), err)
 	_, err = patch(types.ApplyYAMLPatchType, `{}`)
 	assert.True(t, apierrors.IsUnsupportedMediaType(err), err)
-	for text, kind := range map[string]types.PatchType{
-		`[{"op":"test","path":"/kind","value":"User"}]`: types.JSONPatchType,
-		`{"op":"add"}`:                 types.JSONPatchType,
-		`{"redirectURIs":[{"a":1}]}`:   types.StrategicMergePatchType,
-		`{"additionalSecrets":["s2"]}`: types.MergePatchType,
-		"[" + strings.Repeat(`{"op":"copy","from":"/redirectURIs","path":"/redirectURIs/-"},`, 40) + `{"op":"remove","path":"/redirectURIs"}]`: types.JSONPatchType,
+	// Each copy doubles the list.
+	const double = `{"op":"copy","from":"/redirectURIs","path":"/redirectURIs/-"},`
+	exploding := "[" + strings.Repeat(double, 40) + `{"op":"remove","path":"/redirectURIs"}]`
+	for _, invalid := range []struct {
+		kind types.PatchType
+		text string
+	}{
+		{kind: types.JSONPatchType, text: `[{"op":"test","path":"/kind","value":"User"}]`},
+		{kind: types.JSONPatchType, text: `{"op":"add"}`},
+		{kind: types.JSONPatchType, text: exploding},
+		{kind: types.StrategicMergePatchType, text: `{"redirectURIs":[{"a":1}]}`},
+		{kind: types.MergePatchType, text: `{"additionalSecrets":["s2"]}`},
 	} {
-		_, err = patch(kind, text)
-		assert.True(t, apierrors.IsInvalid(err), "%.50s: %v", text, err)
+		_, err = patch(invalid.kind, invalid.text)
+		assert.True(t, apierrors.IsInvalid(err), "%.50s: %v", invalid.text, err)
 	}
 
-	const rivals = 8
+	const writers = 8
 	var group errgroup.Group
-	for i := range rivals {
+	for i := range writers {
 		group.Go(func() error {
-			_, err := patch(types.MergePatchType, fmt.Sprintf(`{"metadata":{"resourceVersion":null,"labels":{"l%d":"x"}}}`, i))
+			addLabel := fmt.Sprintf(`{"metadata":{"resourceVersion":null,"labels":{"l%d":"x"}}}`, i)
+			_, err := patch(types.MergePatchType, addLabel)
 			return err
 		})
 	}
 	require.NoError(t, group.Wait())
 	got, err := clients.Get(t.Context(), "patched", metav1.GetOptions{})
 	require.NoError(t, err)
-	assert.Len(t, got.GetLabels(), rivals)
+	assert.Len(t, got.GetLabels(), writers)
 }
 
 func (s apiClient) ownTokens(t *testing.T) {
 	name := s.NewUser(t)
-	user, narrow := apiClient{s.Server, s.Token(t, name)}, apiClient{s.Server, s.Token(t, name, "scope", "user:check-access")}
+	user := apiClient{Server: s.Server, token: s.Token(t, name)}
+	narrow := apiClient{Server: s.Server, token: s.Token(t, name, "scope", "user:check-access")}
 	owners := func(as apiClient, resource string) (names []string) {
 		list, err := as.resource(resource).List(t.Context(), metav1.ListOptions{})
 		require.NoError(t, err)
@@ -240,12 +279,16 @@ func (s apiClient) ownTokens(t *testing.T) {
 	assert.Subset(t, owners(s, "oauthaccesstokens.oauth"), []string{"admin", name})
 
 	own := oauthAPIRoot + "/useroauthaccesstokens/"
-	assert.Equal(t, http.StatusOK, s.send(t, http.MethodGet, own+flows.TokenName(s.admin), "").Status)
-	assert.Equal(t, http.StatusOK, user.send(t, http.MethodGet, own+flows.TokenName(narrow.admin), "").Status)
+	assert.Equal(t, http.StatusOK, s.send(t, http.MethodGet, own+flows.TokenName(s.token), "").Status)
+	assert.Equal(t, http.StatusOK, user.send(t, http.MethodGet, own+flows.TokenName(narrow.token), "").Status)
 	assert.Equal(t, http.StatusOK, user.send(t, http.MethodGet, userAPIRoot+"/users/"+name, "").Status)
-	assert.NotContains(t, user.send(t, http.MethodGet, own+user.admin, "").Body, user.admin, "a pasted token is not repeated")
-	assert.Equal(t, http.StatusOK, narrow.send(t, http.MethodDelete, own+flows.TokenName(narrow.admin), "", "User-Agent", "ancient/1").Status)
-	assert.False(t, s.Accepts(t, narrow.admin))
-	notLogout := s.send(t, http.MethodDelete, userAPIRoot+"/users/"+flows.TokenName(s.admin), "", "User-Agent", "ancient/1")
+	pasted := user.send(t, http.MethodGet, own+user.token, "")
+	assert.Equal(t, http.StatusNotFound, pasted.Status)
+	assert.NotContains(t, pasted.Body, user.token, "a pasted token is not repeated")
+	logout := narrow.send(t, http.MethodDelete, own+flows.TokenName(narrow.token), "", "User-Agent", "ancient/1")
+	assert.Equal(t, http.StatusOK, logout.Status)
+	assert.False(t, s.Accepts(t, narrow.token))
+	notLogout := s.send(t, http.MethodDelete, userAPIRoot+"/users/"+flows.TokenName(s.token), "",
+		"User-Agent", "ancient/1")
 	assert.Equal(t, http.StatusForbidden, notLogout.Status)
 }

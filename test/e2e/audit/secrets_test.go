@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -40,7 +41,8 @@ func etcdHistory(t *testing.T, s *h.Server) string {
 	return ""
 }
 
-// findTokens finds tokens and codes without having seen them issued: they are the text whose digest is there too.
+// findTokens finds tokens and codes in a text without knowing what was issued. etcd holds the digest of each, so a
+// token is any run of characters whose digest is in the text too.
 func findTokens(text string) (found []string) {
 	const length = 43
 	all := map[string]bool{}
@@ -57,64 +59,96 @@ func findTokens(text string) (found []string) {
 	return found
 }
 
-// runOtherFlows runs what flows.Run leaves out, and returns the secrets that went by.
-func runOtherFlows(t *testing.T, s *h.Server) (secrets []string) {
-	t.Helper()
-	user, app, v := s.NewUser(t), h.NewApp(t, s, nil), s.NewVisitor(t)
-	keep := func(more ...string) { secrets = append(secrets, more...) }
-	issued := func(resp h.Response) h.Tokens {
-		tokens := h.IssuedTokens(t, resp)
-		keep(tokens.Access)
-		return tokens
-	}
+// mistyped is a wrong password.
+const mistyped = "mistyped-password"
 
-	const mistyped = "mistyped-password"
-	s.Do(t, h.Challenge(user, mistyped))
-	v.Submit(t, v.Follow(t, v.Get(t, "/account")), "username", user, "password", mistyped)
-	loggedIn := v.LogIn(t, "/oauth/token/request", user)
-	shown := flows.ShownToken(t, v.Submit(t, v.Follow(t, loggedIn)).Body)
+// runBrowserFlows uses the pages that flows.Run leaves out, and returns the secrets that it handled.
+func runBrowserFlows(t *testing.T, s *h.Server) []string {
+	t.Helper()
+	user := s.NewUser(t)
+	v := s.NewVisitor(t)
+	require.Equal(t, http.StatusUnauthorized, s.Do(t, h.Challenge(user, mistyped)).Status)
+	refused := v.Submit(t, v.Follow(t, v.Get(t, "/account")), "username", user, "password", mistyped)
+	require.Equal(t, "access_denied", refused.Location(t).Query().Get("reason"))
+
+	login := v.LogIn(t, "/oauth/token/request", user)
+	shown := flows.ShownToken(t, v.Submit(t, v.Follow(t, login)).Body)
 	consent := v.Follow(t, v.LogIn(t, "/oauth/authorize?client_id=asking&response_type=token", user))
-	keep(v.Follow(t, v.Submit(t, consent, "approve", "1")).Fragment(t).Get("access_token"))
-	keep(mistyped, shown, loggedIn.Cookie("ssn").Value, flows.ShownToken(t, v.Follow(t, h.RequestPersonalToken(t, v, user)).Body))
+	approved := v.Follow(t, v.Submit(t, consent, "approve", "1")).Fragment(t).Get("access_token")
+	personal := flows.ShownToken(t, v.Follow(t, h.RequestPersonalToken(t, v, user)).Body)
+	basic := base64.StdEncoding.EncodeToString([]byte(user + ":" + h.Password(user)))
+	return []string{mistyped, shown, approved, personal, basic, login.Cookie("ssn").Value}
+}
+
+// runClientFlows uses the grants that flows.Run leaves out, and returns the secrets that it handled.
+func runClientFlows(t *testing.T, s *h.Server) []string {
+	t.Helper()
+	user := s.NewUser(t)
+	app := h.NewApp(t, s, nil)
 
 	code := app.AuthorizeCode(t, user)
-	first := issued(app.Redeem(t, code))
-	second := issued(app.Refresh(t, first.Refresh))
-	issued(app.Refresh(t, second.Refresh))
-	app.Refresh(t, first.Refresh)
-	keep(code.Location(t).Query().Get("code"), first.ID, first.Refresh, second.Refresh)
+	first := h.IssuedTokens(t, app.Redeem(t, code))
+	second := h.IssuedTokens(t, app.Refresh(t, first.Refresh))
+	third := h.IssuedTokens(t, app.Refresh(t, second.Refresh))
+	require.Equal(t, "invalid_grant", app.Refresh(t, first.Refresh).OAuthError(t, http.StatusBadRequest))
 
 	device := app.AuthorizeDevice(t)
-	app.AnswerDevice(t, user, device.UserCode, "approve")
-	issued(app.Poll(t, device))
-	app.AnswerDevice(t, user, device.UserCode, "approve")
-	keep(device.DeviceCode, device.UserCode, strings.ReplaceAll(device.UserCode, "-", ""))
+	require.Equal(t, http.StatusOK, app.AnswerDevice(t, user, device.UserCode, "approve").Status)
+	forDevice := h.IssuedTokens(t, app.Poll(t, device))
+	require.Contains(t, app.AnswerDevice(t, user, device.UserCode, "approve").Body, "No device is waiting")
 
-	rotated, err := s.Issuer(t, pki.Admin).RotateClientSecret(t.Context(), &issuerv1.RotateClientSecretRequest{Name: app.Name})
+	oldSecret := app.Secret
+	rotate := &issuerv1.RotateClientSecretRequest{Name: app.Name}
+	rotated, err := s.Issuer(t, pki.Admin).RotateClientSecret(t.Context(), rotate)
 	require.NoError(t, err)
-	keep(app.Secret, rotated.GetSecret())
-	app.Refresh(t, second.Refresh)
+	require.Equal(t, "invalid_client", app.Refresh(t, second.Refresh).OAuthError(t, http.StatusUnauthorized))
 	app.Secret = rotated.GetSecret()
-	issued(s.Do(t, app.Request("/oauth/token", "grant_type", "client_credentials")))
+	forClient := h.IssuedTokens(t, s.Do(t, app.Request("/oauth/token", "grant_type", "client_credentials")))
 
-	// People put secrets in the wrong place.
-	(&h.App{Server: s, Name: app.Secret, Secret: app.Name}).Refresh(t, second.Refresh)
-	s.Do(t, h.Request{Method: "DELETE", Path: "/oapi/v1/oauthaccesstokens/" + shown, Token: shown})
-	s.Do(t, h.Request{Path: "/v1/tokens/" + shown})
-	for name, password := range map[string]string{mistyped: "", shown: "x-oauth-basic", second.Refresh: "x", app.Secret: app.Name} {
+	return []string{
+		code.Location(t).Query().Get("code"),
+		first.Access, first.Refresh, first.ID,
+		second.Access, second.Refresh,
+		third.Access, third.Refresh,
+		device.DeviceCode, device.UserCode, strings.ReplaceAll(device.UserCode, "-", ""), forDevice.Access,
+		oldSecret, app.Secret, forClient.Access,
+	}
+}
+
+// misplaceSecrets sends secrets where names belong, as people do by mistake. It returns those secrets.
+func misplaceSecrets(t *testing.T, s *h.Server) []string {
+	t.Helper()
+	user := s.NewUser(t)
+	app := h.NewApp(t, s, nil)
+	token := s.Token(t, user)
+	refresh := h.IssuedTokens(t, app.Redeem(t, app.AuthorizeCode(t, user))).Refresh
+
+	swapped := h.App{Server: s, Name: app.Secret, Secret: app.Name}
+	require.Equal(t, "invalid_client", swapped.Refresh(t, refresh).OAuthError(t, http.StatusUnauthorized))
+	asName := h.Request{Method: http.MethodDelete, Path: "/oapi/v1/oauthaccesstokens/" + token, Token: token}
+	require.Equal(t, http.StatusNotFound, s.Do(t, asName).Status)
+	require.Equal(t, http.StatusUnauthorized, s.Do(t, h.Request{Path: "/v1/tokens/" + token}).Status)
+	passwords := map[string]string{mistyped: "", token: "x-oauth-basic", refresh: "x", app.Secret: app.Name}
+	for name, password := range passwords {
 		require.Equal(t, http.StatusUnauthorized, s.Do(t, h.Challenge(name, password)).Status)
 	}
-	v = s.NewVisitor(t)
-	v.Submit(t, v.Follow(t, v.Get(t, "/account")), "username", mistyped, "password", "")
-	return append(secrets, base64.StdEncoding.EncodeToString([]byte(user+":"+h.Password(user))))
+	v := s.NewVisitor(t)
+	refused := v.Submit(t, v.Follow(t, v.Get(t, "/account")), "username", mistyped, "password", "")
+	require.Equal(t, "access_denied", refused.Location(t).Query().Get("reason"))
+	return []string{mistyped, token, refresh, app.Secret}
 }
 
 func TestNoSecretReachesALogOrEtcd(t *testing.T) {
 	t.Parallel()
 	s := h.StartApart(t, h.Setup{})
 	flows.Run(t, s)
-	secrets := append(runOtherFlows(t, s), flows.AppSecret, url.QueryEscape(flows.AppSecret), "asking-secret", "resource-server-secret",
-		h.Password("admin"), "refresh~", "PRIVATE KEY")
+	configured := []string{
+		flows.AppSecret, url.QueryEscape(flows.AppSecret), "asking-secret", "resource-server-secret", h.Password("admin"),
+	}
+	// Every refresh token starts with the first, and every key in PEM has the second.
+	markers := []string{"refresh~", "PRIVATE KEY"}
+	secrets := slices.Concat(configured, markers, runBrowserFlows(t, s), runClientFlows(t, s), misplaceSecrets(t, s))
+	// This token is added to the text below, to show that findTokens works.
 	planted := strings.TrimPrefix(s.Token(t, "admin"), opaque.Prefix)
 
 	places := map[string]string{"etcd": etcdHistory(t, s), "etcd's log": s.Etcd.Log()}
@@ -127,8 +161,10 @@ func TestNoSecretReachesALogOrEtcd(t *testing.T) {
 		everything.WriteString(text + "\n")
 		assert.Empty(t, regexp.MustCompile(h.Password(`user-\w{8}`)).FindString(text), place)
 		for _, secret := range secrets {
-			assert.Equal(t, -1, strings.Index(text, strings.TrimPrefix(secret, opaque.Prefix)), "%s holds %q", place, secret)
+			// NotContains would print all of the text.
+			position := strings.Index(text, strings.TrimPrefix(secret, opaque.Prefix))
+			assert.Equal(t, -1, position, "%s holds %q", place, secret)
 		}
 	}
-	assert.Equal(t, []string{planted}, findTokens(everything.String()+planted), "only the one that shows that the search works")
+	assert.Equal(t, []string{planted}, findTokens(everything.String()+planted))
 }

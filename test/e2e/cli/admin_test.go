@@ -14,7 +14,8 @@ import (
 
 func testUsers(t *testing.T, s *h.Server) {
 	t.Helper()
-	users, user := adminShell(t, s, "users"), s.NewUser(t)
+	users := adminShell(t, s, "users")
+	user := s.NewUser(t)
 	p := loggedInShell(t, s, user)
 	assert.Regexp(t, `(?s)^NAME +UID +FULL NAME +IDENTITIES +STATUS\n.*htpasswd:`+user+` +active`, users.ok("list"))
 
@@ -31,24 +32,28 @@ func testUsers(t *testing.T, s *h.Server) {
 	users.fails(5, user, "get", user)
 	adminShell(t, s, "identities").fails(5, user, "get", "htpasswd:"+user)
 
-	const odd = "山田 a+b?c#d&e"
-	users.ok("create", odd, "--full-name", "Taro")
-	assert.Equal(t, "Taro", decodeOutput[h.User](users, "get", odd).FullName)
-	users.fails(6, "already exists", "create", odd)
-	users.ok("delete", odd)
+	const oddName = "山田 a+b?c#d&e"
+	users.ok("create", oddName, "--full-name", "Taro")
+	assert.Equal(t, "Taro", decodeOutput[h.User](users, "get", oddName).FullName)
+	users.fails(6, "already exists", "create", oddName)
+	users.ok("delete", oddName)
 	users.fails(1, "cannot be a name", "delete", "../groups/x")
 }
 
 func testIdentities(t *testing.T, s *h.Server) {
 	t.Helper()
-	identities, users := adminShell(t, s, "identities"), adminShell(t, s, "users")
-	user, other := s.NewUser(t), h.Unique("other")
-	identity, before := "htpasswd:"+user, "ldap:uid="+user+",ou=Sales,dc=example"
+	identities := adminShell(t, s, "identities")
+	users := adminShell(t, s, "users")
+	user := s.NewUser(t)
+	other := h.Unique("other")
+	identity := "htpasswd:" + user
+	before := "ldap:uid=" + user + ",ou=Sales,dc=example"
 
 	// The person was known by another identity, as before a move to another OU.
 	users.ok("create", user, other)
 	assert.Contains(t, identities.ok("link", before, user), "Created the identity")
-	login := newShell(t, "login", s.URL, "--certificate-authority", s.Dir.Serving().CA, "-u", user).typing(h.Password(user))
+	login := newShell(t, "login", s.URL, "--certificate-authority", s.Dir.Serving().CA, "-u", user)
+	login = login.typing(h.Password(user))
 	login.fails(4, fmt.Sprintf("link %q", identity))
 	identities.fails(5, `"nobody"`, "link", identity, "nobody")
 	identities.fails(5, identity, "get", identity)
@@ -71,17 +76,19 @@ func testIdentities(t *testing.T, s *h.Server) {
 
 func testGroups(t *testing.T, s *h.Server) {
 	t.Helper()
-	groups, name := adminShell(t, s, "groups"), h.Unique("ldap:team")
+	groups := adminShell(t, s, "groups")
+	name := h.Unique("ldap:team")
 	members := func() []string { return decodeOutput[struct{ Users []string }](groups, "get", name).Users }
 	groups.ok("create", name, "ann")
 	want := []string{"ann"}
-	var rivals []*h.Process
+	var writers []*h.Process
 	for i := range 8 {
-		want = append(want, fmt.Sprint("user", i))
-		rivals = append(rivals, groups.With("add-users", name, want[i+1]).Start(t))
+		member := fmt.Sprint("user", i)
+		want = append(want, member)
+		writers = append(writers, groups.With("add-users", name, member).Start(t))
 	}
-	for _, rival := range rivals {
-		assert.Zero(t, rival.Wait())
+	for _, writer := range writers {
+		assert.Zero(t, writer.Wait())
 	}
 	assert.Equal(t, want, members())
 	assert.Contains(t, groups.ok("add-users", name, "ann"), "already")
@@ -94,26 +101,32 @@ func testGroups(t *testing.T, s *h.Server) {
 
 func testClients(t *testing.T, s *h.Server) {
 	t.Helper()
-	clients, name := adminShell(t, s, "clients"), h.Unique("wiki")
-	works := func(secret string) bool {
-		form := h.Values("client_id", name, "client_secret", strings.TrimSpace(secret), "token", "none")
-		return s.Do(t, h.Request{Path: "/oauth/introspect", Form: form}).Status == http.StatusOK
-	}
+	clients := adminShell(t, s, "clients")
+	name := h.Unique("wiki")
+	works := func(secret string) bool { return s.AcceptsSecret(t, name, strings.TrimSpace(secret)) }
+	type restriction struct{ Literals []string }
 	type client struct {
 		RedirectURIs             []string
 		GrantMethod              string
 		AccessTokenMaxAgeSeconds *int
-		ScopeRestrictions        []struct{ Literals []string }
+		ScopeRestrictions        []restriction
 	}
-	first := clients.ok("create", name, "--redirect-uri", "https://wiki.example/a,b", "--redirect-uri", "https://wiki.example/c",
+	first := clients.ok("create", name,
+		"--redirect-uri", "https://wiki.example/a,b", "--redirect-uri", "https://wiki.example/c",
 		"--grant-method", "prompt", "--token-max-age", "1h", "--scope", "user:info", "--may-administer")
 	assert.True(t, works(first))
-	want := client{[]string{"https://wiki.example/a,b", "https://wiki.example/c"}, "prompt", new(3600), []struct{ Literals []string }{{[]string{"user:info"}}}}
+	want := client{
+		RedirectURIs:             []string{"https://wiki.example/a,b", "https://wiki.example/c"},
+		GrantMethod:              "prompt",
+		AccessTokenMaxAgeSeconds: new(3600),
+		ScopeRestrictions:        []restriction{{Literals: []string{"user:info"}}},
+	}
 	assert.Equal(t, want, decodeOutput[client](clients, "get", name))
 	assert.Contains(t, clients.ok("get", name, "-o", "yaml"), `sekisho/mayAdminister: "true"`)
 
 	clients.ok("update", name, "--token-max-age", "default", "--scope", "", "--may-administer=false")
-	want.AccessTokenMaxAgeSeconds, want.ScopeRestrictions = nil, nil
+	want.AccessTokenMaxAgeSeconds = nil
+	want.ScopeRestrictions = nil
 	assert.Equal(t, want, decodeOutput[client](clients, "get", name))
 	assert.NotContains(t, clients.ok("get", name, "-o", "yaml"), "mayAdminister")
 	clients.fails(2, "what to change", "update", name)
@@ -122,9 +135,12 @@ func testClients(t *testing.T, s *h.Server) {
 	clients.fails(6, "config file", "update", "app", "--display-name", "App")
 
 	second := clients.ok("rotate-secret", name, "--keep-previous")
-	assert.Equal(t, []bool{true, true}, []bool{works(first), works(second)})
+	assert.True(t, works(first))
+	assert.True(t, works(second))
 	third := clients.ok("rotate-secret", name)
-	assert.Equal(t, []bool{false, false, true}, []bool{works(first), works(second), works(third)})
+	assert.False(t, works(first))
+	assert.False(t, works(second))
+	assert.True(t, works(third))
 
 	clients.ok("delete", name)
 	assert.Empty(t, clients.typing("my own").ok("create", name, "--secret-stdin"))
@@ -135,16 +151,24 @@ func testClients(t *testing.T, s *h.Server) {
 	secret := strings.TrimSpace(clients.ok("rotate-secret", name, "--make-confidential"))
 	assert.True(t, works(secret))
 
-	machine := h.Request{Path: "/oauth/token", Form: h.Values("grant_type", "client_credentials", "scope", "user:info"), User: name, Password: secret}
-	assert.Equal(t, "unauthorized_client", s.Do(t, machine).OAuthError(t, http.StatusBadRequest))
+	credentialsGrant := h.Request{
+		Path:     "/oauth/token",
+		Form:     h.Values("grant_type", "client_credentials", "scope", "user:info"),
+		User:     name,
+		Password: secret,
+	}
+	assert.Equal(t, "unauthorized_client", s.Do(t, credentialsGrant).OAuthError(t, http.StatusBadRequest))
 	clients.ok("update", name, "--grant-type", "client_credentials")
-	assert.Equal(t, http.StatusOK, s.Do(t, machine).Status)
+	assert.Equal(t, http.StatusOK, s.Do(t, credentialsGrant).Status)
 }
 
 func testTokensAndGrants(t *testing.T, s *h.Server) {
 	t.Helper()
-	user, tokens := s.NewUser(t), adminShell(t, s, "tokens")
-	p, lasting, leaked := loggedInShell(t, s, user), s.Token(t, user, "client_id", "lasting"), s.Token(t, user)
+	user := s.NewUser(t)
+	tokens := adminShell(t, s, "tokens")
+	p := loggedInShell(t, s, user)
+	lasting := s.Token(t, user, "client_id", "lasting")
+	leaked := s.Token(t, user)
 	s.Token(t, "admin")
 	assert.Len(t, strings.Fields(p.ok("tokens", "list", "-o", "name")), 3)
 	name := strings.TrimSpace(tokens.ok("list", "--user", user, "--client", "lasting", "-o", "name"))
@@ -154,17 +178,19 @@ func testTokensAndGrants(t *testing.T, s *h.Server) {
 	assert.NotContains(t, tokens.typing(leaked).ok("revoke", "-"), leaked)
 	assert.False(t, s.Accepts(t, leaked))
 
-	code := s.Do(t, h.Challenge(user, h.Password(user), "client_id", "lasting", "response_type", "code", "scope", "user:info offline_access"))
-	exchange := h.Values("grant_type", "authorization_code", "client_id", "lasting", "code", code.Location(t).Query().Get("code"))
-	issued := h.Decode[struct {
-		Refresh string `json:"refresh_token"`
-	}](t, s.Do(t, h.Request{Path: "/oauth/token", Form: exchange}), http.StatusOK)
+	authorize := h.Challenge(user, h.Password(user),
+		"client_id", "lasting", "response_type", "code", "scope", "user:info offline_access")
+	code := s.Do(t, authorize).Location(t).Query().Get("code")
+	exchange := h.Values("grant_type", "authorization_code", "client_id", "lasting", "code", code)
+	issued := h.IssuedTokens(t, s.Do(t, h.Request{Path: "/oauth/token", Form: exchange}))
 	tokens.typing(issued.Refresh).ok("revoke", "-")
 	refresh := h.Values("grant_type", "refresh_token", "client_id", "lasting", "refresh_token", issued.Refresh)
-	assert.Equal(t, "invalid_grant", s.Do(t, h.Request{Path: "/oauth/token", Form: refresh}).OAuthError(t, http.StatusBadRequest))
+	refused := s.Do(t, h.Request{Path: "/oauth/token", Form: refresh})
+	assert.Equal(t, "invalid_grant", refused.OAuthError(t, http.StatusBadRequest))
 	assert.Len(t, strings.Fields(p.ok("tokens", "list", "--own", "-o", "name")), 1)
 
-	grant := fmt.Sprintf(`{"user": {"name": %q, "uid": %q}, "client": "asking", "scopes": ["user:full"]}`, user, s.Self(t, p.token()).Metadata.UID)
+	uid := s.Self(t, p.token()).Metadata.UID
+	grant := fmt.Sprintf(`{"user": {"name": %q, "uid": %q}, "client": "asking", "scopes": ["user:full"]}`, user, uid)
 	created := s.Do(t, h.Request{Path: "/v1/grants", Body: grant, Token: s.Token(t, "admin")})
 	require.Equal(t, http.StatusOK, created.Status, created.Body)
 	granted := s.Token(t, user, "client_id", "asking")

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	h "github.com/sekisho/sekisho/test/internal/harness"
@@ -17,13 +16,25 @@ import (
 func TestCLI(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
-	for name, test := range map[string]func(*testing.T, *h.Server){
-		"login and logout": testLoginAndLogout, "refused logins": testRefusedLogins, "web login": testWebLogin,
-		"logins stay with their server": testLoginsStayWithTheirServer, "password stays with its server": testPasswordStaysWithItsServer,
-		"exec plugin": testExecPlugin, "exec plugin logs in again": testExecPluginLogsInAgain,
-		"users": testUsers, "identities": testIdentities, "groups": testGroups, "clients": testClients, "tokens and grants": testTokensAndGrants,
-		"control codes": testControlCodes, "exit codes": testExitCodes, "completion": testCompletion, "paging": testPaging,
-	} {
+	tests := map[string]func(*testing.T, *h.Server){
+		"login and logout":               testLoginAndLogout,
+		"refused logins":                 testRefusedLogins,
+		"web login":                      testWebLogin,
+		"logins stay with their server":  testLoginsStayWithTheirServer,
+		"password stays with its server": testPasswordStaysWithItsServer,
+		"exec plugin":                    testExecPlugin,
+		"exec plugin logs in again":      testExecPluginLogsInAgain,
+		"users":                          testUsers,
+		"identities":                     testIdentities,
+		"groups":                         testGroups,
+		"clients":                        testClients,
+		"tokens and grants":              testTokensAndGrants,
+		"control codes":                  testControlCodes,
+		"exit codes":                     testExitCodes,
+		"completion":                     testCompletion,
+		"paging":                         testPaging,
+	}
+	for name, test := range tests {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test(t, s)
@@ -31,17 +42,25 @@ func TestCLI(t *testing.T) {
 	}
 }
 
-// shell runs the command with a home directory of their own.
+// shell runs the command as one person would, with a home directory of its own.
 type shell struct {
 	h.Command
 	t    *testing.T
 	home string
 }
 
+// newShell returns a shell in which nobody is logged in. Each command that it runs starts with these arguments.
 func newShell(t *testing.T, args ...string) shell {
 	t.Helper()
-	p := shell{h.CLI(t, args...), t, t.TempDir()}
-	p.Env = []string{"HOME=" + p.home, "XDG_CONFIG_HOME=" + p.home, "SEKISHO_TOKEN=", "SEKISHO_SERVER=", "KUBERNETES_EXEC_INFO=", "BROWSER=true"}
+	p := shell{Command: h.CLI(t, args...), t: t, home: t.TempDir()}
+	p.Env = []string{
+		"HOME=" + p.home,
+		"XDG_CONFIG_HOME=" + p.home,
+		"SEKISHO_TOKEN=",
+		"SEKISHO_SERVER=",
+		"KUBERNETES_EXEC_INFO=",
+		"BROWSER=true",
+	}
 	return p
 }
 
@@ -58,6 +77,7 @@ func loggedInShell(t *testing.T, s *h.Server, user string) shell {
 	return p
 }
 
+// typing returns the shell with a line of standard input.
 func (p shell) typing(text string) shell {
 	p.Stdin = text + "\n"
 	return p
@@ -68,16 +88,16 @@ func (p shell) env(variables ...string) shell {
 	return p
 }
 
+// ok runs a command that must succeed, and returns its output.
 func (p shell) ok(args ...string) string {
 	p.t.Helper()
 	return p.With(args...).Output(p.t)
 }
 
+// fails runs a command that must exit with this code and print the cause.
 func (p shell) fails(code int, cause string, args ...string) {
 	p.t.Helper()
-	result := p.With(args...).Run(p.t)
-	assert.Equal(p.t, code, result.Code, "%q: %s", args, result.Stderr)
-	assert.Contains(p.t, result.Stderr, cause)
+	p.With(args...).Fails(p.t, code, cause)
 }
 
 func (p shell) loginsFile() string {
@@ -92,6 +112,7 @@ func (p shell) loginsFile() string {
 	return ""
 }
 
+// decodeOutput runs a command with "-o json".
 func decodeOutput[T any](p shell, args ...string) (decoded T) {
 	p.t.Helper()
 	require.NoError(p.t, json.Unmarshal([]byte(p.ok(append(args, "-o", "json")...)), &decoded))

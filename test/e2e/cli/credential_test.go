@@ -16,21 +16,31 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
+// execInfo is the environment variable with which kubectl tells a credential plugin what it wants.
 func execInfo(version string, interactive bool) string {
-	return fmt.Sprintf(`KUBERNETES_EXEC_INFO={"apiVersion":"client.authentication.k8s.io/%s","kind":"ExecCredential","spec":{"interactive":%t}}`, version, interactive)
+	const info = `{"apiVersion":"client.authentication.k8s.io/%s","kind":"ExecCredential","spec":{"interactive":%t}}`
+	return "KUBERNETES_EXEC_INFO=" + fmt.Sprintf(info, version, interactive)
 }
 
+// kubeClient is client-go's HTTP client, with "sekisho credential" as its credential plugin.
 func kubeClient(p shell, s *h.Server, version string) *http.Client {
 	p.t.Helper()
 	plugin := &clientcmdapi.ExecConfig{
-		APIVersion: "client.authentication.k8s.io/" + version, InteractiveMode: clientcmdapi.NeverExecInteractiveMode,
-		Command: p.Path, Args: []string{"credential", "--server", s.URL}, ProvideClusterInfo: true,
+		APIVersion:         "client.authentication.k8s.io/" + version,
+		InteractiveMode:    clientcmdapi.NeverExecInteractiveMode,
+		Command:            p.Path,
+		Args:               []string{"credential", "--server", s.URL},
+		ProvideClusterInfo: true,
 	}
 	for _, variable := range p.Env {
 		name, value, _ := strings.Cut(variable, "=")
 		plugin.Env = append(plugin.Env, clientcmdapi.ExecEnvVar{Name: name, Value: value})
 	}
-	client, err := rest.HTTPClientFor(&rest.Config{Host: s.URL, TLSClientConfig: rest.TLSClientConfig{CAFile: s.Dir.Serving().CA}, ExecProvider: plugin})
+	client, err := rest.HTTPClientFor(&rest.Config{
+		Host:            s.URL,
+		TLSClientConfig: rest.TLSClientConfig{CAFile: s.Dir.Serving().CA},
+		ExecProvider:    plugin,
+	})
 	require.NoError(p.t, err)
 	return client
 }
@@ -67,8 +77,9 @@ func testExecPluginLogsInAgain(t *testing.T, s *h.Server) {
 			ExpirationTimestamp time.Time
 		}
 	}
-	require.NoError(t, json.Unmarshal([]byte(p.env(execInfo("v1", true)).ok("credential", "--server", s.URL)), &credential))
+	output := p.env(execInfo("v1", true)).ok("credential", "--server", s.URL)
+	require.NoError(t, json.Unmarshal([]byte(output), &credential))
 	assert.Equal(t, user, s.Self(t, credential.Status.Token).Metadata.Name)
-	assert.NotZero(t, credential.Status.ExpirationTimestamp)
+	assert.WithinDuration(t, time.Now().Add(24*time.Hour), credential.Status.ExpirationTimestamp, time.Hour)
 	assert.Equal(t, credential.Status.Token, p.token())
 }

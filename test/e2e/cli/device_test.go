@@ -21,7 +21,8 @@ func TestLoginByDevice(t *testing.T) {
 	code := regexp.MustCompile(`[A-Z]{4}-[A-Z]{4}`).FindString(login.Log())
 
 	v := s.NewVisitor(t)
-	question := v.Submit(t, v.Follow(t, v.LogIn(t, "/device", "admin")), "user_code", strings.ToLower(strings.ReplaceAll(code, "-", "")))
+	typed := strings.ToLower(strings.ReplaceAll(code, "-", ""))
+	question := v.Submit(t, v.Follow(t, v.LogIn(t, "/device", "admin")), "user_code", typed)
 	assert.Contains(t, question.Body, "shows "+code, "as the device shows it, not as it was typed")
 	v.Submit(t, question, "approve", "1")
 	require.Zero(t, login.Wait())

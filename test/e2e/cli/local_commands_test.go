@@ -14,43 +14,43 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-func piped(command h.Command, input string) h.Command {
-	command.Stdin = input
-	return command
-}
-
 func TestPasswd(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
 	passwd := h.CLI(t, "passwd", s.UsersFile(), "山田")
-	status := func(password string) int { return s.Do(t, h.Challenge("山田", password)).Status }
+	login := func(password string) h.Request { return h.Challenge("山田", password) }
 
-	piped(passwd, "first: one \r\n").Output(t)
-	assert.Equal(t, http.StatusFound, status("first: one "))
-	piped(passwd, "second").Output(t)
-	assert.Equal(t, []int{http.StatusUnauthorized, http.StatusFound}, []int{status("first: one "), status("second")})
-	for _, refused := range []h.Command{piped(passwd, "\n"), passwd, piped(h.CLI(t, "passwd", s.UsersFile(), "a:b"), "x")} {
-		assert.Equal(t, 1, refused.Run(t).Code)
-	}
+	passwd.WithStdin("first: one \r\n").Output(t)
+	assert.True(t, s.Accepts(t, s.TokenFor(t, login("first: one "))))
+	passwd.WithStdin("second").Output(t)
+	assert.Equal(t, http.StatusUnauthorized, s.Do(t, login("first: one ")).Status)
+	assert.True(t, s.Accepts(t, s.TokenFor(t, login("second"))))
+
+	passwd.WithStdin("\n").Fails(t, 1, "may not be empty")
+	passwd.Fails(t, 1, "standard input ended")
+	h.CLI(t, "passwd", s.UsersFile(), "a:b").WithStdin("x").Fails(t, 1, "the user name")
+
 	passwd.With("--delete").Output(t)
-	assert.Equal(t, http.StatusUnauthorized, status("second"))
-	assert.Contains(t, passwd.With("--delete").Run(t).Stderr, "has no user")
-	s.Token(t, "admin")
+	assert.Equal(t, http.StatusUnauthorized, s.Do(t, login("second")).Status)
+	passwd.With("--delete").Fails(t, 1, "has no user")
+	assert.True(t, s.Accepts(t, s.Token(t, "admin")), "the other lines are kept")
 }
 
 func TestEverySourceOfSecrets(t *testing.T) {
 	t.Parallel()
 	key := filepath.Join(t.TempDir(), "key")
-	encrypted := piped(h.CLI(t, "secret", "encrypt", "--key-file", key), "from-cipher\r\n").Output(t)
+	encrypted := h.CLI(t, "secret", "encrypt", "--key-file", key).WithStdin("from-cipher\r\n").Output(t)
 	assert.NotContains(t, encrypted, "from-cipher")
 	s := h.Start(t, h.Setup{
-		Env: []string{"APP_SECRET=from-env"}, Files: map[string]string{"plain": "\uFEFFfrom-file\r\n", "encrypted": encrypted},
+		Env:   []string{"APP_SECRET=from-env"},
+		Files: map[string]string{"plain": "\uFEFFfrom-file\r\n", "encrypted": encrypted},
 		Config: `sekisho: {clients: [{name: app, secret: {value: from-value},
   additionalSecrets: [{env: APP_SECRET}, {file: plain}, {file: encrypted, keyFile: ` + key + `}]}]}`,
 	})
-	for secret, want := range map[string]int{"from-value": 200, "from-env": 200, "from-file": 200, "from-cipher": 200, "APP_SECRET": 401} {
-		assert.Equal(t, want, s.Do(t, h.Request{Path: "/oauth/introspect", Form: h.Values("token", "x"), User: "app", Password: secret}).Status, secret)
+	for _, secret := range []string{"from-value", "from-env", "from-file", "from-cipher"} {
+		assert.True(t, s.AcceptsSecret(t, "app", secret), secret)
 	}
+	assert.False(t, s.AcceptsSecret(t, "app", "APP_SECRET"))
 }
 
 func TestCerts(t *testing.T) {
@@ -62,7 +62,7 @@ func TestCerts(t *testing.T) {
 		certs.With("issue", "--out", folder).With(args...).Output(t)
 		return folder
 	}
-	self := func(folder string) int {
+	selfStatus := func(folder string) int {
 		return s.Do(t, h.Request{Path: h.SelfPath, Client: s.HTTP(t, datadir.BundleIn(folder))}).Status
 	}
 	load := func(folder string) pki.Pair {
@@ -70,33 +70,46 @@ func TestCerts(t *testing.T) {
 		require.NoError(t, err)
 		return pair
 	}
-	own, admin := issue("ca", "ours"), issue("client", "on-call", "--role", "admin", "--days", "1")
-	impostor := issue("client", "impostor", "--role", "admin", "--signer", own)
-	assert.Equal(t, []int{200, 403, 401, 401}, []int{self(admin), self(issue("service", "billing")), self(issue("proxy", "admin")), self(impostor)})
+	ownCA := issue("ca", "ours")
+	admin := issue("client", "on-call", "--role", "admin", "--days", "1")
+	impostor := issue("client", "impostor", "--role", "admin", "--signer", ownCA)
+	assert.Equal(t, http.StatusOK, selfStatus(admin))
+	assert.Equal(t, http.StatusForbidden, selfStatus(issue("service", "billing")))
+	assert.Equal(t, http.StatusUnauthorized, selfStatus(issue("proxy", "admin")))
+	assert.Equal(t, http.StatusUnauthorized, selfStatus(impostor))
 
-	for folder, args := range map[string][]string{admin: nil, own: nil, impostor: {"--signer", own}} {
+	for folder, args := range map[string][]string{admin: nil, ownCA: nil, impostor: {"--signer", ownCA}} {
 		before := load(folder)
 		certs.With("renew", folder).With(args...).Output(t)
 		assert.NotEqual(t, before.Certificate.SerialNumber, load(folder).Certificate.SerialNumber)
 		assert.Equal(t, before.Key, load(folder).Key)
 	}
-	assert.Equal(t, 200, self(admin))
-	assert.Regexp(t, `authority/etcd\.crt .*\n(?s:.*)admin/tls\.crt +CN=system:admin,OU=admin +20\d\d-`, certs.With("list").Output(t))
+	assert.Equal(t, http.StatusOK, selfStatus(admin))
+	assert.Regexp(t, `authority/etcd\.crt .*\n(?s:.*)admin/tls\.crt +CN=system:admin,OU=admin +20\d\d-`,
+		certs.With("list").Output(t))
 	assert.Contains(t, certs.With("renew").Output(t), "No certificate")
 
-	for says, args := range map[string][]string{
-		"already has a key": {"issue", "proxy", "p", "--out", admin},
-		"ca.crt exists":     {"issue", "proxy", "p", "--out", string(s.Dir)},
-		"no scheme or port": {"issue", "server", "a.example:443", "--out", t.TempDir()},
-		"signs itself":      {"issue", "ca", "c", "--signer", own, "--out", t.TempDir()},
-		"at least 1":        {"issue", "proxy", "p", "--days", "0", "--out", t.TempDir()},
-		"its CA ends on":    {"issue", "proxy", "p", "--signer", issue("ca", "brief", "--days", "1"), "--out", t.TempDir()},
-		"needs --role":      {"issue", "client", "c", "--out", t.TempDir()},
-		"cannot serve":      {"issue", "service", "s", "--host", "token-issuer", "--out", t.TempDir()},
-		"none of these CAs": {"renew", impostor},
-		"--data-dir right":  {"renew", "--data-dir", t.TempDir()},
+	briefCA := issue("ca", "brief", "--days", "1")
+	outliving := certs.With("issue", "proxy", "p", "--signer", briefCA, "--out", t.TempDir()).Run(t)
+	assert.Zero(t, outliving.Code, "a certificate that outlives its CA draws only a warning")
+	assert.Contains(t, outliving.Stderr, "its CA ends on")
+
+	out := t.TempDir()
+	for _, c := range []struct {
+		args  []string
+		cause string
+	}{
+		{args: []string{"issue", "proxy", "p", "--out", admin}, cause: "already has a key"},
+		{args: []string{"issue", "proxy", "p", "--out", string(s.Dir)}, cause: "ca.crt exists"},
+		{args: []string{"issue", "server", "a.example:443", "--out", out}, cause: "no scheme or port"},
+		{args: []string{"issue", "ca", "c", "--signer", ownCA, "--out", out}, cause: "signs itself"},
+		{args: []string{"issue", "proxy", "p", "--days", "0", "--out", out}, cause: "at least 1"},
+		{args: []string{"issue", "client", "c", "--out", out}, cause: "needs --role"},
+		{args: []string{"issue", "service", "s", "--host", "token-issuer", "--out", out}, cause: "cannot serve"},
+		{args: []string{"renew", impostor}, cause: "none of these CAs"},
+		{args: []string{"renew", "--data-dir", t.TempDir()}, cause: "--data-dir right"},
 	} {
-		assert.Contains(t, certs.With(args...).Run(t).Stderr, says)
+		certs.With(c.args...).Fails(t, 1, c.cause)
 	}
 }
 
@@ -104,21 +117,30 @@ func TestProviderTest(t *testing.T) {
 	t.Parallel()
 	s := h.Prepare(t, h.Setup{Config: `oauthConfig:
   identityProviders:
-  - {name: htpasswd, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
+  - name: htpasswd
+    challenge: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
   - name: sso
-    provider: {kind: RequestHeaderIdentityProvider, headers: [X-User], groupsHeaders: [X-Groups], clientCA: ../authenticator/proxy-ca.crt}`})
+    provider:
+      kind: RequestHeaderIdentityProvider
+      headers: [X-User]
+      groupsHeaders: [X-Groups]
+      clientCA: ../authenticator/proxy-ca.crt`})
 	try := h.CLI(t, "provider", "test", "--config", s.ConfigFile())
-	assert.Contains(t, piped(try.With("htpasswd"), "admin\n"+h.Password("admin")+"\n").Output(t), "Identity:   htpasswd:admin")
-	refused := piped(try.With("htpasswd", "-u", "admin"), "wrong\n").Run(t)
+	accepted := try.With("htpasswd").WithStdin("admin\n" + h.Password("admin") + "\n").Output(t)
+	assert.Contains(t, accepted, "Identity:   htpasswd:admin")
+	refused := try.With("htpasswd", "-u", "admin").WithStdin("wrong\n").Run(t)
 	assert.Equal(t, 1, refused.Code)
 	assert.Regexp(t, `FAILED +the credentials were rejected`, refused.Stdout)
-	assert.Contains(t, try.With("other").Run(t).Stderr, `the config has ["htpasswd" "sso"]`)
+	try.With("other").Fails(t, 1, `the config has ["htpasswd" "sso"]`)
 
 	proxy := filepath.Join(t.TempDir(), "proxy")
 	h.CLI(t, "certs", "issue", "proxy", "apache", "--data-dir", string(s.Dir), "--out", proxy).Output(t)
 	headers := try.With("sso", "--header", "X-User: ann", "--header", "X-Groups: b, a")
 	assert.Contains(t, headers.With("--cert", proxy+"/tls.pem").Output(t), "Groups:     sso:a, sso:b")
-	assert.Contains(t, headers.With("--cert", s.Dir.Role(pki.Admin).Cert()).Run(t).Stdout, "unknown authority")
+	untrusted := headers.With("--cert", s.Dir.Role(pki.Admin).Cert()).Run(t)
+	assert.Equal(t, 1, untrusted.Code)
+	assert.Contains(t, untrusted.Stdout, "unknown authority")
 
 	_, err := os.Stat(s.Dir.Database())
 	assert.ErrorIs(t, err, os.ErrNotExist, "it stores nothing")

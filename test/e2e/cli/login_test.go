@@ -30,12 +30,13 @@ func testLoginAndLogout(t *testing.T, s *h.Server) {
 	first := p.token()
 	require.NoError(t, os.Chmod(p.loginsFile(), 0o644))
 	assert.Contains(t, p.typing(user+"\n"+h.Password(user)).ok("login"), "Logged in to "+s.URL)
-	assert.False(t, s.Accepts(t, first), "a token that no logout could reach")
+	assert.False(t, s.Accepts(t, first), "a new login revokes the token that it replaces")
 	info, err := os.Stat(p.loginsFile())
 	require.NoError(t, err)
 	assert.Equal(t, os.FileMode(0o600), info.Mode())
 
-	second, other := p.token(), s.Token(t, user, "scope", "user:info")
+	second := p.token()
+	other := s.Token(t, user, "scope", "user:info")
 	p.env("SEKISHO_TOKEN="+other).ok("logout", "--server", s.URL)
 	assert.False(t, s.Accepts(t, other))
 	assert.Equal(t, second, p.token())
@@ -59,7 +60,8 @@ func testLoginAndLogout(t *testing.T, s *h.Server) {
 
 func testRefusedLogins(t *testing.T, s *h.Server) {
 	t.Helper()
-	user, p := s.NewUser(t), newShell(t, "login", s.URL)
+	user := s.NewUser(t)
+	p := newShell(t, "login", s.URL)
 	p.fails(1, "--certificate-authority", "-u", user)
 	p.fails(1, "--certificate-authority", "--web")
 	p.Command = p.With("--certificate-authority", s.Dir.Serving().CA)
@@ -72,10 +74,14 @@ func testRefusedLogins(t *testing.T, s *h.Server) {
 
 func testWebLogin(t *testing.T, s *h.Server) {
 	t.Helper()
-	user, p := s.NewUser(t), newShell(t)
+	user := s.NewUser(t)
+	p := newShell(t)
 	browser := filepath.Join(t.TempDir(), "browser")
-	require.NoError(t, os.WriteFile(browser, []byte("#!/bin/sh\nprintf %s \"$1\" >\"$0.tmp\" && mv \"$0.tmp\" \"$0.url\"\n"), 0o755))
-	login := p.env("BROWSER="+browser).With("login", s.URL, "--certificate-authority", s.Dir.Serving().CA, "--web").Start(t)
+	// This browser only saves its URL, in one step, so that the test cannot read half of it.
+	const script = "#!/bin/sh\n" + `printf %s "$1" >"$0.tmp" && mv "$0.tmp" "$0.url"` + "\n"
+	require.NoError(t, os.WriteFile(browser, []byte(script), 0o755))
+	login := p.env("BROWSER="+browser).
+		With("login", s.URL, "--certificate-authority", s.Dir.Serving().CA, "--web").Start(t)
 	var page []byte
 	login.Await(t, "the browser", func() bool {
 		page, _ = os.ReadFile(browser + ".url")
@@ -105,7 +111,8 @@ func testWebLogin(t *testing.T, s *h.Server) {
 
 func testLoginsStayWithTheirServer(t *testing.T, s *h.Server) {
 	t.Helper()
-	user, other := s.NewUser(t), h.Start(t, h.Setup{})
+	user := s.NewUser(t)
+	other := h.Start(t, h.Setup{})
 	p := loggedInShell(t, s, user)
 	token := p.token()
 	stranger := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -119,12 +126,14 @@ func testLoginsStayWithTheirServer(t *testing.T, s *h.Server) {
 	p.fails(1, "not as Sekisho would", "login", stranger.URL)
 	p.env("SEKISHO_TOKEN="+token).fails(2, "say which server", "whoami")
 
-	p.typing(h.Password("admin")).ok("login", other.URL, "--certificate-authority", other.Dir.Serving().CA, "-u", "admin")
+	otherCA := other.Dir.Serving().CA
+	p.typing(h.Password("admin")).ok("login", other.URL, "--certificate-authority", otherCA, "-u", "admin")
 	assert.Equal(t, "admin\n", p.ok("users", "list", "-o", "name"))
 	assert.Equal(t, user+"\n", p.ok("whoami", "-o", "name", "--server", s.Address()+"/"))
 	assert.Equal(t, user+"\n", p.env("SEKISHO_SERVER="+s.URL).ok("whoami", "-o", "name"))
 	assert.Contains(t, p.ok("credential", "--server", s.URL), token)
-	p.fails(3, "admin certificate", "whoami", "--data-dir", string(s.Dir), "--server", other.URL, "--certificate-authority", other.Dir.Serving().CA)
+	p.fails(3, "admin certificate",
+		"whoami", "--data-dir", string(s.Dir), "--server", other.URL, "--certificate-authority", otherCA)
 
 	other.Gateway().Kill()
 	p.fails(7, "still logged in", "logout")
@@ -135,17 +144,20 @@ func testLoginsStayWithTheirServer(t *testing.T, s *h.Server) {
 
 func testPasswordStaysWithItsServer(t *testing.T, _ *h.Server) {
 	t.Helper()
-	elsewhere := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { assert.Fail(t, "a redirect was followed") }))
+	elsewhere := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		assert.Fail(t, "a redirect was followed")
+	}))
 	defer elsewhere.Close()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch idp := r.URL.Query().Get("idp"); {
+		idp := r.URL.Query().Get("idp")
+		switch {
 		case idp == "down":
 			http.Error(w, "the directory \x1b[2Jis down", http.StatusServiceUnavailable)
 		case r.Header.Get("Authorization") != "":
 			http.Redirect(w, r, elsewhere.URL+"?"+r.URL.RawQuery, http.StatusFound)
 		case idp == "":
 			w.Header().Set("WWW-Authenticate", `Basic realm="openshift"`)
-			fallthrough
+			w.WriteHeader(http.StatusUnauthorized)
 		default:
 			w.WriteHeader(http.StatusUnauthorized)
 		}

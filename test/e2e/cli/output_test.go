@@ -24,7 +24,8 @@ func testControlCodes(t *testing.T, s *h.Server) {
 		assert.False(t, strings.ContainsAny(users.ok("get", "no", "-o", format), controls), format)
 	}
 	for _, format := range []string{"json", "yaml"} {
-		assert.False(t, strings.ContainsAny(users.ok("list", "-o", format)+adminShell(t, s, "export").ok("-o", format), controls), format)
+		assert.False(t, strings.ContainsAny(users.ok("list", "-o", format), controls), format)
+		assert.False(t, strings.ContainsAny(adminShell(t, s, "export").ok("-o", format), controls), format)
 	}
 	assert.Equal(t, 2, strings.Count(users.ok("get", "no"), "\n"))
 	assert.Equal(t, fullName, decodeOutput[h.User](users, "get", "no").FullName)
@@ -58,7 +59,8 @@ func testCompletion(t *testing.T, s *h.Server) {
 	p := loggedInShell(t, s, "admin")
 	p.ok("users", "create", "tab-a", "tab-b", "tab-$x")
 	assert.Equal(t, "tab-b\n:4\n", p.ok("__complete", "users", "disable", "tab-a", "tab-"))
-	assert.Equal(t, "tab-a\ntab-b\n:4\n", newShell(t).ok("__complete", "groups", "--data-dir", string(s.Dir), "add-users", "g", "tab-"))
+	assert.Equal(t, "tab-a\ntab-b\n:4\n",
+		newShell(t).ok("__complete", "groups", "--data-dir", string(s.Dir), "add-users", "g", "tab-"))
 	assert.Equal(t, s.URL+"\n:4\n", p.ok("__complete", "whoami", "--server", ""))
 	assert.Equal(t, ":4\n", newShell(t).ok("__complete", "users", "get", ""))
 	assert.Contains(t, p.ok("completion", "bash"), "__start_sekisho")
@@ -66,12 +68,17 @@ func testCompletion(t *testing.T, s *h.Server) {
 
 func testPaging(t *testing.T, s *h.Server) {
 	t.Helper()
-	const parts, each = 2, 260
-	for part := range parts {
+	const batches = 2
+	const batchSize = 260
+	for batch := range batches {
 		var records []*mapperv1.DirectoryRecord
-		for i := range each {
-			meta := &commonv1.ObjectMeta{Name: fmt.Sprint("paged-", part, "-", i), Labels: map[string]string{"paged": "yes"}}
-			records = append(records, &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_User{User: &mapperv1.User{Metadata: meta}}})
+		for i := range batchSize {
+			meta := &commonv1.ObjectMeta{
+				Name:   fmt.Sprint("paged-", batch, "-", i),
+				Labels: map[string]string{"paged": "yes"},
+			}
+			user := &mapperv1.DirectoryRecord_User{User: &mapperv1.User{Metadata: meta}}
+			records = append(records, &mapperv1.DirectoryRecord{Record: user})
 		}
 		_, err := s.Mapper(t).ImportDirectory(t.Context(), &mapperv1.ImportDirectoryRequest{Records: records})
 		require.NoError(t, err)
@@ -80,6 +87,6 @@ func testPaging(t *testing.T, s *h.Server) {
 	type list struct{ Items []struct{ Kind string } }
 	var fromYAML list
 	require.NoError(t, yaml.Unmarshal([]byte(users.ok("list", "-l", "paged", "-o", "yaml")), &fromYAML))
-	assert.Len(t, fromYAML.Items, parts*each)
+	assert.Len(t, fromYAML.Items, batches*batchSize)
 	assert.Equal(t, fromYAML, decodeOutput[list](users, "list", "-l", "paged"))
 }

@@ -16,8 +16,9 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// runOnTerminal runs a command on a pty, and types the secret once the echo is off. It returns all that was shown.
-func runOnTerminal(p shell, open, secret string, args ...string) (screen string, code int) {
+// runOnTerminal runs a command on a pty. It types the visible text at once, and the secret when the echo is off.
+// It returns all that was shown, and the exit code.
+func runOnTerminal(p shell, visible, secret string, args ...string) (screen string, code int) {
 	t := p.t
 	t.Helper()
 	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)
@@ -37,10 +38,13 @@ func runOnTerminal(p shell, open, secret string, args ...string) (screen string,
 	ctx, cancel := context.WithTimeout(t.Context(), h.Patience)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, p.Path, args...)
-	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = append(os.Environ(), p.Env...), terminal, terminal, terminal
+	cmd.Env = append(os.Environ(), p.Env...)
+	cmd.Stdin = terminal
+	cmd.Stdout = terminal
+	cmd.Stderr = terminal
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	require.NoError(t, cmd.Start())
-	_, err = master.WriteString(open)
+	_, err = master.WriteString(visible)
 	require.NoError(t, err)
 	h.Await(t, "the echo to go off", func() bool { return !echoes() })
 	_, err = master.WriteString(secret)
@@ -55,8 +59,10 @@ func runOnTerminal(p shell, open, secret string, args ...string) (screen string,
 func TestCLIOnATerminal(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
-	user, p := s.NewUser(t), newShell(t)
-	screen, code := runOnTerminal(p, user+"\n", h.Password(user)+"\n", "login", s.URL, "--certificate-authority", s.Dir.Serving().CA)
+	user := s.NewUser(t)
+	p := newShell(t)
+	screen, code := runOnTerminal(p, user+"\n", h.Password(user)+"\n", "login", s.URL,
+		"--certificate-authority", s.Dir.Serving().CA)
 	require.Zero(t, code, screen)
 	assert.Contains(t, screen, "Password: ")
 	assert.NotContains(t, screen, h.Password(user))

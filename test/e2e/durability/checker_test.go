@@ -11,17 +11,20 @@ import (
 	"github.com/sekisho/sekisho/test/internal/history"
 )
 
-// The fault tests are worth only as much as their checker. This breaks each guarantee behind the server's back.
+// The fault tests in test/compose rely on history.Load.Check. This test breaks each guarantee by writing to etcd
+// directly, and expects the check to report it.
 func TestTheCheckerNoticesEachBrokenGuarantee(t *testing.T) {
 	t.Parallel()
 	s := h.StartApart(t, h.Setup{Config: history.Config})
-	etcd, ctx := s.Etcd.Client(t), t.Context()
+	etcd := s.Etcd.Client(t)
+	ctx := t.Context()
 	key := func(table, secret string) string {
 		return "/sekisho/token-issuer/" + table + "/" + opaque.Hash(strings.TrimPrefix(secret, opaque.Prefix))
 	}
 	// undo runs an operation, and then puts the record back as it was.
 	undo := func(key string, operation func()) {
-		before := s.Etcd.Dump(t)[key]
+		before, found := s.Etcd.Dump(t)[key]
+		require.True(t, found, key)
 		operation()
 		_, err := etcd.Put(ctx, key, before)
 		require.NoError(t, err)
@@ -32,34 +35,47 @@ func TestTheCheckerNoticesEachBrokenGuarantee(t *testing.T) {
 		require.EqualValues(t, 1, reply.Deleted)
 	}
 
-	honest := history.New(t, s)
-	honest.Start()
-	h.Await(t, "some load", func() bool { return honest.Len() > 300 })
-	require.NoError(t, honest.Check(t))
+	undisturbed := history.New(t, s)
+	undisturbed.Start()
+	h.Await(t, "some load", func() bool { return undisturbed.Len() > 300 })
+	require.NoError(t, undisturbed.Check(t))
 
 	for _, c := range []struct {
-		says     string
+		want     string
 		sabotage func(*history.Load)
 	}{
-		{"a token was lost", func(l *history.Load) { remove(key("tokens", l.LogIn())) }},
-		{"a revoked token was accepted", func(l *history.Load) {
-			token := l.LogIn()
-			undo(key("tokens", token), func() { l.Revoke(token) })
-		}},
-		{"a revoked token was accepted", func(l *history.Load) {
-			token := l.LogInToDisable("banned")
-			undo("/sekisho/identity-mapper/users/banned", func() { l.Revoke(token) })
-			remove("/sekisho/identity-mapper/stamp")
-		}},
-		{"a code did not work exactly once", func(l *history.Load) {
-			code := l.Code()
-			undo(key("codes", code), func() { l.Redeem(code) })
-			l.Redeem(code)
-		}},
-		{"a user is half made", func(*history.Load) { remove("/sekisho/identity-mapper/identities/anyone:user1") }},
+		{want: "a token was lost", sabotage: func(l *history.Load) { remove(key("tokens", l.LogIn())) }},
+		{
+			want: "a revoked token was accepted",
+			sabotage: func(l *history.Load) {
+				token := l.LogIn()
+				undo(key("tokens", token), func() { l.Revoke(token) })
+			},
+		},
+		{
+			want: "a revoked token was accepted",
+			sabotage: func(l *history.Load) {
+				token := l.LogInToDisable("banned")
+				undo("/sekisho/identity-mapper/users/banned", func() { l.Revoke(token) })
+				// Without this key, identity-mapper does not trust its cache.
+				remove("/sekisho/identity-mapper/stamp")
+			},
+		},
+		{
+			want: "a code did not work exactly once",
+			sabotage: func(l *history.Load) {
+				code := l.Code()
+				undo(key("codes", code), func() { l.Redeem(code) })
+				l.Redeem(code)
+			},
+		},
+		{
+			want:     "a user is half made",
+			sabotage: func(*history.Load) { remove("/sekisho/identity-mapper/identities/anyone:user1") },
+		},
 	} {
 		l := history.New(t, s)
 		c.sabotage(l)
-		require.ErrorContains(t, l.Check(t), c.says)
+		require.ErrorContains(t, l.Check(t), c.want)
 	}
 }

@@ -38,7 +38,8 @@ func TestEveryReplicaRefusesARevokedTokenAtOnce(t *testing.T) {
 	s := h.StartApart(t, h.Setup{})
 	address := h.Address(t)
 	s.Serve(t, "--only", "token-issuer", "--grpc-listen", address).Start(t).AwaitLog(t, "serving")
-	replicas := []issuerv1.TokenIssuerServiceClient{s.Issuer(t, pki.Service), issuerv1.NewTokenIssuerServiceClient(s.DialAddress(t, address, pki.Service))}
+	second := issuerv1.NewTokenIssuerServiceClient(s.DialAddress(t, address, pki.Service))
+	replicas := []issuerv1.TokenIssuerServiceClient{s.Issuer(t, pki.Service), second}
 	user := s.NewUser(t)
 	for range 20 {
 		token := s.Token(t, user)
@@ -59,7 +60,9 @@ func TestWithoutEtcdNothingIsValidOrInvalid(t *testing.T) {
 	s := h.StartApart(t, h.Setup{})
 	token := s.Token(t, "admin")
 	s.Etcd.Kill()
-	h.Await(t, "the gateway to notice", func() bool { return s.Do(t, h.Request{Path: "/readyz"}).Status == http.StatusServiceUnavailable })
+	h.Await(t, "the gateway to notice", func() bool {
+		return s.Do(t, h.Request{Path: "/readyz"}).Status == http.StatusServiceUnavailable
+	})
 	client := h.Values("token", token, "client_id", "resource-server", "client_secret", "resource-server-secret")
 	for _, req := range []h.Request{
 		{Path: h.SelfPath, Token: token},
@@ -70,18 +73,21 @@ func TestWithoutEtcdNothingIsValidOrInvalid(t *testing.T) {
 	} {
 		resp := s.Do(t, req)
 		assert.Equal(t, http.StatusServiceUnavailable, resp.Status, req.Path)
-		assert.Contains(t, resp.Body, resp.Header.Get("X-Request-Id"), req.Path)
+		assert.Contains(t, resp.Body, resp.RequestID(t), req.Path)
 	}
 	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: "/healthz"}).Status)
 
 	s.Etcd.Process.Start(t)
-	h.Await(t, "recovery", func() bool { return s.Do(t, h.Request{Path: h.SelfPath, Token: token}).Status == http.StatusOK })
+	h.Await(t, "recovery", func() bool {
+		return s.Do(t, h.Request{Path: h.SelfPath, Token: token}).Status == http.StatusOK
+	})
 }
 
 func TestNothingIsWrittenBeforeALogin(t *testing.T) {
 	t.Parallel()
 	s := h.StartApart(t, h.Setup{})
-	etcd, client := s.Etcd.Client(t), s.HTTP(t)
+	etcd := s.Etcd.Client(t)
+	client := s.HTTP(t)
 	revision := func() int64 {
 		reply, err := etcd.Get(t.Context(), "/", clientv3.WithCountOnly())
 		require.NoError(t, err)
@@ -106,6 +112,7 @@ func TestExpiredTokensLeaveNothingBehind(t *testing.T) {
 	for range 1000 {
 		s.TokenFor(t, req)
 	}
+	// The earliest tokens may have gone already, so the exact number is not known.
 	assert.Greater(t, len(s.Etcd.Dump(t)), before)
 	h.Await(t, "the keys to go", func() bool { return len(s.Etcd.Dump(t)) == before })
 }
@@ -123,7 +130,7 @@ func TestANewerStorageFormatStopsStartUp(t *testing.T) {
 func TestOneRequestIDInEveryPart(t *testing.T) {
 	t.Parallel()
 	s := h.StartApart(t, h.Setup{})
-	id := s.Do(t, h.Challenge("admin", h.Password("admin"))).Header.Get("X-Request-Id")
+	id := s.Do(t, h.Challenge("admin", h.Password("admin"))).RequestID(t)
 	for _, part := range []pki.Role{pki.Authenticator, pki.IdentityMapper, pki.TokenIssuer} {
 		assert.Contains(t, s.Processes[part].Log(), "request_id="+id, part)
 	}

@@ -14,7 +14,10 @@ import (
 func TestGitHub(t *testing.T) {
 	t.Parallel()
 	hub := o.GitHub(t)
-	s := h.Start(t, h.Setup{Env: hub.Env(t), Config: providersConfig(providerEntry("github", "GitHub", "", "organizations: [Acme]"))})
+	s := h.Start(t, h.Setup{
+		Env:    hub.Env(t),
+		Config: providersConfig(providerEntry("github", "GitHub", "", "organizations: [Acme]")),
+	})
 
 	hidden := logInThrough(t, s, hub, "github")
 	assert.Equal(t, http.StatusUnauthorized, hidden.Status)
@@ -45,7 +48,10 @@ func TestGitHubEnterprise(t *testing.T) {
 	hub := o.GitHub(t)
 	hub.On("/api/v3/user/teams", o.Teams("acme/ops"))
 	keys := fmt.Sprintf("hostname: %q, teams: [acme/ops], ", hub.Host)
-	s := h.Start(t, h.Setup{Config: providersConfig(providerEntry("ghe", "GitHub", "", keys+"ca: "+hub.CAFile), providerEntry("untrusted", "GitHub", "", keys))})
+	s := h.Start(t, h.Setup{Config: providersConfig(
+		providerEntry("ghe", "GitHub", "", keys+"ca: "+hub.CAFile),
+		providerEntry("untrusted", "GitHub", "", keys),
+	)})
 	assert.Equal(t, []string{"ghe:873654"}, loggedInUser(t, s, logInThrough(t, s, hub, "ghe")).Identities)
 	assert.Equal(t, http.StatusServiceUnavailable, logInThrough(t, s, hub, "untrusted").Status)
 	assert.Contains(t, s.Gateway().Log(), "unknown authority")

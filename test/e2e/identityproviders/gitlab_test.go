@@ -16,7 +16,10 @@ func TestGitLab(t *testing.T) {
 	lab := o.GitLab(t)
 	const entry = "challenge: true, mappingMethod: add"
 	keys := fmt.Sprintf("url: %q, ca: %q, ", lab.URL, lab.CAFile)
-	s := h.Start(t, h.Setup{Config: providersConfig(providerEntry("gitlab", "GitLab", entry, keys), providerEntry("legacy", "GitLab", entry, keys+"legacy: true"))})
+	s := h.Start(t, h.Setup{Config: providersConfig(
+		providerEntry("gitlab", "GitLab", entry, keys),
+		providerEntry("legacy", "GitLab", entry, keys+"legacy: true"),
+	)})
 	for name, userPath := range map[string]string{"gitlab": "/oauth/userinfo", "legacy": "/api/v4/user"} {
 		user := loggedInUser(t, s, logInThrough(t, s, lab, name))
 		assert.Contains(t, user.Identities, name+":42")

@@ -13,12 +13,16 @@ import (
 func TestGoogle(t *testing.T) {
 	t.Parallel()
 	idp := o.Google(t)
-	s := h.Start(t, h.Setup{Env: idp.Env(t), Config: providersConfig(providerEntry("google", "Google", "", "hostedDomain: example.test"))})
+	s := h.Start(t, h.Setup{
+		Env:    idp.Env(t),
+		Config: providersConfig(providerEntry("google", "Google", "", "hostedDomain: example.test")),
+	})
 	const ann = `{"sub":"1076915035","email":"ann@example.test","email_verified":true`
 
 	for _, hd := range []string{"", `,"hd":"other.test"`} {
 		idp.Say(ann+hd+"}", ann+"}")
-		assert.Equal(t, http.StatusUnauthorized, logInThrough(t, s, idp, "google").Status, "an address in the domain is not enough")
+		assert.Equal(t, http.StatusUnauthorized, logInThrough(t, s, idp, "google").Status,
+			"an address in the domain is not enough")
 	}
 	idp.Say(ann+`,"hd":"example.test"}`, ann+`,"name":"Ann Example"}`)
 	user := loggedInUser(t, s, logInThrough(t, s, idp, "google"))

@@ -15,28 +15,31 @@ import (
 
 const loginPath = "/oauth/authorize?client_id=lasting&response_type=token&idp="
 
-// providerEntry is an item of identityProviders. entry and keys are the insides of flow mappings.
+// providerEntry returns an item of identityProviders, in YAML. entry is more keys for the item, and keys is more
+// keys for its "provider".
 func providerEntry(name, kind, entry, keys string) string {
-	return fmt.Sprintf("{name: %s, login: true, provider: {kind: %sIdentityProvider, %s, %s}, %s}", name, kind, o.Keys, keys, entry)
+	const format = "{name: %s, login: true, provider: {kind: %sIdentityProvider, %s, %s}, %s}"
+	return fmt.Sprintf(format, name, kind, o.Keys, keys, entry)
 }
 
 func providersConfig(entries ...string) string {
 	return "oauthConfig: {identityProviders: [" + strings.Join(entries, ", ") + "]}"
 }
 
-// callbackURL takes a browser to the stand-in, and returns the URL that it is sent back to.
+// callbackURL takes a browser to the fake provider, and returns the URL that it is sent back to.
 func callbackURL(t *testing.T, v h.Visitor, idp *o.Server, name string) string {
 	t.Helper()
 	return idp.Approve(t, v.Follow(t, v.Get(t, loginPath+name)).Location(t).String()).String()
 }
 
-// logInThrough is the last answer that a new browser gets.
+// logInThrough logs a new browser in at the fake provider, and returns the last response that it gets.
 func logInThrough(t *testing.T, s *h.Server, idp *o.Server, name string) h.Response {
 	t.Helper()
 	v := s.NewVisitor(t)
 	return v.Follow(t, v.Get(t, callbackURL(t, v, idp, name)))
 }
 
+// loggedInUser returns the owner of the token that a login ended with.
 func loggedInUser(t *testing.T, s *h.Server, last h.Response) h.User {
 	t.Helper()
 	return s.Self(t, last.Fragment(t).Get("access_token"))
@@ -65,12 +68,17 @@ func assertNoSecretLogged(t *testing.T, s *h.Server) {
 func TestOpenID(t *testing.T) {
 	t.Parallel()
 	idp := o.OpenID(t)
-	keys := fmt.Sprintf("issuer: %q, ca: %q, claims: {preferredUsername: [preferred_username], groups: [groups]}", idp.URL, idp.CAFile)
-	s := h.Start(t, h.Setup{Config: providersConfig(providerEntry("sso", "OpenID", "challenge: true", keys), providerEntry("other", "OpenID", "", keys))})
+	const claims = "claims: {preferredUsername: [preferred_username], groups: [groups]}"
+	keys := fmt.Sprintf("issuer: %q, ca: %q, %s", idp.URL, idp.CAFile, claims)
+	s := h.Start(t, h.Setup{Config: providersConfig(
+		providerEntry("sso", "OpenID", "challenge: true", keys),
+		providerEntry("other", "OpenID", "", keys),
+	)})
 
 	t.Run("a subject is opaque", func(t *testing.T) {
 		for sub, id := range map[string]string{"Qx/9+a==": "sso:b64:UXgvOSthPT0", "urn:x:7": "sso:b64:dXJuOng6Nw"} {
-			idp.Say(fmt.Sprintf(`{"sub":%q,"preferred_username":%q}`, sub, h.Unique("ann")), fmt.Sprintf(`{"sub":%q}`, sub))
+			idp.Say(fmt.Sprintf(`{"sub":%q,"preferred_username":%q}`, sub, h.Unique("ann")),
+				fmt.Sprintf(`{"sub":%q}`, sub))
 			assert.Equal(t, []string{id}, loggedInUser(t, s, logInThrough(t, s, idp, "sso")).Identities)
 		}
 	})
@@ -85,10 +93,12 @@ func TestOpenID(t *testing.T) {
 			}
 			return own
 		}
-		assert.ElementsMatch(t, []string{"sso:acme:ops", "sso:Site Team"}, groups(`,"groups":["acme:ops","Site Team","system:masters"]`))
+		listed := groups(`,"groups":["acme:ops","Site Team","system:masters"]`)
+		assert.ElementsMatch(t, []string{"sso:acme:ops", "sso:Site Team"}, listed)
 		assert.Contains(t, s.Gateway().Log(), "system:masters")
 		assert.Equal(t, []string{"sso:ops"}, groups(`,"groups":"ops"`))
-		assert.Equal(t, []string{"sso:ops"}, groups(`,"_claim_names":{"groups":"s"},"_claim_sources":{"s":{"endpoint":"`+idp.URL+`/more"}}`))
+		distributed := `,"_claim_names":{"groups":"s"},"_claim_sources":{"s":{"endpoint":"` + idp.URL + `/more"}}`
+		assert.Equal(t, []string{"sso:ops"}, groups(distributed), "groups that are not in the token stay as they were")
 		assert.Contains(t, s.Gateway().Log(), "groups unknown")
 		assert.Empty(t, groups(""))
 	})
@@ -101,7 +111,8 @@ func TestOpenID(t *testing.T) {
 		assert.Equal(t, "login", promptAfterLogout(t, s, idp, "sso", "/authorize"))
 	})
 	t.Run("a login belongs to one browser and one provider, once", func(t *testing.T) {
-		v, stranger := s.NewVisitor(t), s.NewVisitor(t)
+		v := s.NewVisitor(t)
+		stranger := s.NewVisitor(t)
 		back := callbackURL(t, v, idp, "sso")
 		refused := func(r h.Response) { assert.Equal(t, http.StatusBadRequest, r.Status, r.Body) }
 		refused(stranger.Get(t, back))
@@ -120,7 +131,11 @@ func TestOpenID(t *testing.T) {
 	t.Run("the provider says no", func(t *testing.T) {
 		v := s.NewVisitor(t)
 		_, state, _ := strings.Cut(callbackURL(t, v, idp, "sso"), "&state=")
-		for query, want := range map[string]string{"error=access_denied&error_description=hunter2&code=c": "access_denied", "code=%C3%A9": "no usable code", "a=b": "no usable code"} {
+		for query, want := range map[string]string{
+			"error=access_denied&error_description=hunter2&code=c": "access_denied",
+			"code=%C3%A9": "no usable code",
+			"a=b":         "no usable code",
+		} {
 			page := v.Get(t, "/oauth2callback/sso?"+query+"&state="+state)
 			assert.Equal(t, http.StatusForbidden, page.Status)
 			assert.Contains(t, page.Body, want)
@@ -138,9 +153,10 @@ func TestOpenIDDownAtStartRecovers(t *testing.T) {
 	t.Parallel()
 	idp := o.OpenID(t)
 	idp.On(o.WellKnown, o.Reply(http.StatusServiceUnavailable, ""))
-	s := h.Start(t, h.Setup{Config: providersConfig(
-		providerEntry("sso", "OpenID", "challenge: true", fmt.Sprintf("issuer: %q, ca: %q", idp.URL, idp.CAFile)),
-		"{name: htpasswd, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}")})
+	const htpasswd = "{name: htpasswd, challenge: true, " +
+		"provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}"
+	sso := providerEntry("sso", "OpenID", "challenge: true", fmt.Sprintf("issuer: %q, ca: %q", idp.URL, idp.CAFile))
+	s := h.Start(t, h.Setup{Config: providersConfig(sso, htpasswd)})
 	s.Gateway().AwaitLog(t, "the identity provider failed")
 	s.Token(t, "admin")
 	assert.Equal(t, http.StatusServiceUnavailable, s.NewVisitor(t).Get(t, loginPath+"sso").Status)

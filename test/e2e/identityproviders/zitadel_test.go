@@ -18,28 +18,35 @@ import (
 // The provider here is ZITADEL's, so it does not share our reading of the standard.
 func TestOpenIDAgainstZitadel(t *testing.T) {
 	t.Parallel()
-	address, idp := h.Address(t), httptest.NewUnstartedServer(nil)
-	issuer, callback := "https://"+idp.Listener.Addr().String()+"/", "https://"+address+"/oauth2callback/"
-	clients := map[string]*storage.Client{o.ClientID: storage.WebClient(o.ClientID, o.ClientSecret, callback+"discovered", callback+"listed")}
-	idp.Config.Handler = exampleop.SetupServer(issuer, storage.NewStorageWithClients(storage.NewUserStore(issuer), clients), nil, false)
+	address := h.Address(t)
+	idp := httptest.NewUnstartedServer(nil)
+	issuer := "https://" + idp.Listener.Addr().String() + "/"
+	callback := "https://" + address + "/oauth2callback/"
+	client := storage.WebClient(o.ClientID, o.ClientSecret, callback+"discovered", callback+"listed")
+	store := storage.NewStorageWithClients(storage.NewUserStore(issuer), map[string]*storage.Client{o.ClientID: client})
+	idp.Config.Handler = exampleop.SetupServer(issuer, store, nil, false)
 	idp.StartTLS()
 	t.Cleanup(idp.Close)
 
-	const keys = "ca: idp.crt, extraScopes: [profile, email], claims: {id: [sub], preferredUsername: [preferred_username], name: [name]}, "
+	const keys = "ca: idp.crt, extraScopes: [profile, email], " +
+		"claims: {id: [sub], preferredUsername: [preferred_username], name: [name]}, "
+	urls := fmt.Sprintf("urls: {authorize: '%sauth', token: '%[1]soauth/token', userInfo: '%[1]suserinfo'}", issuer)
+	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw})
 	s := h.Start(t, h.Setup{
 		Address: address,
-		Files:   map[string]string{"idp.crt": string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw}))},
+		Files:   map[string]string{"idp.crt": string(certificate)},
 		Config: providersConfig(
 			providerEntry("discovered", "OpenID", "mappingMethod: add", keys+fmt.Sprintf("issuer: %q", issuer)),
-			providerEntry("listed", "OpenID", "mappingMethod: add",
-				keys+fmt.Sprintf("urls: {authorize: '%sauth', token: '%[1]soauth/token', userInfo: '%[1]suserinfo'}", issuer))),
+			providerEntry("listed", "OpenID", "mappingMethod: add", keys+urls),
+		),
 	})
-	there := h.Visitor{Server: &h.Server{URL: idp.URL}, Client: idp.Client()}
-	there.Client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	atProvider := h.Visitor{Server: &h.Server{URL: idp.URL}, Client: idp.Client()}
+	atProvider.Client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	for _, name := range []string{"discovered", "listed"} {
 		v := s.NewVisitor(t)
-		form := there.Follow(t, v.Follow(t, v.Get(t, loginPath+name)))
-		back := there.Follow(t, there.Submit(t, form, "username", "test-user2", "password", "verysecure")).Location(t).String()
+		form := atProvider.Follow(t, v.Follow(t, v.Get(t, loginPath+name)))
+		submitted := atProvider.Submit(t, form, "username", "test-user2", "password", "verysecure")
+		back := atProvider.Follow(t, submitted).Location(t).String()
 		user := loggedInUser(t, s, v.Follow(t, v.Get(t, back)))
 		assert.Equal(t, "test-user2", user.Metadata.Name)
 		assert.Equal(t, "Test User2", user.FullName)

@@ -23,56 +23,56 @@ func adminCommand(tb testing.TB, s *h.Server, args ...string) h.Command {
 
 func importFromStdin(tb testing.TB, s *h.Server, input string) h.Command {
 	tb.Helper()
-	command := adminCommand(tb, s, "import", "-")
-	command.Stdin = input
-	return command
+	return adminCommand(tb, s, "import", "-").WithStdin(input)
 }
 
-func introspectAsWiki(t *testing.T, s *h.Server, secret string) int {
-	t.Helper()
-	return s.Do(t, h.Request{Path: "/oauth/introspect", Form: h.Values("token", "x"), User: "wiki", Password: secret}).Status
-}
-
-func TestTransferFromOpenShift4(t *testing.T) {
+func TestImportFromOpenShift4(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
-	run, export := adminCommand(t, s, "import", openShift4Export), adminCommand(t, s, "export")
-	empty := export.Output(t)
-	dry := run.With("--dry-run").Output(t)
-	assert.Equal(t, empty, export.Output(t))
+	importCommand := adminCommand(t, s, "import", openShift4Export)
+	exportCommand := adminCommand(t, s, "export")
+	empty := exportCommand.Output(t)
+	dry := importCommand.With("--dry-run").Output(t)
+	assert.Equal(t, empty, exportCommand.Output(t))
 
-	result := run.Run(t)
+	result := importCommand.Run(t)
 	require.Zero(t, result.Code, result)
 	assert.Equal(t, result.Stdout+"This was a dry run: nothing was stored.\n", dry)
 	assert.Contains(t, result.Stderr, "identities: 3 of 3")
 	for _, line := range []string{
-		`note: Identity "htpasswd:gone" .*is not in the input`, `skipped: Group "on-call" .*"sso"`,
-		`skipped: OAuthClient "openshift-challenging-client" .*built in`, `users +2 +0 +0 +0`,
+		`note: Identity "htpasswd:gone" .*is not in the input`,
+		`skipped: Group "on-call" .*"sso"`,
+		`skipped: OAuthClient "openshift-challenging-client" .*built in`,
+		`users +2 +0 +0 +0`,
 	} {
 		assert.Regexp(t, line, result.Stdout)
 	}
-	assert.NotContains(t, result.Stdout+result.Stderr+export.Output(t)+s.Gateway().Log(), "wiki-secret")
+	assert.NotContains(t, result.Stdout+result.Stderr+exportCommand.Output(t)+s.Gateway().Log(), "wiki-secret")
 
 	self := s.Self(t, s.Token(t, s.AddUser(t, "hanako")))
-	assert.Equal(t, []string{"yamada", "0b6f1c1e-0000-4000-8000-000000000001"}, []string{self.Metadata.Name, self.Metadata.UID})
+	assert.Equal(t, "yamada", self.Metadata.Name)
+	assert.Equal(t, "0b6f1c1e-0000-4000-8000-000000000001", self.Metadata.UID)
 	assert.Contains(t, self.Groups, "developers")
 	assert.NotContains(t, self.Groups, "on-call")
 	assert.Equal(t, "0b6f1c1e-0000-4000-8000-000000000002", s.Self(t, s.Token(t, s.AddUser(t, "a/b"))).Metadata.UID)
 	assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Challenge(s.AddUser(t, "gone"), h.Password("gone"))).Status)
-	assert.Equal(t, http.StatusOK, introspectAsWiki(t, s, "wiki-secret"))
+	assert.True(t, s.AcceptsSecret(t, "wiki", "wiki-secret"))
 
-	before := export.Output(t)
-	assert.Regexp(t, `users +0 +2 +0 +0\nidentities +0 +3 +0 +0\ngroups +0 +1 +1 +0\noauthclients +0 +1 +1 +0`, run.Output(t))
-	assert.Equal(t, before, export.Output(t))
+	before := exportCommand.Output(t)
+	assert.Regexp(t, `users +0 +2 +0 +0\nidentities +0 +3 +0 +0\ngroups +0 +1 +1 +0\noauthclients +0 +1 +1 +0`,
+		importCommand.Output(t))
+	assert.Equal(t, before, exportCommand.Output(t))
 
 	t.Run("a deleted client or user comes back without tokens", func(t *testing.T) {
-		own, wiki := s.Token(t, "hanako"), s.Token(t, "a/b", "client_id", "wiki")
+		own := s.Token(t, "hanako")
+		wiki := s.Token(t, "a/b", "client_id", "wiki")
 		_, err := s.Issuer(t, pki.Admin).DeleteClient(t.Context(), &issuerv1.DeleteClientRequest{Name: "wiki"})
 		require.NoError(t, err)
 		_, err = s.Mapper(t).DeleteUser(t.Context(), &mapperv1.DeleteUserRequest{Name: "yamada"})
 		require.NoError(t, err)
-		run.Output(t)
-		assert.Equal(t, []bool{false, false}, []bool{s.Accepts(t, own), s.Accepts(t, wiki)})
+		importCommand.Output(t)
+		assert.False(t, s.Accepts(t, own))
+		assert.False(t, s.Accepts(t, wiki))
 		assert.Equal(t, "yamada", s.Self(t, s.Token(t, "hanako", "client_id", "wiki")).Metadata.Name)
 	})
 
@@ -80,15 +80,13 @@ func TestTransferFromOpenShift4(t *testing.T) {
 		for _, args := range [][]string{{"import", openShift4Export}, {"export"}} {
 			command := h.CLI(t, args...).With("--server", s.URL, "--certificate-authority", s.Dir.Serving().CA)
 			command.Env = []string{"SEKISHO_TOKEN=" + s.Token(t, "hanako")}
-			result := command.Run(t)
-			assert.NotZero(t, result.Code)
-			assert.Contains(t, result.Stderr, "administrator")
+			result := command.Fails(t, 4, "administrator")
 			assert.Empty(t, result.Stdout)
 		}
 	})
 }
 
-func TestTransferGoesOnPastBadRecords(t *testing.T) {
+func TestImportGoesOnPastBadRecords(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
 	token := s.Token(t, s.AddUser(t, "taken"))
@@ -100,8 +98,12 @@ func TestTransferGoesOnPastBadRecords(t *testing.T) {
 {"kind": "OAuthClient", "apiVersion": "v1", "metadata": {"name": "typo"}, "secrett": "hunter2"}`).Run(t)
 	assert.Equal(t, 1, result.Code)
 	for _, line := range []string{
-		`note: User "old" .*"legacy"`, `refused: User "a%b" \(stdin:3\).*may not hold`, `refused: User "taken" .*another user`,
-		`refused: Group "operators" .*"taken" is left out`, `refused: OAuthClient "typo" .*secrett`, `users +1 +0 +0 +2`,
+		`note: User "old" .*"legacy"`,
+		`refused: User "a%b" \(stdin:3\).*may not hold`,
+		`refused: User "taken" .*another user`,
+		`refused: Group "operators" .*"taken" is left out`,
+		`refused: OAuthClient "typo" .*secrett`,
+		`users +1 +0 +0 +2`,
 	} {
 		assert.Regexp(t, line, result.Stdout)
 	}
@@ -109,25 +111,32 @@ func TestTransferGoesOnPastBadRecords(t *testing.T) {
 	assert.NotContains(t, s.Self(t, token).Groups, "operators", "another person of the same name gains nothing")
 }
 
-func TestTransferRoundTrip(t *testing.T) {
+func TestExportThenImportLosesNothing(t *testing.T) {
 	t.Parallel()
 	from := h.Start(t, h.Setup{})
 	adminCommand(t, from, "import", openShift4Export).Output(t)
-	_, err := from.Mapper(t).DisableUser(t.Context(), &mapperv1.DisableUserRequest{Name: "yamada"})
-	require.NoError(t, err)
-	_, err = mapperv1.NewIdentityMapperServiceClient(from.Dial(t, pki.IdentityMapper, pki.Gateway)).MapIdentity(t.Context(),
-		&mapperv1.MapIdentityRequest{Identity: &commonv1.ProvenIdentity{
-			Provider: "sso", Id: "no", AccountId: "42", MappingMethod: commonv1.MappingMethod_MAPPING_METHOD_CLAIM,
-			Groups: &commonv1.GroupNames{Names: []string{"developers"}},
-		}})
+	from.DisableUser(t, "yamada")
+	// This is what the gateway does at a login, which stores a membership whose source is a provider.
+	asGateway := mapperv1.NewIdentityMapperServiceClient(from.Dial(t, pki.IdentityMapper, pki.Gateway))
+	_, err := asGateway.MapIdentity(t.Context(), &mapperv1.MapIdentityRequest{Identity: &commonv1.ProvenIdentity{
+		Provider:      "sso",
+		Id:            "no",
+		AccountId:     "42",
+		MappingMethod: commonv1.MappingMethod_MAPPING_METHOD_CLAIM,
+		Groups:        &commonv1.GroupNames{Names: []string{"developers"}},
+	}})
 	require.NoError(t, err)
 	_, err = from.Issuer(t, pki.Admin).CreateClient(t.Context(), &issuerv1.CreateClientRequest{Client: &issuerv1.Client{
-		Metadata: &commonv1.ObjectMeta{Name: "exact"}, DisplayName: "Exact", Audiences: []string{"a,b"}, MayIntrospectAll: true,
+		Metadata:         &commonv1.ObjectMeta{Name: "exact"},
+		DisplayName:      "Exact",
+		Audiences:        []string{"a,b"},
+		MayIntrospectAll: true,
 	}})
 	require.NoError(t, err)
 
 	for _, format := range []string{"yaml", "json"} {
-		to, exported := h.Start(t, h.Setup{}), adminCommand(t, from, "export", "-o", format).Output(t)
+		to := h.Start(t, h.Setup{})
+		exported := adminCommand(t, from, "export", "-o", format).Output(t)
 		assert.Regexp(t, `note: OAuthClient "wiki" .*no secrets`, importFromStdin(t, to, exported).Output(t))
 		assert.Equal(t, exported, adminCommand(t, to, "export", "-o", format).Output(t))
 
@@ -142,6 +151,6 @@ func TestTransferRoundTrip(t *testing.T) {
 		wiki, err := to.Issuer(t, pki.Admin).GetClient(t.Context(), &issuerv1.GetClientRequest{Name: "wiki"})
 		require.NoError(t, err)
 		assert.True(t, wiki.GetConfidential())
-		assert.Equal(t, http.StatusUnauthorized, introspectAsWiki(t, to, ""))
+		assert.False(t, to.AcceptsSecret(t, "wiki", ""))
 	}
 }

@@ -61,11 +61,12 @@ func writeDirectory(tb testing.TB, users int) string {
 	return path
 }
 
-func TestTransferResumesAfterAKill(t *testing.T) {
+func TestImportResumesAfterAKill(t *testing.T) {
 	t.Parallel()
 	const users = 3000
 	s := h.Start(t, h.Setup{})
-	run, mapper := adminCommand(t, s, "import", writeDirectory(t, users)), s.Mapper(t)
+	run := adminCommand(t, s, "import", writeDirectory(t, users))
+	mapper := s.Mapper(t)
 	first := run.Start(t)
 	first.Await(t, "the first user", func() bool {
 		_, err := mapper.GetUser(t.Context(), &mapperv1.GetUserRequest{Name: "user000000"})
@@ -75,11 +76,13 @@ func TestTransferResumesAfterAKill(t *testing.T) {
 
 	run.Output(t)
 	exported := adminCommand(t, s, "export").Output(t)
-	assert.Equal(t, []int{users, users}, []int{strings.Count(exported, "kind: User\n"), strings.Count(exported, "kind: Identity\n")})
+	assert.Equal(t, users, strings.Count(exported, "kind: User\n"))
+	assert.Equal(t, users, strings.Count(exported, "kind: Identity\n"))
 	group, err := mapper.GetGroup(t.Context(), &mapperv1.GetGroupRequest{Name: "everyone"})
 	require.NoError(t, err)
 	assert.Len(t, group.GetUsers(), users)
-	assert.Equal(t, "aaaaaaaa-0000-4000-8000-000000002999", s.Self(t, s.Token(t, s.AddUser(t, "user002999"))).Metadata.UID)
+	assert.Equal(t, "aaaaaaaa-0000-4000-8000-000000002999",
+		s.Self(t, s.Token(t, s.AddUser(t, "user002999"))).Metadata.UID)
 }
 
 // peakMemory is the most memory that a running process has had resident, in MiB, or 0 once it has ended.
@@ -97,12 +100,17 @@ func peakMemory(pid int) float64 {
 func measureCommand(b *testing.B, name string, command h.Command) {
 	b.Helper()
 	var stderr bytes.Buffer
-	cmd, began := exec.Command(command.Path, command.Args...), time.Now()
+	cmd := exec.Command(command.Path, command.Args...)
+	began := time.Now()
 	cmd.Stderr = &stderr
 	require.NoError(b, cmd.Start())
 	var peak float64
-	for now := peakMemory(cmd.Process.Pid); now > 0; now = peakMemory(cmd.Process.Pid) {
-		peak = now
+	for {
+		latest := peakMemory(cmd.Process.Pid)
+		if latest == 0 {
+			break
+		}
+		peak = latest
 		time.Sleep(20 * time.Millisecond)
 	}
 	require.NoError(b, cmd.Wait(), stderr.String())

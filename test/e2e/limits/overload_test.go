@@ -21,8 +21,13 @@ func holdRequest(t *testing.T, s *h.Server, path, token string, length int) *tls
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	require.NoError(t, conn.SetDeadline(time.Now().Add(h.Patience)))
-	_, err = fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\n"+
-		"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n", path, s.Address(), token, length)
+	const head = "POST %s HTTP/1.1\r\n" +
+		"Host: %s\r\n" +
+		"Authorization: Bearer %s\r\n" +
+		"Content-Type: application/json\r\n" +
+		"Expect: 100-continue\r\n" +
+		"Content-Length: %d\r\n\r\n"
+	_, err = fmt.Fprintf(conn, head, path, s.Address(), token, length)
 	require.NoError(t, err)
 	status, err := bufio.NewReader(conn).ReadString('\n')
 	require.NoError(t, err)
@@ -30,7 +35,7 @@ func holdRequest(t *testing.T, s *h.Server, path, token string, length int) *tls
 	return conn
 }
 
-// A refusal that arrives while every place is still held cannot have waited in a queue.
+// The test holds every slot until it has its refusal, which shows that the request was not queued.
 func TestOverloadIsRefused(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: "servingInfo: {maxRequestsInFlight: 10}"})
@@ -49,7 +54,8 @@ func TestOverloadIsRefused(t *testing.T) {
 	for _, path := range []string{large.Path, "/oapi/v1/users", "/apis/authentication.k8s.io/v1/tokenreviews"} {
 		refused(h.Request{Path: path, Token: token, Body: large.Body}, "limit of 8 large requests")
 	}
-	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: large.Path, Token: token, Body: "{}"}).Status, "a small body still passes")
+	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: large.Path, Token: token, Body: "{}"}).Status,
+		"a small body still passes")
 
 	for range 2 {
 		held = append(held, holdRequest(t, s, large.Path, token, 10))
@@ -60,8 +66,8 @@ func TestOverloadIsRefused(t *testing.T) {
 	for _, conn := range held {
 		require.NoError(t, conn.Close())
 	}
-	// More than there are places, so each must have been given back.
+	// There are more of these than slots, so they pass only if each slot is released.
 	for range 12 {
-		h.Await(t, "a free place", func() bool { return s.Do(t, large).Status == http.StatusOK })
+		h.Await(t, "a free slot", func() bool { return s.Do(t, large).Status == http.StatusOK })
 	}
 }

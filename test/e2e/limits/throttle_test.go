@@ -17,20 +17,42 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-const defaultThrottling = "throttling: {accountFailures: 5, sourceFailures: 50}"
+const (
+	// defaultThrottling restores the product's defaults, which the harness raises.
+	defaultThrottling = "throttling: {accountFailures: 5, sourceFailures: 50}"
+	accountFailures   = 5
+	sourceFailures    = 50
 
-// assertThrottled guesses wrong until it is held up, and wants the same answer for the right guess.
-func assertThrottled(t *testing.T, free int, guess func(right bool) h.Response) {
+	// wrongSecret is a wrong password or client secret. It has the form of a user code, so it serves as that too.
+	wrongSecret = "BBBB-BBBB"
+)
+
+// guessing describes one way to guess a secret.
+type guessing struct {
+	// secret is the right guess.
+	secret string
+	// allowed is the number of wrong guesses that are not throttled.
+	allowed int
+	send    func(guess string) h.Response
+	// unthrottled checks the response to a wrong guess that was not throttled.
+	unthrottled func(*testing.T, h.Response)
+}
+
+// assertThrottled guesses wrong until it is throttled. The right guess must then get the same response.
+func assertThrottled(t *testing.T, g guessing) {
 	t.Helper()
-	for i := range free {
-		require.Less(t, guess(false).Status, http.StatusTooManyRequests, "failure %d is free", i+1)
+	for range g.allowed {
+		g.unthrottled(t, g.send(wrongSecret))
 	}
 	var wrong, right h.Response
 	// A wait can run out between two requests. The next one is twice as long.
-	h.Await(t, "both guesses to be held up", func() bool {
-		if wrong = guess(false); wrong.Status == http.StatusTooManyRequests {
-			right = guess(true)
+	h.Await(t, "both guesses to be throttled", func() bool {
+		wrong = g.send(wrongSecret)
+		if wrong.Status != http.StatusTooManyRequests {
+			g.unthrottled(t, wrong)
+			return false
 		}
+		right = g.send(g.secret)
 		return right.Status == http.StatusTooManyRequests
 	})
 	varying := regexp.MustCompile(`again in \w+|[A-Z]{4}-[A-Z]{4}`)
@@ -42,116 +64,220 @@ func assertThrottled(t *testing.T, free int, guess func(right bool) h.Response) 
 	}
 }
 
-func guessAt(right bool, secret string) string {
-	if right {
-		return secret
+func requireChallenge(t *testing.T, resp h.Response) {
+	t.Helper()
+	require.Equal(t, http.StatusUnauthorized, resp.Status, resp.Body)
+	require.Equal(t, `Basic realm="openshift"`, resp.Header.Get("WWW-Authenticate"))
+}
+
+func requireBackToLoginForm(t *testing.T, resp h.Response) {
+	t.Helper()
+	require.Equal(t, "/login", resp.Location(t).Path)
+	require.Equal(t, "access_denied", resp.Location(t).Query().Get("reason"))
+	require.Nil(t, resp.Cookie("ssn"))
+}
+
+func requireInvalidClient(t *testing.T, resp h.Response) {
+	t.Helper()
+	require.Equal(t, "invalid_client", resp.OAuthError(t, http.StatusUnauthorized))
+}
+
+func requireUnknownUserCode(t *testing.T, resp h.Response) {
+	t.Helper()
+	require.Equal(t, http.StatusOK, resp.Status, resp.Body)
+	require.Contains(t, resp.Body, "No device is waiting with this code.")
+}
+
+func requireDeviceCode(t *testing.T, resp h.Response) {
+	t.Helper()
+	require.NotEmpty(t, h.Decode[h.DeviceCodes](t, resp, http.StatusOK).DeviceCode)
+}
+
+// proxiedServer trusts the test as its proxy, so each request can name its own source address.
+type proxiedServer struct {
+	*h.Server
+	client *http.Client
+}
+
+func (s proxiedServer) doFrom(t *testing.T, source string, req h.Request) h.Response {
+	t.Helper()
+	if req.Client == nil {
+		req.Client = s.client
 	}
-	return "BBBB-BBBB"
+	return s.Do(t, h.ForwardedFor(source, req))
+}
+
+// addresses returns a function that gives another address each time, by filling in the format.
+func addresses(format string) (next func() string) {
+	n := 0
+	return func() string {
+		n++
+		return fmt.Sprintf(format, n)
+	}
 }
 
 func TestThrottling(t *testing.T) {
 	t.Parallel()
-	s := h.Start(t, h.Setup{Config: h.WithProxyProvider + "sekisho: {trustedProxies: [127.0.0.1], " + defaultThrottling + "}"})
-	client := s.HTTP(t)
-	do := func(t *testing.T, source string, req h.Request) h.Response {
-		t.Helper()
-		req.Client = client
-		return s.Do(t, h.ForwardedFor(source, req))
-	}
+	config := h.WithProxyProvider + "sekisho: {trustedProxies: [127.0.0.1], " + defaultThrottling + "}"
+	server := h.Start(t, h.Setup{Config: config})
+	s := proxiedServer{Server: server, client: server.HTTP(t)}
+	t.Run("Basic, and the owner elsewhere", s.basic)
+	t.Run("form", s.loginForm)
+	t.Run("many accounts from one IPv6 network", s.manyAccounts)
+	t.Run("addresses that the caller puts before the proxy's", s.prependedAddresses)
+	t.Run("guesses beside a proxy's login", s.guessesBesideProxyLogin)
+	t.Run("client secrets", s.clientSecrets)
+	t.Run("user codes, from any address", s.userCodes)
+	t.Run("requests for device codes", s.deviceRequests)
+	t.Run("parallel right logins", s.parallelLogins)
+}
 
-	t.Run("Basic, and the owner elsewhere", func(t *testing.T) {
-		user := s.NewUser(t)
-		guess := func(right bool) h.Response {
-			return do(t, "192.0.2.1", h.Challenge(user, guessAt(right, h.Password(user))))
-		}
-		assertThrottled(t, 5, guess)
-		assert.Equal(t, http.StatusFound, do(t, "192.0.2.2", h.Challenge(user, h.Password(user))).Status)
-		h.Await(t, "the wait to end", func() bool { return guess(true).Status == http.StatusFound })
+func (s proxiedServer) basic(t *testing.T) {
+	user := s.NewUser(t)
+	password := h.Password(user)
+	send := func(guess string) h.Response { return s.doFrom(t, "192.0.2.1", h.Challenge(user, guess)) }
+	assertThrottled(t, guessing{secret: password, allowed: accountFailures, send: send, unthrottled: requireChallenge})
+
+	elsewhere := s.doFrom(t, "192.0.2.2", h.Challenge(user, password))
+	assert.NotEmpty(t, elsewhere.Fragment(t).Get("access_token"))
+	var later h.Response
+	h.Await(t, "the wait to end", func() bool {
+		later = send(password)
+		return later.Status != http.StatusTooManyRequests
 	})
-	t.Run("form", func(t *testing.T) {
-		user, v := s.NewUser(t), s.NewVisitor(t)
-		page := v.Follow(t, v.Get(t, "/account"))
-		assertThrottled(t, 5, func(right bool) h.Response {
-			return v.Submit(t, page, "username", user, "password", guessAt(right, h.Password(user)))
-		})
+	assert.NotEmpty(t, later.Fragment(t).Get("access_token"))
+}
+
+func (s proxiedServer) loginForm(t *testing.T) {
+	user := s.NewUser(t)
+	v := s.NewVisitor(t)
+	page := v.Follow(t, v.Get(t, "/account"))
+	assertThrottled(t, guessing{
+		secret:      h.Password(user),
+		allowed:     accountFailures,
+		send:        func(guess string) h.Response { return v.Submit(t, page, "username", user, "password", guess) },
+		unthrottled: requireBackToLoginForm,
 	})
-	t.Run("many accounts from one IPv6 network", func(t *testing.T) {
-		n := 0
-		assertThrottled(t, 50, func(right bool) h.Response {
-			n++
+}
+
+func (s proxiedServer) manyAccounts(t *testing.T) {
+	next := addresses("2001:db8::%x")
+	// Each guess is at a new account, whose password is its own.
+	const rightPassword = "the account's password"
+	assertThrottled(t, guessing{
+		secret:  rightPassword,
+		allowed: sourceFailures,
+		send: func(guess string) h.Response {
 			user := s.NewUser(t)
-			return do(t, fmt.Sprintf("2001:db8::%x", n), h.Challenge(user, guessAt(right, h.Password(user))))
-		})
+			if guess == rightPassword {
+				guess = h.Password(user)
+			}
+			return s.doFrom(t, next(), h.Challenge(user, guess))
+		},
+		unthrottled: requireChallenge,
 	})
-	t.Run("addresses that the caller puts before the proxy's", func(t *testing.T) {
-		user, n := s.NewUser(t), 0
-		assertThrottled(t, 5, func(right bool) h.Response {
-			n++
-			return do(t, fmt.Sprintf("2001:db8:%x::1, 192.0.2.3", n), h.Challenge(user, guessAt(right, h.Password(user))))
-		})
-	})
-	t.Run("guesses beside a proxy's login", func(t *testing.T) {
-		victim, guesser := s.NewUser(t), h.Unique("guesser")
-		loggedIn := func(password string) string {
-			req := h.Challenge(victim, password)
-			req.Header["X-User"] = guesser
-			return s.Self(t, do(t, "192.0.2.4", req).Fragment(t).Get("access_token")).Metadata.Name
-		}
-		h.Await(t, "the right password to go unread", func() bool {
-			require.Equal(t, guesser, loggedIn("wrong"))
-			return loggedIn(h.Password(victim)) == guesser
-		})
-	})
-	t.Run("client secrets", func(t *testing.T) {
-		for i, path := range []string{"/oauth/token", "/oauth/introspect", "/oauth/revoke", "/oauth/device"} {
-			assertThrottled(t, 5, func(right bool) h.Response {
-				return do(t, fmt.Sprint("198.51.100.", i), h.Request{
-					Path: path, User: "asking", Password: guessAt(right, "asking-secret"), Form: h.Values("grant_type", "client_credentials", "token", "x"),
-				})
-			})
-		}
-		assert.Equal(t, http.StatusOK, do(t, "198.51.100.9", h.Request{Path: "/oauth/introspect", User: "asking", Password: "asking-secret", Form: h.Values("token", "x")}).Status)
-	})
+}
 
-	app := h.NewApp(t, s, nil)
-	t.Run("user codes, from any address", func(t *testing.T) {
-		code := app.AuthorizeDevice(t).UserCode
-		// Looking a code up and answering it are each a guess.
-		for _, pairs := range [][]string{nil, {"approve", "true"}} {
-			v, n := s.NewVisitor(t), 0
-			page := v.Follow(t, v.LogIn(t, "/device", s.NewUser(t)))
-			assertThrottled(t, 5, func(right bool) h.Response {
-				n++
-				action, form := page.Form(t, append(pairs, "user_code", guessAt(right, code))...)
-				return s.Do(t, h.ForwardedFor(fmt.Sprintf("2001:db8:%x::1", n), h.Request{Path: action, Form: form, Client: v.Client}))
-			})
-		}
+func (s proxiedServer) prependedAddresses(t *testing.T) {
+	user := s.NewUser(t)
+	next := addresses("2001:db8:%x::1, 192.0.2.3")
+	assertThrottled(t, guessing{
+		secret:      h.Password(user),
+		allowed:     accountFailures,
+		send:        func(guess string) h.Response { return s.doFrom(t, next(), h.Challenge(user, guess)) },
+		unthrottled: requireChallenge,
 	})
-	t.Run("requests for device codes", func(t *testing.T) {
-		assertThrottled(t, 50, func(bool) h.Response { return do(t, "192.0.2.5", app.Request("/oauth/device")) })
+}
+
+// guessesBesideProxyLogin sends a password along with a proxy's header. The header logs the guesser in whenever the
+// password does not, so no request is refused. The guesses must be throttled all the same.
+func (s proxiedServer) guessesBesideProxyLogin(t *testing.T) {
+	victim := s.NewUser(t)
+	guesser := h.Unique("guesser")
+	loggedInAs := func(password string) string {
+		resp := s.doFrom(t, "192.0.2.4", h.Challenge(victim, password).WithHeader("X-User", guesser))
+		return s.Self(t, resp.Fragment(t).Get("access_token")).Metadata.Name
+	}
+	h.Await(t, "the right password to be ignored", func() bool {
+		require.Equal(t, guesser, loggedInAs("wrong"))
+		return loggedInAs(h.Password(victim)) == guesser
 	})
-	t.Run("parallel right logins", func(t *testing.T) {
-		user := s.NewUser(t)
-		var all sync.WaitGroup
-		for range 60 {
-			all.Go(func() {
-				assert.Equal(t, http.StatusFound, do(t, "192.0.2.6", h.Challenge(user, h.Password(user))).Status)
-			})
-		}
-		all.Wait()
+}
+
+func (s proxiedServer) clientSecrets(t *testing.T) {
+	request := func(path, secret string) h.Request {
+		form := h.Values("grant_type", "client_credentials", "token", "x")
+		return h.Request{Path: path, User: "asking", Password: secret, Form: form}
+	}
+	next := addresses("198.51.100.%d")
+	for _, path := range []string{"/oauth/token", "/oauth/introspect", "/oauth/revoke", "/oauth/device"} {
+		source := next()
+		assertThrottled(t, guessing{
+			secret:      "asking-secret",
+			allowed:     accountFailures,
+			send:        func(guess string) h.Response { return s.doFrom(t, source, request(path, guess)) },
+			unthrottled: requireInvalidClient,
+		})
+	}
+	assert.Equal(t, http.StatusOK, s.doFrom(t, next(), request("/oauth/introspect", "asking-secret")).Status)
+}
+
+func (s proxiedServer) userCodes(t *testing.T) {
+	code := h.NewApp(t, s.Server, nil).AuthorizeDevice(t).UserCode
+	// Looking a code up is a guess, and so is approving it.
+	for _, button := range [][]string{nil, {"approve", "true"}} {
+		v := s.NewVisitor(t)
+		page := v.Follow(t, v.LogIn(t, "/device", s.NewUser(t)))
+		next := addresses("2001:db8:%x::1")
+		assertThrottled(t, guessing{
+			secret:  code,
+			allowed: accountFailures,
+			send: func(guess string) h.Response {
+				action, form := page.Form(t, append(button, "user_code", guess)...)
+				return s.doFrom(t, next(), h.Request{Path: action, Form: form, Client: v.Client})
+			},
+			unthrottled: requireUnknownUserCode,
+		})
+	}
+}
+
+// deviceRequests has no secret to guess. Each request stores a record before anyone has logged in, so each counts.
+func (s proxiedServer) deviceRequests(t *testing.T) {
+	app := h.NewApp(t, s.Server, nil)
+	assertThrottled(t, guessing{
+		allowed:     sourceFailures,
+		send:        func(string) h.Response { return s.doFrom(t, "192.0.2.5", app.Request("/oauth/device")) },
+		unthrottled: requireDeviceCode,
 	})
+}
+
+func (s proxiedServer) parallelLogins(t *testing.T) {
+	user := s.NewUser(t)
+	var all sync.WaitGroup
+	for range 60 {
+		all.Go(func() {
+			resp := s.doFrom(t, "192.0.2.6", h.Challenge(user, h.Password(user)))
+			assert.Equal(t, http.StatusFound, resp.Status)
+			assert.Contains(t, resp.Header.Get("Location"), "#access_token=")
+		})
+	}
+	all.Wait()
 }
 
 func TestForwardedAddressesCountOnlyFromTrustedProxies(t *testing.T) {
 	t.Parallel()
 	for _, trusted := range []string{"", ", trustedProxies: [192.0.2.0/24]"} {
 		s := h.Start(t, h.Setup{Config: "sekisho: {" + defaultThrottling + trusted + "}"})
-		n := 0
-		assertThrottled(t, 5, func(right bool) h.Response {
-			n++
-			req := h.ForwardedFor(fmt.Sprint("192.0.2.", n), h.Challenge("admin", guessAt(right, h.Password("admin"))))
-			req.Header["X-Real-Ip"], req.Header["Grpc-Metadata-Sekisho-Source"] = req.Header["X-Forwarded-For"], req.Header["X-Forwarded-For"]
-			return s.Do(t, req)
+		next := addresses("192.0.2.%d")
+		assertThrottled(t, guessing{
+			secret:  h.Password("admin"),
+			allowed: accountFailures,
+			send: func(guess string) h.Response {
+				source := next()
+				req := h.Challenge("admin", guess).WithHeader("X-Real-Ip", source, "Grpc-Metadata-Sekisho-Source", source)
+				return s.Do(t, h.ForwardedFor(source, req))
+			},
+			unthrottled: requireChallenge,
 		})
 		for _, line := range s.AuditLines(t) {
 			assert.Equal(t, "127.0.0.1", line["source"])
@@ -162,8 +288,10 @@ func TestForwardedAddressesCountOnlyFromTrustedProxies(t *testing.T) {
 func TestAFloodOfBcryptLoginsLetsValidationThrough(t *testing.T) {
 	t.Parallel()
 	// The flood is more than the gateway has room for. 5 logins may run and 500 queue.
-	const flood, held = 600, 505
-	s := h.Start(t, h.Setup{Config: "{servingInfo: {maxRequestsInFlight: 550}, sekisho: {logLevel: error, " + defaultThrottling + "}}"})
+	const flood = 600
+	const held = 505
+	config := "{servingInfo: {maxRequestsInFlight: 550}, sekisho: {logLevel: error, " + defaultThrottling + "}}"
+	s := h.Start(t, h.Setup{Config: config})
 	token := s.Token(t, "admin")
 	require.NoError(t, os.WriteFile(s.UsersFile(), []byte("slow:$2y$17$"+strings.Repeat("a", 53)), 0o600))
 
@@ -175,13 +303,21 @@ func TestAFloodOfBcryptLoginsLetsValidationThrough(t *testing.T) {
 	defer hangUp()
 	// A graceful stop would wait for the hashing.
 	defer s.Gateway().Kill()
+	authorize := s.URL + "/oauth/authorize?" + h.Challenge("", "").Query.Encode()
 	for range flood {
-		req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.URL+"/oauth/authorize?"+h.Challenge("", "").Query.Encode(), nil)
+		req, err := http.NewRequestWithContext(ctx, http.MethodGet, authorize, nil)
 		require.NoError(t, err)
 		req.SetBasicAuth("slow", "guess")
 		all.Go(func() {
 			defer answered.Add(1)
-			if resp, err := client.Do(req); err == nil && resp.Body.Close() == nil && resp.Header.Get("Retry-After") != "" {
+			resp, err := client.Do(req)
+			if err != nil {
+				return // The test ends with most logins still waiting.
+			}
+			defer resp.Body.Close()
+			// A full queue gives 503, and a full gateway 429. Which a request meets depends on timing.
+			full := resp.StatusCode == http.StatusServiceUnavailable || resp.StatusCode == http.StatusTooManyRequests
+			if full && resp.Header.Get("Retry-After") != "" {
 				turnedAway.Add(1)
 			}
 		})

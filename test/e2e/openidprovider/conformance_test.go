@@ -17,19 +17,22 @@ import (
 type conformanceCase func(*testing.T, relyingParty)
 
 // The cases are named after the tests of the OpenID Foundation's oidcc-basic-certification-test-plan.
-func TestProviderBasicProfile(t *testing.T) {
+func TestBasicCertificationProfile(t *testing.T) {
 	t.Parallel()
-	s, verifier := h.Start(t, h.Setup{Config: singleSignOnConfig}), oauth2.GenerateVerifier()
+	s := h.Start(t, h.Setup{Config: singleSignOnConfig})
+	verifier := oauth2.GenerateVerifier()
 	unsigned := func(claims string) string {
-		return base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)) + "." + base64.RawURLEncoding.EncodeToString([]byte(claims)) + "."
+		encode := base64.RawURLEncoding.EncodeToString
+		return encode([]byte(`{"alg":"none"}`)) + "." + encode([]byte(claims)) + "."
 	}
-	for name, run := range map[string]conformanceCase{
+	cases := map[string]conformanceCase{
 		"oidcc-server":                    authenticatesWith(oauth2.AuthStyleInHeader),
 		"oidcc-server-client-secret-post": authenticatesWith(oauth2.AuthStyleInParams),
 		"oidcc-response-type-missing":     redirectsWithError("unsupported_response_type", "response_type", ""),
 		"oidcc-idtoken-signature": func(t *testing.T, p relyingParty) {
 			t.Helper()
-			header, err := base64.RawURLEncoding.DecodeString(strings.Split(p.signIn(t).rawID, ".")[0])
+			encoded, _, _ := strings.Cut(p.completeLogin(t).rawID, ".")
+			header, err := base64.RawURLEncoding.DecodeString(encoded)
 			require.NoError(t, err)
 			require.Regexp(t, `"alg":"RS256","kid":"[\w-]+"`, string(header))
 		},
@@ -40,19 +43,24 @@ func TestProviderBasicProfile(t *testing.T) {
 			require.NoError(t, p.provider.Claims(&metadata))
 			require.Equal(t, []any{"RS256", "ES256"}, metadata["id_token_signing_alg_values_supported"])
 		},
-		"oidcc-userinfo-get":         servesUserInfo(func(token string) h.Request { return h.Request{Token: token} }),
-		"oidcc-userinfo-post-header": servesUserInfo(func(token string) h.Request { return h.Request{Method: http.MethodPost, Token: token} }),
-		"oidcc-userinfo-post-body":   servesUserInfo(func(token string) h.Request { return h.Request{Form: h.Values("access_token", token)} }),
+		"oidcc-userinfo-get": servesUserInfo(func(token string) h.Request { return h.Request{Token: token} }),
+		"oidcc-userinfo-post-header": servesUserInfo(func(token string) h.Request {
+			return h.Request{Method: http.MethodPost, Token: token}
+		}),
+		"oidcc-userinfo-post-body": servesUserInfo(func(token string) h.Request {
+			return h.Request{Form: h.Values("access_token", token)}
+		}),
 		"oidcc-ensure-request-without-nonce-succeeds-for-code-flow": func(t *testing.T, p relyingParty) {
 			t.Helper()
-			require.NotContains(t, p.signIn(t, "nonce", "").claims, "nonce")
+			require.NotContains(t, p.completeLogin(t, "nonce", "").claims, "nonce")
 		},
 
-		"oidcc-scope-profile":                     grantsScopes("openid profile", "openid profile"),
-		"oidcc-scope-email":                       grantsScopes("openid email", "openid email"),
-		"oidcc-scope-address":                     grantsScopes("openid address", "openid"),
-		"oidcc-scope-phone":                       grantsScopes("openid phone", "openid"),
-		"oidcc-scope-all":                         grantsScopes("openid profile email address phone", "openid profile email"),
+		"oidcc-scope-profile": grantsScopes("openid profile", "openid profile"),
+		"oidcc-scope-email":   grantsScopes("openid email", "openid email"),
+		"oidcc-scope-address": grantsScopes("openid address", "openid"),
+		"oidcc-scope-phone":   grantsScopes("openid phone", "openid"),
+		"oidcc-scope-all": grantsScopes("openid profile email address phone",
+			"openid profile email"),
 		"oidcc-alternate-happy-flow":              grantsScopes("email openid", "email openid"),
 		"oidcc-ensure-other-scope-order-succeeds": grantsScopes("profile openid", "profile openid"),
 
@@ -73,21 +81,24 @@ func TestProviderBasicProfile(t *testing.T) {
 		"oidcc-max-age-1":                 asksToLogInAgain("max_age", "1"),
 		"oidcc-id-token-hint": func(t *testing.T, p relyingParty) {
 			t.Helper()
-			first, others := p.signIn(t), newRelyingParty(t, s, "rs256").signIn(t)
-			requireSameLogin(t, first, p.redeem(t, p.withoutPage(t, "prompt", "none", "id_token_hint", first.rawID)))
-			require.Equal(t, "login_required", p.withoutPage(t, "prompt", "none", "id_token_hint", others.rawID).Get("error"))
+			first := p.completeLogin(t)
+			others := newRelyingParty(t, s, "rs256").completeLogin(t)
+			ownHint := p.authorizeWithoutPage(t, "prompt", "none", "id_token_hint", first.rawID)
+			requireSameLogin(t, first, p.redeem(t, ownHint))
+			othersHint := p.authorizeWithoutPage(t, "prompt", "none", "id_token_hint", others.rawID)
+			require.Equal(t, "login_required", othersHint.Get("error"))
 		},
 
 		"oidcc-codereuse": refusesReusedCode,
-		// With no wait here: token-issuer's own tests move the clock.
+		// This does not wait the 30 seconds. token-issuer's own tests cover that, by moving the clock.
 		"oidcc-codereuse-30seconds": refusesReusedCode,
 
 		"oidcc-ensure-registered-redirect-uri": showsErrorPage("redirect_uri", callbackURL+"/other"),
 		"oidcc-ensure-post-request-succeeds": func(t *testing.T, p relyingParty) {
 			t.Helper()
-			endpoint, form := asForm(t, p.link(t))
+			endpoint, form := asForm(t, p.authorizeURL(t))
 			page := p.Follow(t, p.Post(t, endpoint, form))
-			p.redeem(t, p.answer(t, p.Submit(t, page, "username", p.user, "password", h.Password(p.user))))
+			p.redeem(t, p.callbackParams(t, p.Submit(t, page, "username", p.user, "password", h.Password(p.user))))
 		},
 		"oidcc-request-uri-unsigned-supported-correctly-or-rejected-as-unsupported": redirectsWithError(
 			"request_uri_not_supported", "request_uri", s.URL+"/request.jwt"),
@@ -98,7 +109,7 @@ func TestProviderBasicProfile(t *testing.T) {
 
 		"oidcc-refresh-token": func(t *testing.T, p relyingParty) {
 			t.Helper()
-			first := p.signIn(t, "scope", "openid offline_access", "prompt", "consent")
+			first := p.completeLogin(t, "scope", "openid offline_access", "prompt", "consent")
 			token, err := p.refresh(first)
 			require.NoError(t, err)
 			second := p.verify(t, token)
@@ -110,10 +121,12 @@ func TestProviderBasicProfile(t *testing.T) {
 		},
 		"oidcc-ensure-request-with-valid-pkce-succeeds": func(t *testing.T, p relyingParty) {
 			t.Helper()
-			answer := p.withLogin(t, "code_challenge", oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256")
-			p.redeem(t, answer, oauth2.VerifierOption(verifier))
+			challenge := oauth2.S256ChallengeFromVerifier(verifier)
+			params := p.authorizeWithLogin(t, "code_challenge", challenge, "code_challenge_method", "S256")
+			p.redeem(t, params, oauth2.VerifierOption(verifier))
 		},
-	} {
+	}
+	for name, run := range cases {
 		t.Run(name, func(t *testing.T) { run(t, newRelyingParty(t, s, "rs256")) })
 	}
 }
@@ -122,7 +135,7 @@ func authenticatesWith(style oauth2.AuthStyle) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
 		p.oauth.Endpoint.AuthStyle = style
-		got := p.signIn(t)
+		got := p.completeLogin(t)
 		require.Equal(t, "the nonce", got.id.Nonce)
 		require.Equal(t, "Bearer", got.TokenType)
 		require.Positive(t, got.claims["auth_time"])
@@ -133,14 +146,14 @@ func authenticatesWith(style oauth2.AuthStyle) conformanceCase {
 func toleratesParameter(name, value string) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		p.signIn(t, name, value)
+		p.completeLogin(t, name, value)
 	}
 }
 
 func grantsScopes(asked, granted string) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		got := p.signIn(t, "scope", asked)
+		got := p.completeLogin(t, "scope", asked)
 		require.Equal(t, granted, got.Extra("scope"))
 		require.Equal(t, strings.Contains(granted, "profile"), got.claims["preferred_username"] == p.user)
 	}
@@ -149,21 +162,21 @@ func grantsScopes(asked, granted string) conformanceCase {
 func redirectsWithError(code string, pairs ...string) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		require.Equal(t, code, p.withoutPage(t, pairs...).Get("error"))
+		require.Equal(t, code, p.authorizeWithoutPage(t, pairs...).Get("error"))
 	}
 }
 
 func showsErrorPage(pairs ...string) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		require.Equal(t, http.StatusBadRequest, p.Get(t, p.link(t, pairs...)).Status)
+		require.Equal(t, http.StatusBadRequest, p.Get(t, p.authorizeURL(t, pairs...)).Status)
 	}
 }
 
 func servesUserInfo(carry func(token string) h.Request) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		got := p.signIn(t)
+		got := p.completeLogin(t)
 		req := carry(got.AccessToken)
 		req.Path = p.provider.UserInfoEndpoint()
 		r := p.Do(t, req)
@@ -181,30 +194,33 @@ func requireSameLogin(t *testing.T, first, second verifiedTokens) {
 func keepsLogin(pairs ...string) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		first := p.signIn(t)
-		requireSameLogin(t, first, p.redeem(t, p.withoutPage(t, pairs...)))
+		first := p.completeLogin(t)
+		requireSameLogin(t, first, p.redeem(t, p.authorizeWithoutPage(t, pairs...)))
 	}
 }
 
 func asksToLogInAgain(pairs ...string) conformanceCase {
 	return func(t *testing.T, p relyingParty) {
 		t.Helper()
-		first := p.signIn(t)
-		h.Await(t, "the login to be over a second old", func() bool { return time.Since(first.id.IssuedAt) > 2*time.Second })
-		require.Greater(t, p.signIn(t, pairs...).claims["auth_time"], first.claims["auth_time"])
+		first := p.completeLogin(t)
+		h.Await(t, "the login to be over a second old", func() bool {
+			return time.Since(first.id.IssuedAt) > 2*time.Second
+		})
+		require.Greater(t, p.completeLogin(t, pairs...).claims["auth_time"], first.claims["auth_time"])
 	}
 }
 
 func refusesReusedCode(t *testing.T, p relyingParty) {
 	t.Helper()
-	answer := p.withLogin(t)
-	got := p.redeem(t, answer)
-	_, err := p.oauth.Exchange(p.ctx, answer.Get("code"))
+	params := p.authorizeWithLogin(t)
+	got := p.redeem(t, params)
+	_, err := p.oauth.Exchange(p.ctx, params.Get("code"))
 	requireOAuthError(t, "invalid_grant", err)
-	require.Equal(t, http.StatusUnauthorized, p.Do(t, h.Request{Path: p.provider.UserInfoEndpoint(), Token: got.AccessToken}).Status)
+	userInfo := p.Do(t, h.Request{Path: p.provider.UserInfoEndpoint(), Token: got.AccessToken})
+	require.Equal(t, http.StatusUnauthorized, userInfo.Status)
 }
 
-// asForm turns a link into what a POST of it would be.
+// asForm splits a URL into the endpoint and the form of the same request as a POST.
 func asForm(t *testing.T, link string) (endpoint string, form url.Values) {
 	t.Helper()
 	endpoint, query, _ := strings.Cut(link, "?")

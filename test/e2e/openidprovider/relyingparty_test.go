@@ -48,14 +48,23 @@ func newRelyingParty(t *testing.T, s *h.Server, client string, scopes ...string)
 	ctx := oidc.ClientContext(t.Context(), s.HTTP(t))
 	provider, err := oidc.NewProvider(ctx, s.URL)
 	require.NoError(t, err)
-	return relyingParty{s.NewVisitor(t), s.NewUser(t), ctx, provider, oauth2.Config{
-		ClientID: client, ClientSecret: clientSecret, RedirectURL: callbackURL,
-		Endpoint: provider.Endpoint(), Scopes: append([]string{oidc.ScopeOpenID}, scopes...),
-	}}
+	return relyingParty{
+		Visitor:  s.NewVisitor(t),
+		user:     s.NewUser(t),
+		ctx:      ctx,
+		provider: provider,
+		oauth: oauth2.Config{
+			ClientID:     client,
+			ClientSecret: clientSecret,
+			RedirectURL:  callbackURL,
+			Endpoint:     provider.Endpoint(),
+			Scopes:       append([]string{oidc.ScopeOpenID}, scopes...),
+		},
+	}
 }
 
-// link is an authorization request. The pairs replace or add parameters, and an empty value removes one.
-func (p relyingParty) link(t *testing.T, pairs ...string) string {
+// authorizeURL returns an authorization request. The pairs replace or add parameters. An empty value removes one.
+func (p relyingParty) authorizeURL(t *testing.T, pairs ...string) string {
 	t.Helper()
 	link, err := url.Parse(p.oauth.AuthCodeURL("the state", oidc.Nonce("the nonce")))
 	require.NoError(t, err)
@@ -66,8 +75,9 @@ func (p relyingParty) link(t *testing.T, pairs ...string) string {
 	return link.String()
 }
 
-// answer follows a response to the callback, and checks what every answer has.
-func (p relyingParty) answer(t *testing.T, r h.Response) url.Values {
+// callbackParams follows a response to the client's callback, and returns its parameters. It checks those that every
+// authorization response must have.
+func (p relyingParty) callbackParams(t *testing.T, r h.Response) url.Values {
 	t.Helper()
 	location := p.Follow(t, r).Location(t)
 	require.Equal(t, callbackURL, "https://"+location.Host+location.Path)
@@ -76,15 +86,16 @@ func (p relyingParty) answer(t *testing.T, r h.Response) url.Values {
 	return location.Query()
 }
 
-// withLogin is an authorization that must show the login form, and withoutPage one that must show nothing.
-func (p relyingParty) withLogin(t *testing.T, pairs ...string) url.Values {
+// authorizeWithLogin makes an authorization request that must show the login form.
+func (p relyingParty) authorizeWithLogin(t *testing.T, pairs ...string) url.Values {
 	t.Helper()
-	return p.answer(t, p.LogIn(t, p.link(t, pairs...), p.user))
+	return p.callbackParams(t, p.LogIn(t, p.authorizeURL(t, pairs...), p.user))
 }
 
-func (p relyingParty) withoutPage(t *testing.T, pairs ...string) url.Values {
+// authorizeWithoutPage makes an authorization request that must show no page.
+func (p relyingParty) authorizeWithoutPage(t *testing.T, pairs ...string) url.Values {
 	t.Helper()
-	return p.answer(t, p.Get(t, p.link(t, pairs...)))
+	return p.callbackParams(t, p.Get(t, p.authorizeURL(t, pairs...)))
 }
 
 type verifiedTokens struct {
@@ -94,22 +105,24 @@ type verifiedTokens struct {
 	claims map[string]any
 }
 
-func (p relyingParty) redeem(t *testing.T, answer url.Values, options ...oauth2.AuthCodeOption) verifiedTokens {
+func (p relyingParty) redeem(t *testing.T, params url.Values, options ...oauth2.AuthCodeOption) verifiedTokens {
 	t.Helper()
-	token, err := p.oauth.Exchange(p.ctx, answer.Get("code"), options...)
-	require.NoError(t, err, answer)
+	token, err := p.oauth.Exchange(p.ctx, params.Get("code"), options...)
+	require.NoError(t, err, params)
 	return p.verify(t, token)
 }
 
-func (p relyingParty) signIn(t *testing.T, pairs ...string) verifiedTokens {
+// completeLogin is the whole code flow: it logs the user in, redeems the code and verifies the tokens.
+func (p relyingParty) completeLogin(t *testing.T, pairs ...string) verifiedTokens {
 	t.Helper()
-	return p.redeem(t, p.withLogin(t, pairs...))
+	return p.redeem(t, p.authorizeWithLogin(t, pairs...))
 }
 
 // verify checks an ID token, and that userinfo is about the same person.
 func (p relyingParty) verify(t *testing.T, token *oauth2.Token) verifiedTokens {
 	t.Helper()
-	got, config := verifiedTokens{Token: token}, &oidc.Config{ClientID: p.oauth.ClientID, SupportedSigningAlgs: []string{oidc.RS256}}
+	got := verifiedTokens{Token: token}
+	config := &oidc.Config{ClientID: p.oauth.ClientID, SupportedSigningAlgs: []string{oidc.RS256}}
 	if p.oauth.ClientID == "es256" {
 		config.SupportedSigningAlgs = []string{oidc.ES256}
 	}

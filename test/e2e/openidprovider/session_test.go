@@ -6,25 +6,29 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
+// loggedIn reports whether the browser has a session, by asking with prompt=none.
 func (p relyingParty) loggedIn(t *testing.T) bool {
 	t.Helper()
-	answer := p.withoutPage(t, "prompt", "none")
-	require.True(t, answer.Has("code") || answer.Get("error") == "login_required", answer)
-	return answer.Has("code")
+	params := p.authorizeWithoutPage(t, "prompt", "none")
+	if params.Has("code") {
+		return true
+	}
+	require.Equal(t, "login_required", params.Get("error"))
+	return false
 }
 
-func TestProviderWithoutSingleSignOn(t *testing.T) {
+func TestWithoutSingleSignOn(t *testing.T) {
 	t.Parallel()
 	p := newRelyingParty(t, h.Start(t, h.Setup{Config: clientsConfig}), "rs256")
-	p.signIn(t)
+	p.completeLogin(t)
 	require.False(t, p.loggedIn(t))
 	p.oauth.ClientID = "es256"
-	got := p.signIn(t, "max_age", "0")
-	r := p.Get(t, "/oauth/logout?"+h.Values("id_token_hint", got.rawID, "post_logout_redirect_uri", postLogoutURL).Encode())
+	got := p.completeLogin(t, "max_age", "0")
+	query := h.Values("id_token_hint", got.rawID, "post_logout_redirect_uri", postLogoutURL)
+	r := p.Get(t, "/oauth/logout?"+query.Encode())
 	require.Equal(t, postLogoutURL, r.Location(t).String())
 }
 
@@ -32,58 +36,66 @@ func TestShorteningSingleSignOnEndsOlderSessions(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: singleSignOnConfig})
 	p := newRelyingParty(t, s, "rs256")
-	p.signIn(t)
+	p.completeLogin(t)
 	s.Reconfigure(t, "sekisho: {singleSignOnSeconds: 1800}")
 	require.True(t, p.loggedIn(t))
 	s.Reconfigure(t, "sekisho: {singleSignOnSeconds: 1}")
 	h.Await(t, "the session to end", func() bool { return !p.loggedIn(t) })
 }
 
-func TestProviderSingleSignOn(t *testing.T) {
+func TestSingleSignOn(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: singleSignOnConfig})
 	logout := func(pairs ...string) string {
-		return "/oauth/logout?" + h.Values(append(pairs, "post_logout_redirect_uri", postLogoutURL, "state", "s")...).Encode()
+		pairs = append(pairs, "post_logout_redirect_uri", postLogoutURL, "state", "s")
+		return "/oauth/logout?" + h.Values(pairs...).Encode()
 	}
-	for name, run := range map[string]func(*testing.T, relyingParty, verifiedTokens){
+	// Each case starts with a relying party whose user has logged in once.
+	cases := map[string]func(*testing.T, relyingParty, verifiedTokens){
 		"one login serves another client": func(t *testing.T, p relyingParty, first verifiedTokens) {
 			t.Helper()
 			p.oauth.ClientID = "es256"
-			requireSameLogin(t, first, p.redeem(t, p.withoutPage(t)))
+			requireSameLogin(t, first, p.redeem(t, p.authorizeWithoutPage(t)))
 		},
 		"consent is still asked for": func(t *testing.T, p relyingParty, _ verifiedTokens) {
 			t.Helper()
 			p.oauth.ClientID = "asking"
-			require.Equal(t, "consent_required", p.withoutPage(t, "prompt", "none").Get("error"))
+			require.Equal(t, "consent_required", p.authorizeWithoutPage(t, "prompt", "none").Get("error"))
 			for _, prompt := range []string{"", "consent"} {
-				page := p.Follow(t, p.Get(t, p.link(t, "prompt", prompt, "scope", "openid phone")))
-				require.Equal(t, "the nonce", p.redeem(t, p.answer(t, p.Submit(t, page, "approve", "true"))).id.Nonce)
+				page := p.Follow(t, p.Get(t, p.authorizeURL(t, "prompt", prompt, "scope", "openid phone")))
+				approved := p.callbackParams(t, p.Submit(t, page, "approve", "true"))
+				require.Equal(t, "the nonce", p.redeem(t, approved).id.Nonce)
 				require.True(t, p.loggedIn(t))
 			}
-			page := p.Follow(t, p.LogIn(t, p.link(t, "prompt", "login consent", "max_age", "0"), p.user))
-			require.Equal(t, "access_denied", p.answer(t, p.Submit(t, page, "deny", "true")).Get("error"))
+			page := p.Follow(t, p.LogIn(t, p.authorizeURL(t, "prompt", "login consent", "max_age", "0"), p.user))
+			require.Equal(t, "access_denied", p.callbackParams(t, p.Submit(t, page, "deny", "true")).Get("error"))
 		},
 		"another site's POST finds the session": func(t *testing.T, p relyingParty, first verifiedTokens) {
 			t.Helper()
-			endpoint, form := asForm(t, p.link(t, "prompt", "none"))
+			endpoint, form := asForm(t, p.authorizeURL(t, "prompt", "none"))
 			r := s.Do(t, h.Request{Path: endpoint, Form: form, Header: map[string]string{"Sec-Fetch-Site": "cross-site"}})
 			require.Equal(t, http.StatusSeeOther, r.Status)
-			requireSameLogin(t, first, p.redeem(t, p.answer(t, p.Get(t, r.Header.Get("Location")))))
+			requireSameLogin(t, first, p.redeem(t, p.callbackParams(t, p.Get(t, r.Header.Get("Location")))))
 		},
 		"disabling the user ends it": func(t *testing.T, p relyingParty, _ verifiedTokens) {
 			t.Helper()
-			_, err := s.Mapper(t).DisableUser(t.Context(), &mapperv1.DisableUserRequest{Name: p.user})
-			require.NoError(t, err)
+			s.DisableUser(t, p.user)
 			require.False(t, p.loggedIn(t))
-			r := s.Do(t, h.Request{Path: p.link(t, "prompt", "none"), User: p.user, Password: h.Password(p.user)})
-			require.Equal(t, "login_required", p.answer(t, r).Get("error"), "no error page either")
+			r := s.Do(t, h.Request{Path: p.authorizeURL(t, "prompt", "none"), User: p.user, Password: h.Password(p.user)})
+			require.Equal(t, "login_required", p.callbackParams(t, r).Get("error"), "no error page either")
 		},
-		"bad demands go back to the client": func(t *testing.T, p relyingParty, _ verifiedTokens) {
+		"bad parameters go back to the client": func(t *testing.T, p relyingParty, _ verifiedTokens) {
 			t.Helper()
-			for name, value := range map[string]string{"prompt": "none login", "max_age": "-1", "response_mode": "form_post", "id_token_hint": "x"} {
-				require.Equal(t, "invalid_request", p.withoutPage(t, name, value).Get("error"), name)
+			for name, value := range map[string]string{
+				"prompt":        "none login",
+				"max_age":       "-1",
+				"response_mode": "form_post",
+				"id_token_hint": "x",
+			} {
+				require.Equal(t, "invalid_request", p.authorizeWithoutPage(t, name, value).Get("error"), name)
 			}
-			require.True(t, p.answer(t, p.Get(t, p.link(t)+"&request=&request_uri=")).Has("code"), "an empty parameter is an absent one")
+			params := p.callbackParams(t, p.Get(t, p.authorizeURL(t)+"&request=&request_uri="))
+			require.True(t, params.Has("code"), "an empty parameter is an absent one")
 		},
 		"logout with a hint": func(t *testing.T, p relyingParty, first verifiedTokens) {
 			t.Helper()
@@ -98,7 +110,8 @@ func TestProviderSingleSignOn(t *testing.T) {
 		},
 		"logout without the user's own hint asks": func(t *testing.T, p relyingParty, _ verifiedTokens) {
 			t.Helper()
-			require.Equal(t, http.StatusOK, p.Get(t, logout("id_token_hint", newRelyingParty(t, s, "rs256").signIn(t).rawID)).Status)
+			others := newRelyingParty(t, s, "rs256").completeLogin(t)
+			require.Equal(t, http.StatusOK, p.Get(t, logout("id_token_hint", others.rawID)).Status)
 			page := p.Get(t, logout("client_id", "rs256"))
 			require.True(t, p.loggedIn(t))
 			require.Equal(t, postLogoutURL+"?state=s", p.Follow(t, p.Submit(t, page)).Location(t).String())
@@ -111,10 +124,11 @@ func TestProviderSingleSignOn(t *testing.T) {
 			}
 			require.True(t, p.loggedIn(t))
 		},
-	} {
+	}
+	for name, run := range cases {
 		t.Run(name, func(t *testing.T) {
 			p := newRelyingParty(t, s, "rs256")
-			run(t, p, p.signIn(t))
+			run(t, p, p.completeLogin(t))
 		})
 	}
 }

@@ -1,7 +1,6 @@
 package pages
 
 import (
-	"fmt"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -25,61 +24,76 @@ const (
 func secretsFile(keys ...string) string {
 	text := "apiVersion: v1\nkind: SessionSecrets\nsecrets:\n"
 	for _, key := range keys {
-		text += fmt.Sprintf("- {authentication: %s, encryption: %s}\n", strings.Repeat(key, 32), strings.Repeat(key, 16))
+		text += "- {authentication: " + strings.Repeat(key, 32) + ", encryption: " + strings.Repeat(key, 16) + "}\n"
 	}
 	return text
 }
 
-// honours reports whether a session cookie, sent by itself, is taken for a login.
-func honours(t *testing.T, s *h.Server, session *http.Cookie) bool {
+// acceptsSession reports whether a session cookie, sent alone, gets a token. If not, it must lead to the login form.
+func acceptsSession(t *testing.T, s *h.Server, session *http.Cookie) bool {
 	t.Helper()
-	location := s.Do(t, h.Request{Path: lastingLogin, Header: map[string]string{"Cookie": session.Name + "=" + session.Value}}).Location(t)
-	return strings.Contains(location.Fragment, "access_token")
+	req := h.Request{Path: lastingLogin}.WithHeader("Cookie", session.Name+"="+session.Value)
+	location := s.Do(t, req).Location(t)
+	if strings.Contains(location.Fragment, "access_token") {
+		return true
+	}
+	require.Equal(t, "/login", location.Path)
+	return false
 }
 
 func TestSessionCookie(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: "oauthConfig: {sessionConfig: {sessionName: ours}}"})
-	user, v := s.NewUser(t), s.NewVisitor(t)
+	user := s.NewUser(t)
+	v := s.NewVisitor(t)
 	loggedIn := v.LogIn(t, lastingLogin, user)
 	session := loggedIn.Cookie("ours")
 	require.NotNil(t, session)
 	assert.Regexp(t, `^ours=[\w=-]+; Path=/; HttpOnly; Secure; SameSite=Lax$`, session.Raw)
-	assert.True(t, honours(t, s, session))
-	assert.False(t, honours(t, s, &http.Cookie{Name: "ours", Value: session.Value[:40] + "AAAAAAAA" + session.Value[48:]}))
+	assert.True(t, acceptsSession(t, s, session))
+	tampered := &http.Cookie{Name: "ours", Value: session.Value[:40] + "AAAAAAAA" + session.Value[48:]}
+	assert.False(t, acceptsSession(t, s, tampered))
 
 	assert.NotEmpty(t, v.Follow(t, loggedIn).Fragment(t).Get("access_token"))
 	assert.Equal(t, "/login", v.Get(t, lastingLogin).Location(t).Path, "it ends with the request")
 
 	_, err := s.Mapper(t).RevokeUserTokens(t.Context(), &mapperv1.RevokeUserTokensRequest{Name: user})
 	require.NoError(t, err)
-	assert.False(t, honours(t, s, session))
+	assert.False(t, acceptsSession(t, s, session))
 
 	s.Reconfigure(t, "oauthConfig: {sessionConfig: {sessionMaxAgeSeconds: 1}}")
 	session = v.LogIn(t, lastingLogin, user).Cookie("ours")
-	h.Await(t, "the session to expire", func() bool { return !honours(t, s, session) })
+	h.Await(t, "the session to expire", func() bool { return !acceptsSession(t, s, session) })
 }
 
 func TestSessionSecretsRotate(t *testing.T) {
 	t.Parallel()
-	s := h.Start(t, h.Setup{Config: "oauthConfig: {sessionConfig: {sessionSecretsFile: secrets.yaml}}", Files: map[string]string{"secrets.yaml": secretsFile("a")}})
+	s := h.Start(t, h.Setup{
+		Config: "oauthConfig: {sessionConfig: {sessionSecretsFile: secrets.yaml}}",
+		Files:  map[string]string{"secrets.yaml": secretsFile("a")},
+	})
 	old := s.NewVisitor(t).LogIn(t, lastingLogin, "admin").Cookie("ssn")
 	s.AwaitReload(t, func() { s.WriteFile(t, "secrets.yaml", secretsFile("b", "a")) })
-	assert.True(t, honours(t, s, old))
+	assert.True(t, acceptsSession(t, s, old))
 	fresh := s.NewVisitor(t).LogIn(t, lastingLogin, "admin").Cookie("ssn")
 	s.AwaitReload(t, func() { s.WriteFile(t, "secrets.yaml", secretsFile("b")) })
-	assert.Equal(t, []bool{false, true}, []bool{honours(t, s, old), honours(t, s, fresh)})
+	assert.False(t, acceptsSession(t, s, old))
+	assert.True(t, acceptsSession(t, s, fresh))
 }
 
 func TestALoginMovesBetweenGateways(t *testing.T) {
 	t.Parallel()
 	for name, setup := range map[string]h.Setup{
 		"generated keys": {},
-		"secrets file":   {Config: "oauthConfig: {sessionConfig: {sessionSecretsFile: secrets.yaml}}", Files: map[string]string{"secrets.yaml": secretsFile("a")}},
+		"secrets file": {
+			Config: "oauthConfig: {sessionConfig: {sessionSecretsFile: secrets.yaml}}",
+			Files:  map[string]string{"secrets.yaml": secretsFile("a")},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			first := h.StartApart(t, setup)
-			second, v := first.AnotherGateway(t), first.NewVisitor(t)
+			second := first.AnotherGateway(t)
+			v := first.NewVisitor(t)
 			_, form := v.Follow(t, v.Get(t, askingLogin)).Form(t, "username", "admin", "password", h.Password("admin"))
 			then := v.Post(t, second.URL+"/login", form).Header.Get("Location")
 			_, form = v.Follow(t, v.Get(t, first.URL+then)).Form(t, "approve", "1")
@@ -93,12 +107,21 @@ func TestFormsGoNowhereElse(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: `oauthConfig: {assetPublicURL: "https://console.example/console/"}`})
 	for _, then := range []string{
-		"https://elsewhere.example/", "//elsewhere.example/", `/\elsewhere.example`, "/\t/elsewhere.example", "javascript:alert(1)", "",
-		"https://console.example/console/../other", "https://console.example/consoles", "https://console.example@elsewhere.example/console/",
+		"https://elsewhere.example/",
+		"//elsewhere.example/",
+		`/\elsewhere.example`,
+		"/\t/elsewhere.example",
+		"javascript:alert(1)",
+		"",
+		"https://console.example/console/../other",
+		"https://console.example/consoles",
+		"https://console.example@elsewhere.example/console/",
 	} {
 		v := s.NewVisitor(t)
 		assert.Equal(t, "/", v.LogIn(t, lastingLogin, "admin", "then", then).Header.Get("Location"), then)
-		assert.Empty(t, v.Post(t, "/logout", h.Values("then", then)).Header.Get("Location"), then)
+		logout := v.Post(t, "/logout", h.Values("then", then))
+		assert.Equal(t, http.StatusOK, logout.Status, then)
+		assert.Empty(t, logout.Header.Get("Location"), then)
 		consent := v.Follow(t, v.LogIn(t, askingLogin, "admin"))
 		assert.Equal(t, http.StatusBadRequest, v.Submit(t, consent, "approve", "1", "then", then).Status, then)
 	}
@@ -114,13 +137,15 @@ func TestFormsGoNowhereElse(t *testing.T) {
 func TestForgedFormsDoNothing(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
-	v, forged := s.NewVisitor(t), strings.Repeat("A", 43)
+	v := s.NewVisitor(t)
+	forged := strings.Repeat("A", 43)
 	refused := v.LogIn(t, lastingLogin, "admin", "csrf", forged)
 	assert.Equal(t, "token_expired", refused.Location(t).Query().Get("reason"))
 	assert.Nil(t, refused.Cookie("ssn"))
 
 	toConsent := v.Get(t, v.LogIn(t, askingLogin, "admin").Header.Get("Location"))
-	assert.Regexp(t, `^authorize/approve\?client_id=asking&redirect_uri=.*&scope=user%3Ainfo&then=\.\.%2Fauthorize%3F`, toConsent.Header.Get("Location"))
+	const relative = `^authorize/approve\?client_id=asking&redirect_uri=.*&scope=user%3Ainfo&then=\.\.%2Fauthorize%3F`
+	assert.Regexp(t, relative, toConsent.Header.Get("Location"))
 	consent := v.Follow(t, toConsent)
 	for _, pairs := range [][]string{{"csrf", forged}, {"user_name", "someone-else"}} {
 		assert.Contains(t, v.Submit(t, consent, append(pairs, "approve", "1")...).Body, "nothing was changed", pairs)
@@ -137,8 +162,9 @@ func TestForgedFormsDoNothing(t *testing.T) {
 	page := v.Submit(t, button)
 	assert.Contains(t, page.Body, "oc login")
 	assert.Equal(t, "DENY", page.Header.Get("X-Frame-Options"))
-	assert.Regexp(t, `^default-src 'none'; style-src 'sha256-\S+'; script-src 'sha256-\S+'; img-src data:; base-uri 'none'; frame-ancestors 'none'$`,
-		page.Header.Get("Content-Security-Policy"))
+	const policy = `^default-src 'none'; style-src 'sha256-\S+'; script-src 'sha256-\S+'; img-src data:; ` +
+		`base-uri 'none'; frame-ancestors 'none'$`
+	assert.Regexp(t, policy, page.Header.Get("Content-Security-Policy"))
 
 	// The account page's login belongs to the browser that began it.
 	callback := v.Get(t, v.LogIn(t, "/account", "admin").Header.Get("Location")).Location(t).String()
@@ -163,34 +189,49 @@ func TestServerWideGrantMethod(t *testing.T) {
 func TestCORS(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: `corsAllowedOrigins: ['(?i)//console\.example(:|\z)']`})
-	for origin, allowed := range map[string]string{"https://console.example": "https://console.example", "https://console.example.net": ""} {
-		resp := s.Do(t, h.Request{Method: http.MethodOptions, Path: h.SelfPath, Header: map[string]string{"Origin": origin, "Access-Control-Request-Method": "GET"}})
+	allowedOrigins := map[string]string{
+		"https://console.example":     "https://console.example",
+		"https://console.example.net": "",
+	}
+	for origin, allowed := range allowedOrigins {
+		preflight := func(path string) h.Request {
+			req := h.Request{Method: http.MethodOptions, Path: path}
+			return req.WithHeader("Origin", origin, "Access-Control-Request-Method", "GET")
+		}
+		resp := s.Do(t, preflight(h.SelfPath))
 		assert.Equal(t, allowed, resp.Header.Get("Access-Control-Allow-Origin"))
 		assert.Empty(t, resp.Header.Get("Access-Control-Allow-Credentials"))
-		preflight := h.Request{Method: http.MethodOptions, Path: "/forward-auth", Header: map[string]string{
-			"Origin": origin, "Access-Control-Request-Method": "GET", "X-Original-Method": "OPTIONS",
-		}}
-		assert.Equal(t, http.StatusUnauthorized, s.Do(t, preflight).Status)
-		assert.Empty(t, s.Do(t, h.Request{Path: lastingLogin, Header: map[string]string{"Origin": origin}}).Header.Get("Access-Control-Allow-Origin"))
+
+		// A success here would let the request through the proxy.
+		forwarded := s.Do(t, preflight("/forward-auth").WithHeader("X-Original-Method", "OPTIONS"))
+		assert.Equal(t, http.StatusUnauthorized, forwarded.Status)
+
+		login := s.Do(t, h.Request{Path: lastingLogin}.WithHeader("Origin", origin))
+		assert.Equal(t, "/login", login.Location(t).Path)
+		assert.Empty(t, login.Header.Get("Access-Control-Allow-Origin"))
 	}
 }
 
 func TestBadPagesAreFoundAtStartUp(t *testing.T) {
 	t.Parallel()
-	for overlay, says := range map[string]string{
-		"oauthConfig: {templates: {login: bare.html}}":                    "does not show {{ .Error }}, {{ .Names.Then }}",
-		"oauthConfig: {templates: {providerSelection: unknown.html}}":     "Nonsense",
-		"oauthConfig: {templates: {error: broken.html}}":                  "broken.html:1",
-		"oauthConfig: {sessionConfig: {sessionSecretsFile: secret.yaml}}": "secret.yaml:1: secrets[0].authentication: must be at least 32 bytes",
-		"sekisho: {branding: {logo: bare.html}}":                          "is not a PNG",
+	files := map[string]string{
+		"bare.html":    `<form action="{{ .Action }}">`,
+		"unknown.html": "{{ .Nonsense }}",
+		"broken.html":  "{{ if }}",
+		"secret.yaml":  "secrets: [{authentication: short, encryption: 0123456789abcdef}]",
+	}
+	for _, c := range []struct{ config, cause string }{
+		{config: "oauthConfig: {templates: {login: bare.html}}", cause: "does not show {{ .Error }}, {{ .Names.Then }}"},
+		{config: "oauthConfig: {templates: {providerSelection: unknown.html}}", cause: "Nonsense"},
+		{config: "oauthConfig: {templates: {error: broken.html}}", cause: "broken.html:1"},
+		{
+			config: "oauthConfig: {sessionConfig: {sessionSecretsFile: secret.yaml}}",
+			cause:  "secret.yaml:1: secrets[0].authentication: must be at least 32 bytes",
+		},
+		{config: "sekisho: {branding: {logo: bare.html}}", cause: "is not a PNG"},
 	} {
-		s := h.Prepare(t, h.Setup{Config: overlay, Files: map[string]string{
-			"bare.html": `<form action="{{ .Action }}">`, "unknown.html": "{{ .Nonsense }}", "broken.html": "{{ if }}",
-			"secret.yaml": "secrets: [{authentication: short, encryption: 0123456789abcdef}]",
-		}})
-		result := s.Serve(t, "--listen", s.Address()).Run(t)
-		assert.Equal(t, 1, result.Code, overlay)
-		assert.Contains(t, result.Stderr, says)
+		s := h.Prepare(t, h.Setup{Config: c.config, Files: files})
+		s.Serve(t, "--listen", s.Address()).Fails(t, 1, c.cause)
 	}
 }
 
@@ -216,6 +257,7 @@ func TestAccountPageShowsTheNewestTokensFirst(t *testing.T) {
 	v := s.NewVisitor(t)
 	first := v.Follow(t, v.LogIn(t, "/account", "admin")).Body
 	assert.Contains(t, first, `href="?skip=50#tokens"`)
-	assert.Equal(t, names, regexp.MustCompile(`sha256~[\w-]+`).FindAllString(first+v.Get(t, "/account?skip=50").Body, -1))
+	second := v.Get(t, "/account?skip=50").Body
+	assert.Equal(t, names, regexp.MustCompile(`sha256~[\w-]+`).FindAllString(first+second, -1))
 	assert.NotContains(t, first, "New personal token")
 }

@@ -26,7 +26,7 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// protectedService is a protected service that notes who reached its handlers.
+// protectedService serves HTTP and gRPC behind proto/client, and notes who reached its handlers.
 type protectedService struct {
 	healthv1.UnimplementedHealthServer
 	sekisho      *h.Server
@@ -41,7 +41,9 @@ func (s *protectedService) note(ctx context.Context) {
 
 func (s *protectedService) ServeHTTP(_ http.ResponseWriter, r *http.Request) { s.note(r.Context()) }
 
-func (s *protectedService) Check(ctx context.Context, _ *healthv1.HealthCheckRequest) (*healthv1.HealthCheckResponse, error) {
+func (s *protectedService) Check(
+	ctx context.Context, _ *healthv1.HealthCheckRequest,
+) (*healthv1.HealthCheckResponse, error) {
 	s.note(ctx)
 	return &healthv1.HealthCheckResponse{}, nil
 }
@@ -59,7 +61,10 @@ func (f fixture) protect(t *testing.T, options ...client.Option) *protectedServi
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	s := &protectedService{sekisho: f.Server, address: listener.Addr().String(), callers: make(chan client.Caller, 3)}
-	server := grpc.NewServer(grpc.UnaryInterceptor(guard.UnaryServerInterceptor()), grpc.StreamInterceptor(guard.StreamServerInterceptor()))
+	server := grpc.NewServer(
+		grpc.UnaryInterceptor(guard.UnaryServerInterceptor()),
+		grpc.StreamInterceptor(guard.StreamServerInterceptor()),
+	)
 	healthv1.RegisterHealthServer(server, s)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
@@ -69,23 +74,32 @@ func (f fixture) protect(t *testing.T, options ...client.Option) *protectedServi
 	return s
 }
 
-// expect makes a POST, a unary call and a stream, which must all end alike, and returns who reached the handlers.
+var grpcCodes = map[int]codes.Code{
+	http.StatusOK:                 codes.OK,
+	http.StatusUnauthorized:       codes.Unauthenticated,
+	http.StatusForbidden:          codes.PermissionDenied,
+	http.StatusServiceUnavailable: codes.Unavailable,
+}
+
+// expect makes a POST, a unary call and a streaming call. Each must end with the wanted status, or with its gRPC
+// code. It returns the callers who reached the handlers.
 func (s *protectedService) expect(t *testing.T, token, agent string, want int) (callers []client.Caller) {
 	t.Helper()
-	resp := s.sekisho.Do(t, h.Request{Method: http.MethodPost, Path: s.url, Token: token, Header: map[string]string{"User-Agent": agent}})
+	resp := s.sekisho.Do(t, h.Request{Method: http.MethodPost, Path: s.url, Token: token}.WithHeader("User-Agent", agent))
 	assert.Equal(t, want, resp.Status, resp.Body)
 	if want == http.StatusUnauthorized {
 		assert.Contains(t, resp.Header.Get("WWW-Authenticate"), "Bearer")
 	}
 
-	conn, err := grpc.NewClient(s.address, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithUserAgent(agent))
+	conn, err := grpc.NewClient(s.address, grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithUserAgent(agent))
 	require.NoError(t, err)
 	defer conn.Close()
 	ctx := t.Context()
 	if token != "" {
 		ctx = metadata.AppendToOutgoingContext(ctx, "authorization", "bearer "+token)
 	}
-	code := map[int]codes.Code{200: codes.OK, 401: codes.Unauthenticated, 403: codes.PermissionDenied, 503: codes.Unavailable}[want]
+	code := grpcCodes[want]
 	_, err = healthv1.NewHealthClient(conn).Check(ctx, &healthv1.HealthCheckRequest{})
 	assert.Equal(t, code, status.Code(err), err)
 	stream, err := healthv1.NewHealthClient(conn).Watch(ctx, &healthv1.HealthCheckRequest{})
@@ -105,7 +119,13 @@ func (s *protectedService) expect(t *testing.T, token, agent string, want int) (
 func (f fixture) client(t *testing.T) {
 	t.Helper()
 	plain := f.protect(t)
-	caller := client.Caller{Name: f.user, UID: f.uid, Groups: f.groups, Scopes: []string{"user:full"}, ClientID: "openshift-challenging-client"}
+	caller := client.Caller{
+		Name:     f.user,
+		UID:      f.uid,
+		Groups:   f.groups,
+		Scopes:   []string{"user:full"},
+		ClientID: "openshift-challenging-client",
+	}
 	assert.Equal(t, []client.Caller{caller, caller, caller}, plain.expect(t, f.full, "ancient/1", http.StatusOK))
 	plain.expect(t, f.narrow, "", http.StatusForbidden)
 	for _, token := range []string{"", f.revoked, f.forBilling, strings.Repeat("x", 70000)} {
@@ -116,15 +136,23 @@ func (f fixture) client(t *testing.T) {
 	require.Equal(t, http.StatusOK, f.Do(t, flows.DeleteToken(token, token)).Status)
 	plain.expect(t, token, "", http.StatusUnauthorized)
 
-	tuned := f.protect(t, client.WithScope("user:info"), client.WithAudience("ledger"), client.WithUserAgentPolicy(f.GRPC[pki.TokenIssuer]))
+	withOptions := f.protect(t,
+		client.WithScope("user:info"),
+		client.WithAudience("ledger"),
+		client.WithUserAgentPolicy(f.GRPC[pki.TokenIssuer]))
 	for _, token := range []string{f.full, f.narrow, f.forBilling} {
-		tuned.expect(t, token, "", http.StatusOK)
+		withOptions.expect(t, token, "", http.StatusOK)
 	}
-	tuned.expect(t, f.full, "reader/1", http.StatusForbidden)
-	tuned.expect(t, f.full, strings.Repeat("x", 70000), http.StatusForbidden)
-	tuned.expect(t, f.revoked, "reader/1", http.StatusUnauthorized)
+	withOptions.expect(t, f.full, "reader/1", http.StatusForbidden)
+	withOptions.expect(t, f.full, strings.Repeat("x", 70000), http.StatusForbidden)
+	withOptions.expect(t, f.revoked, "reader/1", http.StatusUnauthorized)
 	for method, want := range map[string]int{"delete": http.StatusForbidden, http.MethodGet: http.StatusOK} {
-		read := h.Request{Method: method, Path: tuned.url, Token: f.full, Header: map[string]string{"User-Agent": "reader/\xff"}}
+		read := h.Request{
+			Method: method,
+			Path:   withOptions.url,
+			Token:  f.full,
+			Header: map[string]string{"User-Agent": "reader/\xff"},
+		}
 		assert.Equal(t, want, f.Do(t, read).Status, method)
 	}
 }
@@ -137,12 +165,12 @@ func (f fixture) clientRefusals(t *testing.T) {
 		option         client.Option
 		reason         string
 	}{
-		{"", f.folder, client.Option{}, "token-issuer is empty"},
-		{target, t.TempDir(), client.Option{}, "certs issue service"},
-		{target, f.Dir.Path("admin"), client.Option{}, `the role "admin"`},
-		{target, f.folder, client.WithScope("user:inf"), "not a scope"},
-		{target, f.folder, client.WithAudience(""), "may not be empty"},
-		{target, f.folder, client.WithUserAgentPolicy(""), "user-agent-policy is empty"},
+		{folder: f.folder, option: client.Option{}, reason: "token-issuer is empty"},
+		{target: target, folder: t.TempDir(), option: client.Option{}, reason: "certs issue service"},
+		{target: target, folder: f.Dir.Path("admin"), option: client.Option{}, reason: `the role "admin"`},
+		{target: target, folder: f.folder, option: client.WithScope("user:inf"), reason: "not a scope"},
+		{target: target, folder: f.folder, option: client.WithAudience(""), reason: "may not be empty"},
+		{target: target, folder: f.folder, option: client.WithUserAgentPolicy(""), reason: "user-agent-policy is empty"},
 	} {
 		_, err := client.Dial(c.target, c.folder, c.option)
 		require.ErrorContains(t, err, c.reason)
@@ -151,9 +179,10 @@ func (f fixture) clientRefusals(t *testing.T) {
 
 func (f fixture) clientCertificates(t *testing.T) {
 	t.Helper()
-	// A certificate that Sekisho does not accept is the service's trouble, not its callers'.
-	good, stranger := datadir.BundleIn(f.folder), h.Prepare(t, h.Setup{})
-	f.folder = filepath.Dir(stranger.Certificate(t, pki.Service).CA)
+	// When Sekisho does not accept the service's certificate, its callers get 503 and not 401: their tokens are good.
+	good := datadir.BundleIn(f.folder)
+	otherServer := h.Prepare(t, h.Setup{})
+	f.folder = filepath.Dir(otherServer.Certificate(t, pki.Service).CA)
 	own := datadir.BundleIn(f.folder)
 	replace := func(to, from string) {
 		text, err := os.ReadFile(from)
@@ -166,9 +195,11 @@ func (f fixture) clientCertificates(t *testing.T) {
 
 	replace(own.Cert(), good.Cert())
 	replace(own.Key(), good.Key())
-	h.Await(t, "the new files to be taken up", func() bool { return f.Do(t, h.Request{Path: service.url, Token: f.full}).Status == http.StatusOK })
+	h.Await(t, "the new files to be taken up", func() bool {
+		return f.Do(t, h.Request{Path: service.url, Token: f.full}).Status == http.StatusOK
+	})
 
-	// It connects at its first request, by when the files are damaged.
+	// A service that connects only after its files are damaged uses the ones that it read at the start.
 	service = f.protect(t)
 	require.NoError(t, os.WriteFile(own.Cert(), nil, 0o600))
 	service.expect(t, f.full, "", http.StatusOK)
@@ -176,9 +207,14 @@ func (f fixture) clientCertificates(t *testing.T) {
 
 func (f fixture) example(t *testing.T) {
 	t.Helper()
-	web, address, target := h.Address(t), h.Address(t), f.GRPC[pki.TokenIssuer]
-	h.Command{Path: h.Build(t, "example/protected", "./examples/protected")}.
-		With("--certs", f.folder, "--issuer", target, "--policy", target, "--http", web, "--grpc", address).Start(t).AwaitPort(t, web)
+	web := h.Address(t)
+	address := h.Address(t)
+	target := f.GRPC[pki.TokenIssuer]
+	example := h.Command{
+		Path: h.Build(t, "example/protected", "./examples/protected"),
+		Args: []string{"--certs", f.folder, "--issuer", target, "--policy", target, "--http", web, "--grpc", address},
+	}
+	example.Start(t).AwaitPort(t, web)
 	service := &protectedService{sekisho: f.Server, url: "http://" + web, address: address}
 	assert.Contains(t, f.Do(t, h.Request{Path: service.url, Token: f.full}).Body, "Hello, "+f.user)
 	service.expect(t, f.full, "", http.StatusOK)

@@ -11,12 +11,9 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
+// forwardAuthRequest is what a proxy sends. The headers are pairs of name and value.
 func forwardAuthRequest(query, token string, headers ...string) h.Request {
-	req := h.Request{Path: "/forward-auth" + query, Token: token, Header: map[string]string{}}
-	for name, values := range h.Values(headers...) {
-		req.Header[name] = values[0]
-	}
-	return req
+	return h.Request{Path: "/forward-auth" + query, Token: token}.WithHeader(headers...)
 }
 
 func (f fixture) forwardAuth(t *testing.T) {
@@ -40,34 +37,79 @@ func (f fixture) forwardAuth(t *testing.T) {
 func (f fixture) forwardAuthRefusals(t *testing.T) {
 	t.Helper()
 	const method = "X-Original-Method"
-	certified := func(req h.Request) h.Request { req.Client = f.HTTP(t, f.Dir.Role(pki.Admin)); return req }
+	withCertificate := func(req h.Request) h.Request {
+		req.Client = f.HTTP(t, f.Dir.Role(pki.Admin))
+		return req
+	}
 	for _, c := range []struct {
 		req               h.Request
 		status            int
 		reason, challenge string
 	}{
-		{forwardAuthRequest("", "", method, "GET"), 401, "bearer token", "Bearer"},
-		{certified(forwardAuthRequest("", "", method, "GET")), 401, "bearer token", "Bearer"},
-		{forwardAuthRequest("", f.revoked, method, "GET", "User-Agent", "ancient/1"), 401, "revoked", "invalid_token"},
-		{forwardAuthRequest("", f.forBilling, method, "GET"), 401, "audience", "invalid_token"},
-		{forwardAuthRequest("?audience=wiki", f.forBilling, method, "GET"), 401, "audience", "invalid_token"},
-		{forwardAuthRequest("", f.narrow, method, "GET"), 403, "user:full", "insufficient_scope"},
-		{forwardAuthRequest("", f.full, method, "DELETE", "User-Agent", "reader/1"), 403, "may only read", ""},
-		{certified(forwardAuthRequest("", f.full, "X-Forwarded-Method", "POST", "User-Agent", "reader/1")), 403, "may only read", ""},
-		{forwardAuthRequest("", f.full), 400, "must send", ""},
-		{forwardAuthRequest("", f.full, method, "GET", "X-Forwarded-Method", "DELETE"), 400, "disagree", ""},
-		{forwardAuthRequest("", f.full, method, "GET, DELETE"), 400, "not an HTTP method", ""},
-		{forwardAuthRequest("", f.full, method, ""), 400, "not an HTTP method", ""},
-		{forwardAuthRequest("", f.full, method, "delete"), 400, "upper case", ""},
-		{forwardAuthRequest("?scopes=user:info", f.full, method, "GET"), 400, "not a parameter", ""},
-		{forwardAuthRequest("?scope=info", f.full, method, "GET"), 400, "not a scope", ""},
-		{forwardAuthRequest("?audience=", f.full, method, "GET"), 400, "may not be empty", ""},
+		{req: forwardAuthRequest("", "", method, "GET"), status: 401, reason: "bearer token", challenge: "Bearer"},
+		{
+			req:       withCertificate(forwardAuthRequest("", "", method, "GET")),
+			status:    401,
+			reason:    "bearer token",
+			challenge: "Bearer",
+		},
+		{
+			req:       forwardAuthRequest("", f.revoked, method, "GET", "User-Agent", "ancient/1"),
+			status:    401,
+			reason:    "revoked",
+			challenge: "invalid_token",
+		},
+		{
+			req:       forwardAuthRequest("", f.forBilling, method, "GET"),
+			status:    401,
+			reason:    "audience",
+			challenge: "invalid_token",
+		},
+		{
+			req:       forwardAuthRequest("?audience=wiki", f.forBilling, method, "GET"),
+			status:    401,
+			reason:    "audience",
+			challenge: "invalid_token",
+		},
+		{
+			req:       forwardAuthRequest("", f.narrow, method, "GET"),
+			status:    403,
+			reason:    "user:full",
+			challenge: "insufficient_scope",
+		},
+		{
+			req:    forwardAuthRequest("", f.full, method, "DELETE", "User-Agent", "reader/1"),
+			status: 403,
+			reason: "may only read",
+		},
+		{
+			req: withCertificate(forwardAuthRequest("", f.full, "X-Forwarded-Method", "POST",
+				"User-Agent", "reader/1")),
+			status: 403,
+			reason: "may only read",
+		},
+		{req: forwardAuthRequest("", f.full), status: 400, reason: "must send"},
+		{
+			req:    forwardAuthRequest("", f.full, method, "GET", "X-Forwarded-Method", "DELETE"),
+			status: 400,
+			reason: "disagree",
+		},
+		{req: forwardAuthRequest("", f.full, method, "GET, DELETE"), status: 400, reason: "not an HTTP method"},
+		{req: forwardAuthRequest("", f.full, method, ""), status: 400, reason: "not an HTTP method"},
+		{req: forwardAuthRequest("", f.full, method, "delete"), status: 400, reason: "upper case"},
+		{req: forwardAuthRequest("?scopes=user:info", f.full, method, "GET"), status: 400, reason: "not a parameter"},
+		{req: forwardAuthRequest("?scope=info", f.full, method, "GET"), status: 400, reason: "not a scope"},
+		{req: forwardAuthRequest("?audience=", f.full, method, "GET"), status: 400, reason: "may not be empty"},
 	} {
 		resp := f.Do(t, c.req)
 		assert.Equal(t, c.status, resp.Status, c.reason)
 		assert.Contains(t, resp.Body, c.reason)
 		assert.Contains(t, resp.Header.Get("X-Sekisho-Message"), c.reason)
-		assert.Contains(t, resp.Header.Get("WWW-Authenticate"), c.challenge)
+		if c.challenge == "" {
+			assert.Empty(t, resp.Header.Get("WWW-Authenticate"), c.reason)
+		} else {
+			assert.Contains(t, resp.Header.Get("WWW-Authenticate"), c.challenge)
+		}
 		assert.Empty(t, resp.Header.Get("X-Remote-User"), c.reason)
 	}
 
@@ -85,20 +127,34 @@ func (f fixture) forwardAuthRefusals(t *testing.T) {
 func TestPolicyTestNamesTheRule(t *testing.T) {
 	t.Parallel()
 	base := h.Prepare(t, h.Setup{})
-	strict := h.Prepare(t, h.Setup{Config: `policyConfig: {userAgentMatchingConfig: {requiredClients: [{regex: '^(oc|reader)/'}]}}`})
+	const required = `policyConfig: {userAgentMatchingConfig: {requiredClients: [{regex: '^(oc|reader)/'}]}}`
+	strict := h.Prepare(t, h.Setup{Config: required})
 	for _, c := range []struct {
 		server      *h.Server
 		agent, verb string
 		code        int
 		output      string
 	}{
-		{base, "reader/1", "GET", 0, "allowed\nRule:     none applies"},
-		{base, "ancient/1", "GET", 1, "deniedClients[0], regex '^ancient/', for every method\nMessage:  Your client is too old."},
-		{strict, "reader/1", "PUT", 1, "deniedClients[1], regex '^reader/', for POST, PUT, PATCH, DELETE\nMessage:  This client may only read."},
-		{strict, "oc/4", "PUT", 0, "allowed\nRule:     requiredClients[0]"},
-		{strict, "", "GET", 1, "refused\nRule:     requiredClients, of which none matches"},
-		{base, "reader/1", "delete", 2, "upper case"},
-		{base, "reader/1", "", 2, "verb"},
+		{server: base, agent: "reader/1", verb: "GET", code: 0, output: "allowed\nRule:     none applies"},
+		{
+			server: base,
+			agent:  "ancient/1",
+			verb:   "GET",
+			code:   1,
+			output: "deniedClients[0], regex '^ancient/', for every method\nMessage:  Your client is too old.",
+		},
+		{
+			server: strict,
+			agent:  "reader/1",
+			verb:   "PUT",
+			code:   1,
+			output: "deniedClients[1], regex '^reader/', for POST, PUT, PATCH, DELETE\n" +
+				"Message:  This client may only read.",
+		},
+		{server: strict, agent: "oc/4", verb: "PUT", code: 0, output: "allowed\nRule:     requiredClients[0]"},
+		{server: strict, verb: "GET", code: 1, output: "refused\nRule:     requiredClients, of which none matches"},
+		{server: base, agent: "reader/1", verb: "delete", code: 2, output: "upper case"},
+		{server: base, agent: "reader/1", code: 2, output: "verb"},
 	} {
 		result := h.CLI(t, "policy", "test", c.agent, c.verb, "--config", c.server.ConfigFile()).Run(t)
 		assert.Equal(t, c.code, result.Code, c.output)

@@ -40,7 +40,9 @@ func (f fixture) grpcurl(t *testing.T) {
 
 	call := func(method, request string) (codes.Code, string) {
 		var out strings.Builder
-		parser, formatter, err := grpcurl.RequestParserAndFormatter(grpcurl.FormatJSON, source, strings.NewReader(request), grpcurl.FormatOptions{})
+		in := strings.NewReader(request)
+		parser, formatter, err := grpcurl.RequestParserAndFormatter(grpcurl.FormatJSON, source, in,
+			grpcurl.FormatOptions{})
 		require.NoError(t, err)
 		handler := &grpcurl.DefaultEventHandler{Out: &out, Formatter: formatter}
 		require.NoError(t, grpcurl.InvokeRPC(t.Context(), source, conn, method, nil, handler, parser.Next))

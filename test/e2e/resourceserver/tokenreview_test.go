@@ -30,7 +30,8 @@ type reviewResponse struct {
 
 func (f fixture) kubeconfig(t *testing.T) h.Command {
 	t.Helper()
-	return h.CLI(t, "webhook-kubeconfig", "--server", f.URL, "--certificate-authority", f.Dir.Serving().CA, "--cert", f.folder)
+	return h.CLI(t, "webhook-kubeconfig", "--server", f.URL, "--certificate-authority", f.Dir.Serving().CA,
+		"--cert", f.folder)
 }
 
 // apiServer is the authenticator as kube-apiserver builds it, without the cache.
@@ -53,11 +54,18 @@ func (f fixture) webhook(t *testing.T) {
 		require.NoError(t, err, version)
 		require.True(t, ok, version)
 		assert.Equal(t, &user.DefaultInfo{
-			Name: f.user, UID: f.uid, Groups: f.groups, Extra: map[string][]string{"scopes.authorization.openshift.io": {"user:full"}},
+			Name:   f.user,
+			UID:    f.uid,
+			Groups: f.groups,
+			Extra:  map[string][]string{"scopes.authorization.openshift.io": {"user:full"}},
 		}, resp.User)
 
 		for token, reason := range map[string]string{
-			f.revoked: "revoked", f.narrow: "user:full", f.forBilling: "audience", "a.service.account": "unknown", strings.Repeat("x", 70000): "64 KiB",
+			f.revoked:                  "revoked",
+			f.narrow:                   "user:full",
+			f.forBilling:               "audience",
+			"a.service.account":        "unknown",
+			strings.Repeat("x", 70000): "64 KiB",
 		} {
 			_, ok, err := hook.AuthenticateToken(t.Context(), token)
 			assert.False(t, ok, reason)
@@ -65,18 +73,29 @@ func (f fixture) webhook(t *testing.T) {
 		}
 
 		for _, c := range []struct {
-			token        string
-			asked, given authenticator.Audiences
+			token string
+			asked authenticator.Audiences
+			// given is nil if the token must be refused.
+			given authenticator.Audiences
 		}{
-			{f.full, []string{"cluster", "vault"}, []string{"cluster"}},
-			{f.full, []string{"vault"}, nil},
-			{f.forBilling, []string{"cluster", "billing"}, []string{"billing"}},
-			{f.forBilling, []string{"cluster"}, nil},
+			{token: f.full, asked: []string{"cluster", "vault"}, given: []string{"cluster"}},
+			{token: f.full, asked: []string{"vault"}},
+			{token: f.forBilling, asked: []string{"cluster", "billing"}, given: []string{"billing"}},
+			{token: f.forBilling, asked: []string{"cluster"}},
 		} {
-			resp, ok, _ := hook.AuthenticateToken(authenticator.WithAudiences(t.Context(), c.asked), c.token)
-			if assert.Equal(t, c.given != nil, ok, c.asked) && ok {
-				assert.Equal(t, c.given, resp.Audiences)
+			resp, ok, err := hook.AuthenticateToken(authenticator.WithAudiences(t.Context(), c.asked), c.token)
+			require.Equal(t, c.given != nil, ok, c.asked)
+			if !ok {
+				// Either Sekisho refuses the audience, or the API server does, which gives no error.
+				if c.token == f.forBilling {
+					require.ErrorContains(t, err, "audience")
+				} else {
+					require.NoError(t, err)
+				}
+				continue
 			}
+			require.NoError(t, err)
+			assert.Equal(t, c.given, resp.Audiences)
 		}
 
 		lenient := f.apiServer(t, version, "--embed", "--scope", "role:view:team", "--scope", "user:info")
@@ -93,15 +112,13 @@ func (f fixture) webhookRefusals(t *testing.T) {
 		flag, value, reason string
 		code                int
 	}{
-		{"--server", "http://" + f.Address(), "only over TLS", 2},
-		{"--scope", "user:inf", "is not a scope", 2},
-		{"--cert", f.Dir.Path("admin"), `the role "admin"`, 1},
-		{"--cert", t.TempDir(), "certs issue service", 1},
-		{"--certificate-authority", datadir.BundleIn(f.folder).CA, "is the CA for gRPC", 1},
+		{flag: "--server", value: "http://" + f.Address(), reason: "only over TLS", code: 2},
+		{flag: "--scope", value: "user:inf", reason: "is not a scope", code: 2},
+		{flag: "--cert", value: f.Dir.Path("admin"), reason: `the role "admin"`, code: 1},
+		{flag: "--cert", value: t.TempDir(), reason: "certs issue service", code: 1},
+		{flag: "--certificate-authority", value: datadir.BundleIn(f.folder).CA, reason: "is the CA for gRPC", code: 1},
 	} {
-		result := f.kubeconfig(t).With(c.flag, c.value).Run(t)
-		assert.Equal(t, c.code, result.Code, c.reason)
-		assert.Contains(t, result.Stderr, c.reason)
+		result := f.kubeconfig(t).With(c.flag, c.value).Fails(t, c.code, c.reason)
 		assert.Empty(t, result.Stdout)
 	}
 }
@@ -111,7 +128,9 @@ func (f fixture) tokenReview(t *testing.T) {
 	service := f.HTTP(t, datadir.BundleIn(f.folder))
 	post := func(path, body string) h.Response { return f.Do(t, h.Request{Path: path, Body: body, Client: service}) }
 	for path, version := range map[string]string{
-		h.TokenReviewPath: "v1", "/apis/authentication.k8s.io/v1/tokenreviews": "v1", "/apis/authentication.k8s.io/v1beta1/tokenreviews": "v1beta1",
+		h.TokenReviewPath: "v1",
+		"/apis/authentication.k8s.io/v1/tokenreviews":      "v1",
+		"/apis/authentication.k8s.io/v1beta1/tokenreviews": "v1beta1",
 	} {
 		resp := post(path+"?scope=user:info", h.TokenReviewBody(f.narrow))
 		review := h.Decode[reviewResponse](t, resp, http.StatusCreated)
@@ -119,24 +138,26 @@ func (f fixture) tokenReview(t *testing.T) {
 		assert.Equal(t, new(true), review.Status.Authenticated)
 		assert.NotContains(t, resp.Body, f.narrow)
 	}
-	beta := post(h.TokenReviewPath, `{"apiVersion": "authentication.k8s.io/v1beta1", "kind": "TokenReview", "spec": {"token": "x"}}`)
+	beta := post(h.TokenReviewPath,
+		`{"apiVersion": "authentication.k8s.io/v1beta1", "kind": "TokenReview", "spec": {"token": "x"}}`)
 	assert.Equal(t, "authentication.k8s.io/v1beta1", h.Decode[reviewResponse](t, beta, http.StatusCreated).APIVersion)
 
 	for _, c := range []struct{ suffix, body, reason string }{
-		{"", h.TokenReviewBody(""), "spec.token"},
-		{"", `{"spec": ` + f.full, "not a TokenReview in JSON"},
-		{"", `{"kind": "Pod", "spec": {"token": "x"}}`, "kind"},
-		{"", `{"apiVersion": "v2", "spec": {"token": "x"}}`, "apiVersion"},
-		{"", `{"spec": {"token": "x", "audiences": [` + strings.Repeat(`"a",`, 64) + `"a"]}}`, "audiences"},
-		{"?scope=", h.TokenReviewBody(f.full), "may not be empty"},
-		{"?scope=user:inf", h.TokenReviewBody(f.full), "is not a scope"},
-		{"/scope/user:full?scope=user:info", h.TokenReviewBody(f.narrow), "both"},
+		{body: h.TokenReviewBody(""), reason: "spec.token"},
+		{body: `{"spec": ` + f.full, reason: "not a TokenReview in JSON"},
+		{body: `{"kind": "Pod", "spec": {"token": "x"}}`, reason: "kind"},
+		{body: `{"apiVersion": "v2", "spec": {"token": "x"}}`, reason: "apiVersion"},
+		{body: `{"spec": {"token": "x", "audiences": [` + strings.Repeat(`"a",`, 64) + `"a"]}}`, reason: "audiences"},
+		{suffix: "?scope=", body: h.TokenReviewBody(f.full), reason: "may not be empty"},
+		{suffix: "?scope=user:inf", body: h.TokenReviewBody(f.full), reason: "is not a scope"},
+		{suffix: "/scope/user:full?scope=user:info", body: h.TokenReviewBody(f.narrow), reason: "both"},
 	} {
 		resp := post(h.TokenReviewPath+c.suffix, c.body)
 		assert.Contains(t, h.Decode[struct{ Message string }](t, resp, http.StatusBadRequest).Message, c.reason)
 		assert.NotContains(t, resp.Body, f.full)
 	}
-	assert.Equal(t, http.StatusRequestEntityTooLarge, post(h.TokenReviewPath, h.TokenReviewBody(strings.Repeat("x", 1<<20))).Status)
+	tooLarge := post(h.TokenReviewPath, h.TokenReviewBody(strings.Repeat("x", 1<<20)))
+	assert.Equal(t, http.StatusRequestEntityTooLarge, tooLarge.Status)
 }
 
 func (f fixture) tokenReviewCallers(t *testing.T) {
@@ -146,25 +167,43 @@ func (f fixture) tokenReviewCallers(t *testing.T) {
 		caller h.Request
 		status int
 	}{
-		"service certificate":          {h.Request{Client: f.HTTP(t, datadir.BundleIn(f.folder))}, http.StatusCreated},
-		"admin certificate":            {h.Request{Client: f.HTTP(t, f.Dir.Role(pki.Admin))}, http.StatusCreated},
-		"administrator":                {h.Request{Token: admin}, http.StatusCreated},
-		"anonymous":                    {h.Request{}, http.StatusUnauthorized},
-		"revoked token":                {h.Request{Token: f.revoked}, http.StatusUnauthorized},
-		"a part's certificate":         {h.Request{Client: f.HTTP(t, f.Dir.Role(pki.Gateway))}, http.StatusUnauthorized},
-		"user":                         {h.Request{Token: f.full}, http.StatusForbidden},
-		"administrator's narrow token": {h.Request{Token: f.Token(t, "admin", "scope", "user:info")}, http.StatusForbidden},
-		"refused agent":                {h.Request{Token: admin, Header: map[string]string{"User-Agent": "reader/1"}}, http.StatusForbidden},
+		"service certificate": {
+			caller: h.Request{Client: f.HTTP(t, datadir.BundleIn(f.folder))},
+			status: http.StatusCreated,
+		},
+		"admin certificate": {
+			caller: h.Request{Client: f.HTTP(t, f.Dir.Role(pki.Admin))},
+			status: http.StatusCreated,
+		},
+		"administrator": {caller: h.Request{Token: admin}, status: http.StatusCreated},
+		"anonymous":     {caller: h.Request{}, status: http.StatusUnauthorized},
+		"revoked token": {caller: h.Request{Token: f.revoked}, status: http.StatusUnauthorized},
+		"a part's certificate": {
+			caller: h.Request{Client: f.HTTP(t, f.Dir.Role(pki.Gateway))},
+			status: http.StatusUnauthorized,
+		},
+		"user": {caller: h.Request{Token: f.full}, status: http.StatusForbidden},
+		"administrator's narrow token": {
+			caller: h.Request{Token: f.Token(t, "admin", "scope", "user:info")},
+			status: http.StatusForbidden,
+		},
+		"refused agent": {
+			caller: h.Request{Token: admin, Header: map[string]string{"User-Agent": "reader/1"}},
+			status: http.StatusForbidden,
+		},
 	} {
 		for _, token := range []string{f.full, f.revoked, f.narrow, strings.Repeat("x", 70000), ""} {
-			c.caller.Path, c.caller.Body = h.TokenReviewPath, h.TokenReviewBody(token)
-			switch resp := f.Do(t, c.caller); {
+			c.caller.Path = h.TokenReviewPath
+			c.caller.Body = h.TokenReviewBody(token)
+			resp := f.Do(t, c.caller)
+			switch {
 			case c.status != http.StatusCreated:
 				assert.Equal(t, c.status, h.Decode[struct{ Code int }](t, resp, c.status).Code, name)
 			case token == "":
 				assert.Equal(t, http.StatusBadRequest, resp.Status, name)
 			default:
-				assert.Equal(t, new(token == f.full), h.Decode[reviewResponse](t, resp, c.status).Status.Authenticated, name)
+				review := h.Decode[reviewResponse](t, resp, c.status)
+				assert.Equal(t, new(token == f.full), review.Status.Authenticated, name)
 			}
 		}
 	}

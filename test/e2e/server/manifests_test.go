@@ -2,6 +2,7 @@ package server
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -29,9 +30,10 @@ func readManifests(t *testing.T) map[string]runtime.Object {
 	require.NoError(t, yaml.Unmarshal([]byte(h.ReadFile(t, manifestsDir+"kustomization.yaml")), &kustomization))
 	files, err := filepath.Glob(manifestsDir + "*.yaml")
 	require.NoError(t, err)
-	require.Len(t, files, len(kustomization.Resources)+2, "every file but the config and the kustomization is a resource")
+	require.Len(t, files, len(kustomization.Resources)+2, "all but the config and the kustomization are resources")
 
-	decoder, objects := serializer.NewCodecFactory(scheme.Scheme, serializer.EnableStrict).UniversalDeserializer(), map[string]runtime.Object{}
+	decoder := serializer.NewCodecFactory(scheme.Scheme, serializer.EnableStrict).UniversalDeserializer()
+	objects := map[string]runtime.Object{}
 	for _, file := range kustomization.Resources {
 		for document := range strings.SplitSeq(h.ReadFile(t, manifestsDir+file), "\n---\n") {
 			object, kind, err := decoder.Decode([]byte(document), nil, nil)
@@ -44,13 +46,18 @@ func readManifests(t *testing.T) map[string]runtime.Object {
 
 func TestKubernetesManifests(t *testing.T) {
 	t.Parallel()
-	objects, config := readManifests(t), h.ReadFile(t, manifestsDir+"config.yaml")
+	objects := readManifests(t)
+	config := h.ReadFile(t, manifestsDir+"config.yaml")
 	for _, part := range pki.Parts() {
 		name := string(part)
 		pod := objects["Deployment/"+name].(*appsv1.Deployment).Spec.Template
-		service, container := objects["Service/"+name].(*corev1.Service).Spec, pod.Spec.Containers[0]
-		assert.Subset(t, pod.Labels, service.Selector, name)
-		assert.Subset(t, pod.Labels, objects["PodDisruptionBudget/"+name].(*policyv1.PodDisruptionBudget).Spec.Selector.MatchLabels, name)
+		service := objects["Service/"+name].(*corev1.Service).Spec
+		container := pod.Spec.Containers[0]
+		budget := objects["PodDisruptionBudget/"+name].(*policyv1.PodDisruptionBudget).Spec
+		for _, selector := range []map[string]string{service.Selector, budget.Selector.MatchLabels} {
+			assert.NotEmpty(t, selector, name)
+			assert.Subset(t, pod.Labels, selector, name)
+		}
 		assert.True(t, *pod.Spec.SecurityContext.RunAsNonRoot, name)
 		assert.Equal(t, "sekisho-"+name, pod.Spec.Volumes[1].Secret.SecretName)
 		assert.Equal(t, "/readyz", container.ReadinessProbe.HTTPGet.Path, name)
@@ -59,11 +66,15 @@ func TestKubernetesManifests(t *testing.T) {
 		h.CLI(t, container.Args...).With("--help").Output(t)
 		if part != pki.Gateway {
 			assert.Equal(t, corev1.ClusterIPNone, service.ClusterIP, name)
-			assert.Contains(t, config, "dns:///"+name+container.Args[len(container.Args)-3])
+			flag := slices.Index(container.Args, "--grpc-listen")
+			require.NotEqual(t, -1, flag, name)
+			listen := container.Args[flag+1]
+			assert.Contains(t, config, "dns:///"+name+listen)
 		}
 	}
 	target := objects["HorizontalPodAutoscaler/token-issuer"].(*autoscalingv2.HorizontalPodAutoscaler).Spec.ScaleTargetRef
-	assert.Nil(t, objects[target.Kind+"/"+target.Name].(*appsv1.Deployment).Spec.Replicas, "each apply would undo the autoscaler's work")
+	scaled := objects[target.Kind+"/"+target.Name].(*appsv1.Deployment)
+	assert.Nil(t, scaled.Spec.Replicas, "each apply would undo the autoscaler's work")
 
 	s := h.Prepare(t, h.Setup{})
 	s.WriteFile(t, "config.yaml", config)

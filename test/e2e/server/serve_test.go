@@ -21,9 +21,12 @@ func serveIn(t *testing.T, dir string, args ...string) *h.Server {
 	t.Helper()
 	process := h.CLI(t, "serve", "--data-dir", dir, "--listen", "127.0.0.1:0").With(args...).Start(t)
 	process.AwaitLog(t, "msg=serving")
+	logged := regexp.MustCompile(`url=(\S+)`).FindStringSubmatch(process.Log())
+	require.NotNil(t, logged, "the server did not log its URL")
 	return &h.Server{
-		URL: regexp.MustCompile(`url=(\S+)`).FindStringSubmatch(process.Log())[1],
-		Dir: datadir.Dir(dir), Processes: map[pki.Role]*h.Process{pki.Gateway: process},
+		URL:       logged[1],
+		Dir:       datadir.Dir(dir),
+		Processes: map[pki.Role]*h.Process{pki.Gateway: process},
 	}
 }
 
@@ -35,19 +38,22 @@ func TestWithoutAConfigAnyoneLogsInAndNobodyAdministers(t *testing.T) {
 	s.Gateway().AwaitLog(t, "oc login "+s.URL)
 	assert.Equal(t, []string{"anypassword:alice"}, s.Self(t, s.TokenFor(t, h.Challenge("alice", "any"))).Identities)
 
-	second := h.CLI(t, "serve", "--data-dir", dir, "--listen", "127.0.0.1:0").Run(t)
-	assert.Equal(t, 1, second.Code)
-	assert.Contains(t, second.Stderr, "another server is using it")
+	h.CLI(t, "serve", "--data-dir", dir, "--listen", "127.0.0.1:0").Fails(t, 1, "another server is using it")
 
 	token := s.TokenFor(t, h.Challenge("alice", "any"))
 	require.Zero(t, s.Gateway().Stop())
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "config.yaml"), []byte("oauthConfig: {}"), 0o600))
 	assert.False(t, serveIn(t, dir).Accepts(t, token), "a trial's logins are not carried into real use")
 
-	for _, args := range [][]string{{"--listen", "0.0.0.0:0"}, {"--grpc-listen", ":0"}, {"--only", "gateway"}, {"--etcd", "http://127.0.0.1:1"}, {"--insecure-http"}} {
-		refused := h.CLI(t, "serve", "--data-dir", t.TempDir()).With(args...).Run(t)
-		assert.Equal(t, 1, refused.Code, args)
-		assert.Contains(t, refused.Stderr, "--config", args)
+	// Each of these would let others reach the server, or make it a part of a real one.
+	for _, args := range [][]string{
+		{"--listen", "0.0.0.0:0"},
+		{"--grpc-listen", ":0"},
+		{"--only", "gateway"},
+		{"--etcd", "http://127.0.0.1:1"},
+		{"--insecure-http"},
+	} {
+		h.CLI(t, "serve", "--data-dir", t.TempDir()).With(args...).Fails(t, 1, "--config")
 	}
 }
 
@@ -59,9 +65,11 @@ func TestAConfigWithoutProvidersDeniesAll(t *testing.T) {
 
 func TestInitMakesAServerWithAnAdministrator(t *testing.T) {
 	t.Parallel()
-	dir, address := filepath.Join(t.TempDir(), "new"), h.Address(t)
+	dir := filepath.Join(t.TempDir(), "new")
+	address := h.Address(t)
 	out := h.CLI(t, "init", dir, "--url", "https://"+address).Output(t)
-	password := regexp.MustCompile(`(?m)^  (\w{26})$`).FindStringSubmatch(out)[1]
+	password := strings.TrimSpace(regexp.MustCompile(`(?m)^  \w{26}$`).FindString(out))
+	require.NotEmpty(t, password, out)
 	assert.NotContains(t, h.CLI(t, "init", dir).Output(t), "password")
 	checked := h.CLI(t, "config", "check", filepath.Join(dir, "config.yaml")).Run(t)
 	assert.Equal(t, h.Result{Stdout: filepath.Join(dir, "config.yaml") + " is good\n"}, checked)
@@ -71,12 +79,19 @@ func TestInitMakesAServerWithAnAdministrator(t *testing.T) {
 	assert.Equal(t, "admin", s.Self(t, s.TokenFor(t, h.Challenge("admin", password))).Metadata.Name)
 	assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Challenge("admin", "anything")).Status)
 
-	require.NoError(t, filepath.Walk(dir, func(path string, info os.FileInfo, err error) error {
+	var secretFiles []string
+	err := filepath.Walk(dir, func(path string, info os.FileInfo, err error) error {
+		if err != nil {
+			return err
+		}
 		if strings.HasSuffix(path, ".key") || strings.HasSuffix(path, ".htpasswd") {
 			assert.Equal(t, os.FileMode(0o600), info.Mode(), path)
+			secretFiles = append(secretFiles, info.Name())
 		}
-		return err
-	}))
+		return nil
+	})
+	require.NoError(t, err)
+	assert.Subset(t, secretFiles, []string{"master.key", "tls.key", "users.htpasswd"})
 }
 
 func TestABadConfigNamesFileLineAndKey(t *testing.T) {
@@ -92,7 +107,8 @@ func TestABadConfigNamesFileLineAndKey(t *testing.T) {
 		return result.Stderr
 	}
 	out := check("oauthConfig:\n  tokenConfig:\n    accessTokenMaxAgeSecond: 5\n  grantConfig:\n    method: maybe\n")
-	assert.Contains(t, out, file+`:3: oauthConfig.tokenConfig.accessTokenMaxAgeSecond: unknown key; did you mean "accessTokenMaxAgeSeconds"?`)
+	const suggestion = `unknown key; did you mean "accessTokenMaxAgeSeconds"?`
+	assert.Contains(t, out, file+":3: oauthConfig.tokenConfig.accessTokenMaxAgeSecond: "+suggestion)
 	assert.Contains(t, out, file+":5: oauthConfig.grantConfig.method:")
 
 	out = check(`oauthConfig:
@@ -134,7 +150,8 @@ func TestBehindATLSProxy(t *testing.T) {
 	for _, prefix := range []string{"", "/sso"} {
 		req := h.Challenge("admin", h.Password("admin"))
 		req.Path = prefix + req.Path
-		assert.Regexp(t, `^https://login\.example/sso/oauth/token/implicit#access_token=`, s.Do(t, req).Header.Get("Location"))
+		assert.Regexp(t, `^https://login\.example/sso/oauth/token/implicit#access_token=`,
+			s.Do(t, req).Header.Get("Location"))
 	}
 	assert.Equal(t, "/sso/", s.Do(t, h.Request{Path: "/sso"}).Header.Get("Location"))
 	assert.Equal(t, "/sso/account", s.Do(t, h.Request{Path: "/sso//account"}).Header.Get("Location"))
@@ -145,15 +162,18 @@ func TestSeveralProvidersAtOnce(t *testing.T) {
 	s := h.Start(t, h.Setup{Config: `oauthConfig:
   identityProviders:
   - {name: nobody, challenge: true, provider: {kind: DenyAllPasswordIdentityProvider}}
-  - {name: htpasswd, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
+  - name: htpasswd
+    challenge: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
   - {name: guests, login: true, mappingMethod: generate, provider: {kind: AllowAllPasswordIdentityProvider}}
 `})
 	assert.Equal(t, []string{"htpasswd:admin"}, s.Self(t, s.Token(t, "admin")).Identities)
-	assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Challenge("admin", "guess")).Status, "guests is not asked unless it is named")
+	assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Challenge("admin", "guess")).Status,
+		"guests is not asked unless it is named")
 	assert.Equal(t, "admin2", s.Self(t, s.TokenFor(t, h.Challenge("admin", "guess", "idp", "guests"))).Metadata.Name)
 
 	require.NoError(t, os.Remove(s.UsersFile()))
 	resp := s.Do(t, h.Challenge("admin", h.Password("admin")))
 	assert.Equal(t, http.StatusServiceUnavailable, resp.Status, "a provider that is down is not a wrong password")
-	assert.Contains(t, resp.Body, resp.Header.Get("X-Request-Id"))
+	assert.Contains(t, resp.Body, resp.RequestID(t))
 }

@@ -18,13 +18,6 @@ func restoreCommand(t *testing.T, s *h.Server, file string, flags ...string) h.C
 	return h.CLI(t, "restore", file, "--config", s.ConfigFile()).With(flags...)
 }
 
-func assertFails(t *testing.T, command h.Command, cause string) {
-	t.Helper()
-	result := command.Run(t)
-	assert.NotZero(t, result.Code, cause)
-	assert.Contains(t, result.Stderr, cause)
-}
-
 func takeBackup(t *testing.T, s *h.Server, flags ...string) string {
 	t.Helper()
 	file := filepath.Join(t.TempDir(), "backup.jsonl")
@@ -37,20 +30,10 @@ func TestBackupAndRestore(t *testing.T) {
 	for name, external := range map[string]bool{"embedded": false, "external": true} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := prepareEmpty(t, external, "")
+			s := prepareEmpty(t, storeOptions{externalEtcd: external})
 			serve(t, s)
-			world := populate(t, s)
-			// More than a page of the backup, or a transaction of the restore, holds.
-			for batch := range 3 {
-				records := make([]string, 400)
-				for i := range records {
-					records[i] = fmt.Sprintf(`{"user":{"metadata":{"name":"many-%d-%d"},"fullName":%q}}`, batch, i, strings.Repeat("x", 1000))
-				}
-				callAsAdmin(t, s, "/v1/directory:import", `{"records":[`+strings.Join(records, ",")+`]}`)
-			}
-			for range 300 {
-				require.Equal(t, http.StatusOK, requestTokenAsWiki(t, s, "client_credentials").Status)
-			}
+			data := populate(t, s)
+			addManyRecords(t, s)
 			file := takeBackup(t, s)
 			saved := h.ReadFile(t, file)
 			assert.Equal(t, 1200, strings.Count(saved, `"users/many-`))
@@ -58,29 +41,47 @@ func TestBackupAndRestore(t *testing.T) {
 			callAsAdmin(t, s, "/v1/users/ann:revokeTokens", "{}")
 			callAsAdmin(t, s, "/v1/users", `{"metadata":{"name":"later"}}`)
 			if !external {
-				assertFails(t, restoreCommand(t, s, file, "--replace"), string(s.Dir))
+				// The running server holds the embedded etcd's files.
+				restoreCommand(t, s, file, "--replace").Fails(t, 1, string(s.Dir))
 			}
 
 			s.Gateway().Stop()
-			assertFails(t, restoreCommand(t, s, file), "there are records already")
+			restoreCommand(t, s, file).Fails(t, 1, "there are records already")
 			restoreCommand(t, s, file, "--replace").Output(t)
 			serve(t, s)
-			world.checkRecords(t, s)
-			world.checkTokens(t, s, false)
+			data.checkRecords(t, s)
+			data.checkTokensRevoked(t, s)
 			assert.NotContains(t, h.ReadFile(t, takeBackup(t, s)), `"users/later"`)
 
 			s.Gateway().Stop()
 			restoreCommand(t, s, file, "--replace", "--keep-tokens").Output(t)
 			serve(t, s)
 			assert.ElementsMatch(t, recordLines(saved), recordLines(h.ReadFile(t, takeBackup(t, s))))
-			world.checkRecords(t, s)
-			world.checkTokens(t, s, true)
-			assert.Contains(t, requestTokenAsWiki(t, s, "authorization_code", "code", world.Code).Body, "invalid_grant", "no code comes back")
+			data.checkRecords(t, s)
+			data.checkTokensValid(t, s)
+			redeemed := redeemAsWiki(t, s, data.Code)
+			assert.Equal(t, "invalid_grant", redeemed.OAuthError(t, http.StatusBadRequest), "no code is restored")
 		})
 	}
 }
 
-// recordLines leaves out the header and checksum, which change with the time.
+// addManyRecords stores more than fits in one page of a backup, or in one transaction of a restore.
+func addManyRecords(t *testing.T, s *h.Server) {
+	t.Helper()
+	fullName := strings.Repeat("x", 1000)
+	for batch := range 3 {
+		records := make([]string, 400)
+		for i := range records {
+			records[i] = fmt.Sprintf(`{"user":{"metadata":{"name":"many-%d-%d"},"fullName":%q}}`, batch, i, fullName)
+		}
+		callAsAdmin(t, s, "/v1/directory:import", `{"records":[`+strings.Join(records, ",")+`]}`)
+	}
+	for range 300 {
+		require.Equal(t, http.StatusOK, requestTokenAsWiki(t, s, "client_credentials").Status)
+	}
+}
+
+// recordLines returns a backup's lines without the header and the checksum, which change with the time.
 func recordLines(text string) []string {
 	lines := strings.Split(strings.TrimSpace(text), "\n")
 	return lines[1 : len(lines)-1]
@@ -89,7 +90,8 @@ func recordLines(text string) []string {
 func TestRestoreRefusals(t *testing.T) {
 	t.Parallel()
 	const file = "testdata/format1/backup.jsonl"
-	s, good := prepareEmpty(t, true, h.ReadFile(t, "testdata/format1/master.key")), h.ReadFile(t, file)
+	s := prepareEmpty(t, storeOptions{externalEtcd: true, masterKey: h.ReadFile(t, "testdata/format1/master.key")})
+	good := h.ReadFile(t, file)
 	restoreCommand(t, s, file).Output(t)
 	before := s.Etcd.Dump(t)
 	for cause, text := range map[string]string{
@@ -102,12 +104,10 @@ func TestRestoreRefusals(t *testing.T) {
 		"it is not a file that":   "",
 	} {
 		s.WriteFile(t, "bad.jsonl", text)
-		assertFails(t, restoreCommand(t, s, s.Dir.Path("config", "bad.jsonl"), "--replace"), cause)
+		restoreCommand(t, s, s.Dir.Path("config", "bad.jsonl"), "--replace").Fails(t, 1, cause)
 	}
-	piped := restoreCommand(t, s, "/dev/stdin", "--replace")
-	piped.Stdin = good
-	assertFails(t, piped, "not a pipe")
-	assertFails(t, restoreCommand(t, s, file), "there are records already")
+	restoreCommand(t, s, "/dev/stdin", "--replace").WithStdin(good).Fails(t, 1, "not a pipe")
+	restoreCommand(t, s, file).Fails(t, 1, "there are records already")
 	require.Equal(t, before, s.Etcd.Dump(t))
 
 	// This is what a restore leaves if it is killed.
@@ -117,7 +117,7 @@ func TestRestoreRefusals(t *testing.T) {
 			require.NoError(t, err)
 		}
 	}
-	assertFails(t, s.Serve(t, "--listen", s.Address()), "has not finished")
+	s.Serve(t, "--listen", s.Address()).Fails(t, 1, "has not finished")
 	restoreCommand(t, s, file).Output(t)
 	serve(t, s)
 }

@@ -22,7 +22,8 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-var fixtureDir = flag.String("write-fixture", "", "write this version's records to a new `DIR`, as the fixture of a new format")
+var fixtureDir = flag.String("write-fixture", "",
+	"write this version's records to a new `DIR`, as the fixture of a new format")
 
 // TestFormat1 opens what the first release stored. If it fails, the change needs a migration: never edit the fixture.
 func TestFormat1(t *testing.T) {
@@ -31,13 +32,13 @@ func TestFormat1(t *testing.T) {
 		writeFixture(t, *fixtureDir)
 	}
 	const dir = "testdata/format1/"
-	var world dataset
-	require.NoError(t, json.Unmarshal([]byte(h.ReadFile(t, dir+"held.json")), &world))
+	var data dataset
+	require.NoError(t, json.Unmarshal([]byte(h.ReadFile(t, dir+"held.json")), &data))
 	masterKey := h.ReadFile(t, dir+"master.key")
 
 	t.Run("etcd", func(t *testing.T) {
 		t.Parallel()
-		s := prepareEmpty(t, true, masterKey)
+		s := prepareEmpty(t, storeOptions{externalEtcd: true, masterKey: masterKey})
 		client := s.Etcd.Client(t)
 		for line := range strings.Lines(h.ReadFile(t, dir+"etcd.txt")) {
 			key, encoded, _ := strings.Cut(strings.TrimSpace(line), "\t")
@@ -47,59 +48,64 @@ func TestFormat1(t *testing.T) {
 			require.NoError(t, err)
 		}
 		serve(t, s)
-		world.checkRecords(t, s)
-		world.checkTokens(t, s, true)
-		checkCodes(t, s, world)
+		data.checkRecords(t, s)
+		data.checkTokensValid(t, s)
+		checkCodes(t, s, data)
 	})
 	t.Run("backup", func(t *testing.T) {
 		t.Parallel()
-		s := prepareEmpty(t, false, masterKey)
+		s := prepareEmpty(t, storeOptions{masterKey: masterKey})
 		restoreCommand(t, s, dir+"backup.jsonl", "--keep-tokens").Output(t)
 		serve(t, s)
-		world.checkRecords(t, s)
-		world.checkTokens(t, s, true)
+		data.checkRecords(t, s)
+		data.checkTokensValid(t, s)
 	})
 	t.Run("under a new master key", func(t *testing.T) {
 		t.Parallel()
-		s := prepareEmpty(t, false, masterKey)
+		s := prepareEmpty(t, storeOptions{masterKey: masterKey})
 		restoreCommand(t, s, dir+"backup.jsonl", "--keep-tokens").Output(t)
 		serve(t, s)
 		next := base64.StdEncoding.EncodeToString([]byte(strings.Repeat("n", 32))) + "\n"
+		// The new key is added last, and then moved first. The first key is the one that encrypts.
 		for _, keys := range []string{masterKey + next, next + masterKey} {
-			s.AwaitReload(t, func() { s.WriteFile(t, "../token-issuer/master.key", keys) })
+			s.AwaitReload(t, func() { writeMasterKey(t, s, keys) })
 		}
 		s.Gateway().AwaitLog(t, "sealing keys under the new master key")
 		sealed := func(text string) []string {
-			return slices.DeleteFunc(recordLines(text), func(line string) bool { return !strings.Contains(line, `"keys/`) })
+			return slices.DeleteFunc(recordLines(text), func(line string) bool {
+				return !strings.Contains(line, `"keys/`)
+			})
 		}
 		h.Await(t, "the keys to be stored", func() bool {
 			return !slices.Equal(sealed(h.ReadFile(t, dir+"backup.jsonl")), sealed(h.ReadFile(t, takeBackup(t, s))))
 		})
 		s.Gateway().Stop()
-		s.WriteFile(t, "../token-issuer/master.key", next)
+		writeMasterKey(t, s, next)
 		serve(t, s)
-		world.checkRecords(t, s)
-		world.checkTokens(t, s, true)
+		data.checkRecords(t, s)
+		data.checkTokensValid(t, s)
 	})
 }
 
 // checkCodes uses the records that a backup leaves out.
-func checkCodes(t *testing.T, s *h.Server, w dataset) {
+func checkCodes(t *testing.T, s *h.Server, data dataset) {
 	t.Helper()
-	assert.True(t, s.Accepts(t, h.Decode[grantResponse](t, requestTokenAsWiki(t, s, "authorization_code", "code", w.Code), http.StatusOK).AccessToken))
-	assert.Equal(t, "invalid_grant", requestTokenAsWiki(t, s, "authorization_code", "code", w.SpentCode).OAuthError(t, http.StatusBadRequest))
+	assert.True(t, s.Accepts(t, h.IssuedTokens(t, redeemAsWiki(t, s, data.Code)).Access))
+	assert.Equal(t, "invalid_grant", redeemAsWiki(t, s, data.SpentCode).OAuthError(t, http.StatusBadRequest))
 
 	browser := s.NewVisitor(t)
-	page := browser.Follow(t, browser.LogIn(t, "/device?user_code="+w.UserCode, "ann"))
-	browser.Submit(t, page, "user_code", w.UserCode, "approve", "true")
-	polled := s.Do(t, h.Request{Path: "/oauth/token", Form: h.Values(
-		"grant_type", "urn:ietf:params:oauth:grant-type:device_code", "client_id", "tv", "device_code", w.DeviceCode)})
-	assert.True(t, s.Accepts(t, h.Decode[grantResponse](t, polled, http.StatusOK).AccessToken))
+	page := browser.Follow(t, browser.LogIn(t, "/device?user_code="+data.UserCode, "ann"))
+	browser.Submit(t, page, "user_code", data.UserCode, "approve", "true")
+	const deviceGrant = "urn:ietf:params:oauth:grant-type:device_code"
+	poll := h.Values("grant_type", deviceGrant, "client_id", "tv", "device_code", data.DeviceCode)
+	polled := s.Do(t, h.Request{Path: "/oauth/token", Form: poll})
+	assert.True(t, s.Accepts(t, h.IssuedTokens(t, polled).Access))
 }
 
+// writeFixture fills a new server, and saves its records and the credentials for them in dir.
 func writeFixture(t *testing.T, dir string) {
 	t.Helper()
-	s := prepareEmpty(t, true, "")
+	s := prepareEmpty(t, storeOptions{externalEtcd: true})
 	serve(t, s)
 	held, err := json.MarshalIndent(populate(t, s), "", "  ")
 	require.NoError(t, err)
@@ -108,7 +114,8 @@ func writeFixture(t *testing.T, dir string) {
 	for _, key := range slices.Sorted(maps.Keys(stored)) {
 		value := []byte(stored[key])
 		if strings.Contains(key, "/devices/") {
-			// No setting lengthens a device's life. Of two copies of a field, protobuf keeps the later.
+			// No setting lengthens the life of a device code, so this appends another expire_time to the record.
+			// Of two copies of a field, protobuf keeps the later.
 			const expireTime = 2
 			later, err := proto.Marshal(timestamppb.New(time.Now().AddDate(63, 0, 0)))
 			require.NoError(t, err)
@@ -118,8 +125,10 @@ func writeFixture(t *testing.T, dir string) {
 	}
 	require.NoError(t, os.MkdirAll(dir, 0o755))
 	for name, text := range map[string]string{
-		"held.json": string(held) + "\n", "etcd.txt": dump.String(),
-		"master.key": h.ReadFile(t, s.Dir.MasterKey()), "backup.jsonl": h.ReadFile(t, takeBackup(t, s)),
+		"held.json":    string(held) + "\n",
+		"etcd.txt":     dump.String(),
+		"master.key":   h.ReadFile(t, s.Dir.MasterKey()),
+		"backup.jsonl": h.ReadFile(t, takeBackup(t, s)),
 	} {
 		require.NoFileExists(t, filepath.Join(dir, name))
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))

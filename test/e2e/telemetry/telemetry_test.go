@@ -33,13 +33,19 @@ func TestMetrics(t *testing.T) {
 	t.Parallel()
 	address := h.Address(t)
 	s := h.Start(t, h.Setup{Args: []string{"--metrics-listen", address}})
-	token, client := s.Token(t, "admin"), s.HTTP(t)
+	token := s.Token(t, "admin")
+	client := s.HTTP(t)
 	assert.Equal(t, http.StatusNotFound, s.Do(t, h.Request{Path: "/metrics"}).Status, "not on the public port")
 
 	t.Run("labels are bounded", func(t *testing.T) {
+		paths := []string{
+			"/", "//", "/a/../", "/v1/", "/v1/users/", "/apis/", "/oapi/v1/users/",
+			"/oauth/", "/login/", "/oauth2callback/",
+		}
+		// series puts the junk wherever a caller can, and returns the series that exist afterwards.
 		series := func(junk string) []string {
 			for _, method := range []string{"GET", "POST", "DELETE", "CONNECT", "OPTIONS", strings.ToUpper(junk)} {
-				for _, path := range []string{"/", "//", "/a/../", "/v1/", "/v1/users/", "/apis/", "/oapi/v1/users/", "/oauth/", "/login/", "/oauth2callback/"} {
+				for _, path := range paths {
 					s.Do(t, h.Request{Method: method, Path: path + junk, Token: token, Client: client})
 				}
 			}
@@ -69,6 +75,7 @@ func TestMetrics(t *testing.T) {
 		require.NotEmpty(t, file.Groups)
 		text := scrape(t, s, address)
 		for _, group := range file.Groups {
+			require.NotEmpty(t, group.Rules, group.Name)
 			for _, rule := range group.Rules {
 				// Only a metric's name has an underscore, once quoted values and functions are gone.
 				bare := regexp.MustCompile(`"[^"]*"|\w+\(`).ReplaceAllString(rule.Expr, " ")
@@ -76,7 +83,8 @@ func TestMetrics(t *testing.T) {
 				assert.NotEmpty(t, names, rule.Alert)
 				for _, name := range names {
 					// Prometheus makes "up" itself.
-					assert.True(t, name == "up" || regexp.MustCompile(`(?m)^`+name+`[ {]`).MatchString(text), "%s: %s", rule.Alert, name)
+					exists := name == "up" || regexp.MustCompile(`(?m)^`+name+`[ {]`).MatchString(text)
+					assert.True(t, exists, "%s: %s", rule.Alert, name)
 				}
 			}
 		}
@@ -90,7 +98,9 @@ type traceCollector struct {
 	spans map[*tracev1.Span]string
 }
 
-func (c *traceCollector) Export(_ context.Context, req *collectorv1.ExportTraceServiceRequest) (*collectorv1.ExportTraceServiceResponse, error) {
+func (c *traceCollector) Export(
+	_ context.Context, req *collectorv1.ExportTraceServiceRequest,
+) (*collectorv1.ExportTraceServiceResponse, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, process := range req.GetResourceSpans() {
@@ -103,11 +113,37 @@ func (c *traceCollector) Export(_ context.Context, req *collectorv1.ExportTraceS
 	return &collectorv1.ExportTraceServiceResponse{}, nil
 }
 
+// trace is what has arrived so far of one request's trace.
+type trace struct {
+	root *tracev1.Span
+	// text has every span, and the resource of the process that sent it.
+	text string
+}
+
+func (c *traceCollector) traceOf(requestID string) trace {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var root *tracev1.Span
+	for span := range c.spans {
+		if len(span.GetParentSpanId()) == 0 && strings.Contains(span.String(), requestID) {
+			root = span
+		}
+	}
+	var text strings.Builder
+	for span, sender := range c.spans {
+		if slices.Equal(span.GetTraceId(), root.GetTraceId()) {
+			text.WriteString(sender + span.String())
+		}
+	}
+	return trace{root: root, text: text.String()}
+}
+
 func TestTraceSpansProcesses(t *testing.T) {
 	t.Parallel()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	collector, server := &traceCollector{spans: map[*tracev1.Span]string{}}, grpc.NewServer()
+	collector := &traceCollector{spans: map[*tracev1.Span]string{}}
+	server := grpc.NewServer()
 	collectorv1.RegisterTraceServiceServer(server, collector)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
@@ -120,30 +156,21 @@ func TestTraceSpansProcesses(t *testing.T) {
 	login.Header["traceparent"] = "00-" + chosen + "-b7ad6b7169203331-01"
 	resp := s.Do(t, login)
 
-	var root *tracev1.Span
-	var everything string
-	h.Await(t, "one trace with a span from each part of a login", func() bool {
-		collector.mu.Lock()
-		defer collector.mu.Unlock()
-		for span := range collector.spans {
-			if len(span.GetParentSpanId()) == 0 && strings.Contains(span.String(), resp.Header.Get("X-Request-Id")) {
-				root = span
-			}
-		}
-		everything = ""
-		for span, sender := range collector.spans {
-			if slices.Equal(span.GetTraceId(), root.GetTraceId()) {
-				everything += sender + span.String()
-			}
-		}
-		return !slices.ContainsFunc([]pki.Role{pki.Gateway, pki.Authenticator, pki.IdentityMapper, pki.TokenIssuer},
-			func(part pki.Role) bool { return !strings.Contains(everything, string(part)+`"`) })
-	})
-	assert.Contains(t, root.GetName(), "/oauth/authorize")
-	assert.NotEqual(t, chosen, fmt.Sprintf("%x", root.GetTraceId()), "only a trusted proxy chooses the trace")
-	assert.NotContains(t, everything, "admin")
-	assert.NotContains(t, everything, resp.Fragment(t).Get("access_token"))
-	for _, address := range s.Metrics {
-		h.Await(t, "each part's metrics", func() bool { return strings.Contains(scrape(t, s, address), "\nsekisho_ready 1\n") })
+	var got trace
+	for _, part := range []pki.Role{pki.Gateway, pki.Authenticator, pki.IdentityMapper, pki.TokenIssuer} {
+		h.Await(t, "a span from "+string(part)+" in the login's trace", func() bool {
+			got = collector.traceOf(resp.RequestID(t))
+			return strings.Contains(got.text, string(part)+`"`)
+		})
+	}
+	assert.Contains(t, got.root.GetName(), "/oauth/authorize")
+	assert.NotEqual(t, chosen, fmt.Sprintf("%x", got.root.GetTraceId()), "only a trusted proxy chooses the trace")
+	assert.NotContains(t, got.text, "admin")
+	assert.NotContains(t, got.text, resp.Fragment(t).Get("access_token"))
+	for _, part := range pki.Parts() {
+		address := s.Metrics[part]
+		h.Await(t, "each part's metrics", func() bool {
+			return strings.Contains(scrape(t, s, address), "\nsekisho_ready 1\n")
+		})
 	}
 }
