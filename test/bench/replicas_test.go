@@ -22,38 +22,44 @@ import (
 func TestReplicas(t *testing.T) {
 	etcd, _ := startEtcd(t)
 	s := startApart(t, "replicas", etcd)
-	tokens := make([]held, benchTokens)
-	load{times: benchTokens}.run(t, s.logIn(t, implicit, benchUsers, tokens))
-	issuers, addresses := []string{string(pki.TokenIssuer)}, []string{s.GRPC[pki.TokenIssuer]}
+	tokens := make([]issuedToken, tokenCount)
+	load{times: tokenCount}.run(t, s.logIn(t, implicitPath, userCount, tokens))
+	issuers := []string{string(pki.TokenIssuer)}
+	addresses := []string{s.GRPC[pki.TokenIssuer]}
 	for _, name := range []string{"token-issuer-2", "token-issuer-3"} {
 		address := h.Address(t)
 		s.metrics[name] = h.Address(t)
-		s.watched[name] = s.Serve(t, "--only", "token-issuer", "--grpc-listen", address, "--metrics-listen", s.metrics[name]).Start(t)
+		serve := s.Serve(t, "--only", "token-issuer", "--grpc-listen", address, "--metrics-listen", s.metrics[name])
+		s.watched[name] = serve.Start(t)
 		s.watched[name].AwaitLog(t, "serving")
-		issuers, addresses = append(issuers, name), append(addresses, address)
+		issuers = append(issuers, name)
+		addresses = append(addresses, address)
 	}
 	var trials []trial
 	for _, count := range []int{1, 3} {
 		client := s.balanced(t, addresses[:count]...)
-		trials = append(trials, trial{s.server, fmt.Sprintf("review over %d", count), func() worker { return review(t, client, tokens) }})
+		connect := func() worker { return review(t, client, tokens) }
+		trials = append(trials, trial{server: s.server, work: fmt.Sprintf("review over %d", count), connect: connect})
 	}
-	inTurn(t, trials...)
+	runInterleaved(t, trials...)
 
 	const calls = `sekisho_rpc_calls_total{method="ReviewToken"`
 	for _, each := range trials {
-		shares := make([]float64, len(issuers))
+		before := make([]float64, len(issuers))
 		for i, issuer := range issuers {
-			shares[i] = -s.counter(t, issuer, calls)
+			before[i] = s.counter(t, issuer, calls)
 		}
 		s.reportEtcdWork(t, each.work, each.connect)
+		shares := make([]float64, len(issuers))
 		for i, issuer := range issuers {
-			shares[i] += s.counter(t, issuer, calls)
+			shares[i] = s.counter(t, issuer, calls) - before[i]
 		}
 		require.Positive(t, shares[0], "the calls are counted")
 		fmt.Printf("%44s calls to each issuer: %v\n", "", shares)
 	}
 }
 
+// balanced returns a client that spreads its calls over the addresses, as the gateway's does.
 func (s *sekisho) balanced(t *testing.T, addresses ...string) issuerv1.TokenIssuerServiceClient {
 	t.Helper()
 	fixed := manual.NewBuilderWithScheme("fixed")

@@ -17,32 +17,41 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// etcdState returns the number of keys, and the bytes of the database that are in use and on disk.
-func etcdState(t *testing.T, etcd *h.Etcd, client *clientv3.Client) (keys, used, size int64) {
+type etcdUsage struct {
+	keys        int64
+	bytesInUse  int64
+	bytesOnDisk int64
+}
+
+func readUsage(t *testing.T, etcd *h.Etcd, client *clientv3.Client) etcdUsage {
 	t.Helper()
 	counted, err := client.Get(t.Context(), "/", clientv3.WithPrefix(), clientv3.WithCountOnly())
 	require.NoError(t, err)
 	status, err := client.Status(t.Context(), etcd.URL)
 	require.NoError(t, err)
-	return counted.Count, status.DbSizeInUse, status.DbSize
+	return etcdUsage{keys: counted.Count, bytesInUse: status.DbSizeInUse, bytesOnDisk: status.DbSize}
 }
 
-// filled is a server, on an etcd of its own, that has issued tokens, ten to a user.
-type filled struct {
+// filledStore is a server, on an etcd of its own, that has issued tokens, ten to a user.
+type filledStore struct {
 	*sekisho
-	tokens []held
+	tokens []issuedToken
 }
 
-func fill(t *testing.T, size int) filled {
+func fill(t *testing.T, size int) filledStore {
 	t.Helper()
 	etcd, _ := startEtcd(t)
-	f, client, users := filled{startApart(t, fmt.Sprintf("%d tokens", size), etcd), make([]held, size)}, etcd.Client(t), size/10
+	f := filledStore{sekisho: startApart(t, fmt.Sprintf("%d tokens", size), etcd), tokens: make([]issuedToken, size)}
+	client := etcd.Client(t)
+	users := size / 10
 	// One token for each user first, so that what follows shows the cost of tokens alone.
-	load{times: users}.run(t, f.logIn(t, implicit, users, f.tokens[:users]))
-	_, before, _ := etcdState(t, etcd, client)
-	report(f.name+": login", load{times: size - users, watched: f.watched}.run(t, f.logIn(t, implicit, users, f.tokens[users:])))
-	_, after, _ := etcdState(t, etcd, client)
-	fmt.Printf("%-44s %d bytes for each token, %d MB in all\n", f.name+": etcd", (after-before)/int64(size-users), after/1_000_000)
+	load{times: users}.run(t, f.logIn(t, implicitPath, users, f.tokens[:users]))
+	before := readUsage(t, etcd, client).bytesInUse
+	logIn := f.logIn(t, implicitPath, users, f.tokens[users:])
+	report(f.name+": login", load{times: size - users, watched: f.watched}.run(t, logIn))
+	after := readUsage(t, etcd, client).bytesInUse
+	perToken := (after - before) / int64(size-users)
+	fmt.Printf("%-44s %d bytes for each token, %d MB in all\n", f.name+": etcd", perToken, after/1_000_000)
 
 	started := time.Now()
 	h.CLI(t, "backup", filepath.Join(t.TempDir(), "backup"), "--data-dir", string(f.Dir), "--server", f.URL).Output(t)
@@ -57,33 +66,43 @@ func fill(t *testing.T, size int) filled {
 
 // TestScale compares stores of three sizes.
 func TestScale(t *testing.T) {
-	stores := []filled{fill(t, 10_000), fill(t, 100_000), fill(t, 1_000_000)}
+	stores := []filledStore{fill(t, 10_000), fill(t, 100_000), fill(t, 1_000_000)}
 	var steady, changing []trial
 	for _, f := range stores {
-		steady = append(steady, trial{f.server, "introspection", f.introspect(t, f.tokens)})
-		changing = append(changing, trial{f.server, "introspection amid new users", f.amidNewUsers(t, f.introspect(t, f.tokens))})
+		steady = append(steady, trial{server: f.server, work: "introspection", connect: f.introspect(t, f.tokens)})
+		amidNewUsers := f.amidNewUsers(t, f.introspect(t, f.tokens))
+		changing = append(changing, trial{server: f.server, work: "introspection amid new users", connect: amidNewUsers})
 	}
-	inTurn(t, steady...)
+	runInterleaved(t, steady...)
 	for _, f := range stores {
 		f.reportIdle(t)
 	}
-	inTurn(t, changing...)
-	for _, path := range []string{"/v1/users?pageSize=500", "/v1/tokens?pageSize=500", "/v1/tokens?fieldSelector=userName%3Duser1"} {
+	runInterleaved(t, changing...)
+	for _, list := range []struct {
+		path  string
+		items int
+	}{
+		{path: "/v1/users?pageSize=500", items: 500},
+		{path: "/v1/tokens?pageSize=500", items: 500},
+		{path: "/v1/tokens?fieldSelector=userName%3Duser1", items: 10},
+	} {
 		for _, f := range stores {
-			fmt.Printf("%-44s median %s ms for %s\n", f.name+": list", milliseconds(f.timeList(t, path)), path)
+			median := f.timeList(t, list.path, list.items)
+			fmt.Printf("%-44s median %s ms for %s\n", f.name+": list", milliseconds(median), list.path)
 		}
 	}
 }
 
-func (f filled) timeList(t *testing.T, path string) (median time.Duration) {
+func (f filledStore) timeList(t *testing.T, path string, items int) (median time.Duration) {
 	t.Helper()
-	caller, took := f.HTTP(t, f.Certificate(t, pki.Admin)), make([]time.Duration, 101)
+	caller := f.HTTP(t, f.Certificate(t, pki.Admin))
+	took := make([]time.Duration, 101)
 	for i := range took {
 		started := time.Now()
 		page := f.Do(t, h.Request{Path: path, Client: caller})
 		took[i] = time.Since(started)
 		listed := h.Decode[struct{ Users, Tokens []struct{} }](t, page, http.StatusOK)
-		require.Contains(t, []int{10, 500}, len(listed.Users)+len(listed.Tokens))
+		require.Equal(t, items, len(listed.Users)+len(listed.Tokens))
 	}
 	slices.Sort(took)
 	return took[len(took)/2]
@@ -93,17 +112,21 @@ func (f filled) timeList(t *testing.T, path string) (median time.Duration) {
 func TestExpiry(t *testing.T) {
 	// Compacting every few seconds, not every five minutes, shows the same plateau sooner.
 	etcd, _ := startEtcd(t, "--auto-compaction-retention", "5s")
-	s, client := startOne(t, "expiry", etcd), etcd.Client(t)
-	load{times: benchUsers}.run(t, s.logIn(t, implicit, benchUsers, nil))
-	began, _, _ := etcdState(t, etcd, client)
+	s := startOne(t, "expiry", etcd)
+	client := etcd.Client(t)
+	load{times: userCount}.run(t, s.logIn(t, implicitPath, userCount, nil))
+	began := readUsage(t, etcd, client).keys
 	fmt.Printf("%-44s %d keys\n", "expiry: at the start", began)
 	for round := range 6 {
-		load{times: 30_000}.run(t, s.logIn(t, "/oauth/authorize?client_id=fleeting&response_type=token", benchUsers, nil))
-		var keys, size int64
+		const perRound = 30_000
+		const shortLived = "/oauth/authorize?client_id=fleeting&response_type=token"
+		load{times: perRound}.run(t, s.logIn(t, shortLived, userCount, nil))
+		var usage etcdUsage
 		h.Await(t, "the keys to go", func() bool {
-			keys, _, size = etcdState(t, etcd, client)
-			return keys == began
+			usage = readUsage(t, etcd, client)
+			return usage.keys == began
 		})
-		fmt.Printf("%-44s %d keys, %d MB on disk\n", fmt.Sprintf("expiry: after %d tokens", 30_000*(round+1)), keys, size/1_000_000)
+		label := fmt.Sprintf("expiry: after %d tokens", perRound*(round+1))
+		fmt.Printf("%-44s %d keys, %d MB on disk\n", label, usage.keys, usage.bytesOnDisk/1_000_000)
 	}
 }

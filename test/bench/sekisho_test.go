@@ -4,7 +4,6 @@ package bench
 
 import (
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -31,14 +30,16 @@ const benchConfig = `
 oauthConfig:
   identityProviders:
   - {name: anyone, challenge: true, provider: {kind: AllowAllPasswordIdentityProvider}}
-  - {name: hashed, login: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
+  - name: hashed
+    login: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
 sekisho:
   logLevel: info
   throttling: {accountFailures: 5, sourceFailures: 50}
   idTokens: {algorithm: ES256}
 `
 
-const implicit = "/oauth/authorize?client_id=openshift-challenging-client&response_type=token"
+const implicitPath = "/oauth/authorize?client_id=openshift-challenging-client&response_type=token"
 
 func basic(user, password string) string {
 	return base64.StdEncoding.EncodeToString([]byte(user + ":" + password))
@@ -48,7 +49,7 @@ func basic(user, password string) string {
 type server struct {
 	name    string
 	watched map[string]*h.Process
-	// metrics has the address for them of each of Sekisho's processes.
+	// metrics has the metrics address of each of Sekisho's processes.
 	metrics map[string]string
 }
 
@@ -61,18 +62,23 @@ type sekisho struct {
 // startOne runs one process, on the etcd or, if that is nil, on its own.
 func startOne(t *testing.T, name string, etcd *h.Etcd) *sekisho {
 	t.Helper()
-	s := &sekisho{server: server{name: name, watched: map[string]*h.Process{}, metrics: map[string]string{"sekisho": h.Address(t)}}}
+	s := &sekisho{
+		server: server{name: name, watched: map[string]*h.Process{}, metrics: map[string]string{"sekisho": h.Address(t)}},
+	}
 	var overlays []string
 	if etcd != nil {
-		overlays, s.watched["etcd"] = []string{onEtcd(etcd)}, etcd.Process
+		overlays = []string{onEtcd(etcd)}
+		s.watched["etcd"] = etcd.Process
 	}
 	s.Server = h.Prepare(t, h.Setup{Config: benchConfig}, overlays...)
 	s.GRPC[pki.TokenIssuer] = h.Address(t)
-	serve := s.Serve(t, "--listen", s.Address(), "--grpc-listen", s.GRPC[pki.TokenIssuer], "--metrics-listen", s.metrics["sekisho"])
+	serve := s.Serve(t, "--listen", s.Address(), "--grpc-listen", s.GRPC[pki.TokenIssuer],
+		"--metrics-listen", s.metrics["sekisho"])
 	started := time.Now()
 	s.Processes[pki.Gateway] = serve.Start(t)
 	s.AwaitReady(t)
-	s.ready, s.watched["sekisho"] = time.Since(started), s.Gateway()
+	s.ready = time.Since(started)
+	s.watched["sekisho"] = s.Gateway()
 	return s
 }
 
@@ -83,7 +89,8 @@ func startApart(t *testing.T, name string, etcd *h.Etcd) *sekisho {
 		server: server{name: name, watched: map[string]*h.Process{"etcd": etcd.Process}, metrics: map[string]string{}},
 	}
 	for part, process := range s.Processes {
-		s.watched[string(part)], s.metrics[string(part)] = process, s.Metrics[part]
+		s.watched[string(part)] = process
+		s.metrics[string(part)] = s.Metrics[part]
 	}
 	return s
 }
@@ -96,26 +103,29 @@ func onEtcd(etcd *h.Etcd) string {
 }
 
 // logIn is a whole login by the implicit flow.
-func (w *wire) logIn(path, user string) (token string, err error) {
-	resp, _, err := w.send(path, basic(user, "password"), "", http.StatusFound) //nolint:bodyclose // send has.
+func (w *httpConn) logIn(path, user string) (token string, err error) {
+	resp, err := w.send(path, basic(user, "password"), "", http.StatusFound)
 	if err != nil {
 		return "", err
 	}
-	return between(resp.Header.Get("Location"), "#access_token=", "&")
+	return between(resp.header.Get("Location"), "#access_token=", "&")
 }
 
 // logIn logs in each of a number of users in turn. keep, if any, gets the tokens.
-func (s *sekisho) logIn(t *testing.T, path string, users int, keep []held) func() worker {
+func (s *sekisho) logIn(t *testing.T, path string, users int, keep []issuedToken) func() worker {
 	t.Helper()
 	return func() worker {
-		w := newWire(t, s.Address())
+		w := dialHTTP(t, s.Address())
 		return func(n int) error {
 			user := "user" + strconv.Itoa(n%users)
 			token, err := w.logIn(path, user)
-			if n < len(keep) {
-				keep[n] = held{strings.Clone(token), `"username":"` + user + `"`}
+			if err != nil {
+				return err
 			}
-			return err
+			if n < len(keep) {
+				keep[n] = issuedToken{token: strings.Clone(token), marker: `"username":"` + user + `"`}
+			}
+			return nil
 		}
 	}
 }
@@ -129,26 +139,28 @@ func (s *sekisho) codeFlow(t *testing.T, users int) func() worker {
 		oauth2.S256ChallengeFromVerifier(verifier) + redirect
 	client := basic("app", "app+secret%2F%2B%26%25")
 	return func() worker {
-		w := newWire(t, s.Address())
+		w := dialHTTP(t, s.Address())
 		return func(n int) error {
-			resp, _, err := w.send(path, basic("user"+strconv.Itoa(n%users), "password"), "", http.StatusFound) //nolint:bodyclose // send has.
+			resp, err := w.send(path, basic("user"+strconv.Itoa(n%users), "password"), "", http.StatusFound)
 			if err != nil {
 				return err
 			}
-			code, err := between(resp.Header.Get("Location"), "code=", "&")
+			code, err := between(resp.header.Get("Location"), "code=", "&")
 			if err != nil {
 				return err
 			}
-			_, body, err := w.send("/oauth/token", client, "grant_type=authorization_code&code="+code+"&code_verifier="+verifier+redirect, http.StatusOK) //nolint:bodyclose // send has.
-			if err == nil {
-				_, err = between(string(body), `"id_token":"`, `"`)
+			form := "grant_type=authorization_code&code=" + code + "&code_verifier=" + verifier + redirect
+			resp, err = w.send("/oauth/token", client, form, http.StatusOK)
+			if err != nil {
+				return err
 			}
+			_, err = between(string(resp.body), `"id_token":"`, `"`)
 			return err
 		}
 	}
 }
 
-func (s *sekisho) introspect(t *testing.T, tokens []held) func() worker {
+func (s *sekisho) introspect(t *testing.T, tokens []issuedToken) func() worker {
 	t.Helper()
 	return introspect(t, s.Address(), "/oauth/introspect", basic("resource-server", "resource-server-secret"), tokens)
 }
@@ -157,19 +169,20 @@ func (s *sekisho) introspect(t *testing.T, tokens []held) func() worker {
 func (s *sekisho) firstLogIn(t *testing.T) func() worker {
 	t.Helper()
 	return func() worker {
-		w := newWire(t, s.Address())
+		w := dialHTTP(t, s.Address())
 		return func(int) error {
-			_, err := w.logIn(implicit, h.Unique("new"))
+			_, err := w.logIn(implicitPath, h.Unique("new"))
 			return err
 		}
 	}
 }
 
-// amidNewUsers makes a user after every hundred operations, so that what identity-mapper remembers is never of use.
+// amidNewUsers makes a user after every hundred operations, so that identity-mapper's cache is never of use.
 func (s *sekisho) amidNewUsers(t *testing.T, connect func() worker) func() worker {
 	t.Helper()
 	return func() worker {
-		work, makeUser := connect(), s.firstLogIn(t)()
+		work := connect()
+		makeUser := s.firstLogIn(t)()
 		// The server closes a connection that has never been used.
 		require.NoError(t, makeUser(0))
 		return func(n int) error {
@@ -183,29 +196,34 @@ func (s *sekisho) amidNewUsers(t *testing.T, connect func() worker) func() worke
 	}
 }
 
-func review(t *testing.T, issuer issuerv1.TokenIssuerServiceClient, tokens []held) worker {
+func review(t *testing.T, issuer issuerv1.TokenIssuerServiceClient, tokens []issuedToken) worker {
 	t.Helper()
 	return func(int) error {
 		drawn := tokens[rand.N(len(tokens))]
 		reply, err := issuer.ReviewToken(t.Context(), &issuerv1.ReviewTokenRequest{Token: drawn.token})
-		if name := reply.GetToken().GetPrincipal().GetName(); err == nil && drawn.mark != `"username":"`+name+`"` {
-			err = fmt.Errorf("wanted %s, and got %q", drawn.mark, name)
+		if err != nil {
+			return err
 		}
-		return err
+		name := reply.GetToken().GetPrincipal().GetName()
+		if drawn.marker != `"username":"`+name+`"` {
+			return fmt.Errorf("wanted %s, and got %q", drawn.marker, name)
+		}
+		return nil
 	}
 }
 
 // profile saves each process's CPU profile in $PROFILES, if that is set, and returns the function that waits for them.
 func (s server) profile(t *testing.T, work string) (wait func()) {
 	t.Helper()
+	dir := os.Getenv("PROFILES")
+	if dir == "" {
+		return func() {}
+	}
 	var saving sync.WaitGroup
 	for process, address := range s.metrics {
-		if dir := os.Getenv("PROFILES"); dir != "" {
-			saving.Go(func() {
-				file := filepath.Join(dir, strings.ReplaceAll(s.name+" "+work+" "+process, " ", "-")+".pprof")
-				assert.NoError(t, download("http://"+address+"/debug/pprof/profile?seconds="+os.Getenv("BENCH_SECONDS"), file))
-			})
-		}
+		from := "http://" + address + "/debug/pprof/profile?seconds=" + os.Getenv("BENCH_SECONDS")
+		file := filepath.Join(dir, strings.ReplaceAll(s.name+" "+work+" "+process, " ", "-")+".pprof")
+		saving.Go(func() { assert.NoError(t, download(from, file)) })
 	}
 	return saving.Wait
 }
@@ -217,7 +235,10 @@ func download(from, file string) error {
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(resp.Body)
-	return errors.Join(err, os.WriteFile(file, body, 0o644))
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(file, body, 0o644)
 }
 
 // etcdWork sums a counter of etcd's work over the processes, for one kind of request.

@@ -19,19 +19,20 @@ type trial struct {
 	connect func() worker
 }
 
-// inTurn runs the trials one after another, several times, since a machine's speed drifts more in a few minutes
-// than some trials differ. It reports each one's median round, and how its rate compares with the first trial's.
-func inTurn(t *testing.T, trials ...trial) {
+// runInterleaved runs the trials one after another, for several rounds, since a machine's speed drifts more in a few
+// minutes than some trials differ. It reports each one's median round, and how its rate compares with the first's.
+func runInterleaved(t *testing.T, trials ...trial) {
 	t.Helper()
 	const rounds = 5
-	crews, results := make([][]worker, len(trials)), make([][]result, len(trials))
+	workers := make([][]worker, len(trials))
+	results := make([][]result, len(trials))
 	for round := range rounds {
 		for i, each := range trials {
 			if round == 0 {
-				crews[i] = crew(each.connect)
+				workers[i] = connectAll(each.connect)
 			}
 			saved := each.profile(t, each.work)
-			results[i] = append(results[i], load{watched: each.watched}.runWith(t, crews[i]))
+			results[i] = append(results[i], load{watched: each.watched}.runWith(t, workers[i]))
 			saved()
 		}
 	}
@@ -45,7 +46,10 @@ func inTurn(t *testing.T, trials ...trial) {
 			}
 		}
 		report(each.name+": "+each.work, median)
-		fmt.Printf("%44s %.2f x the first; rounds from %.0f/s to %.0f/s\n", "", median.rate/results[0][rounds/2].rate, results[i][0].rate, results[i][rounds-1].rate)
+		ratio := median.rate / results[0][rounds/2].rate
+		slowest := results[i][0].rate
+		fastest := results[i][rounds-1].rate
+		fmt.Printf("%44s %.2f x the first; rounds from %.0f/s to %.0f/s\n", "", ratio, slowest, fastest)
 	}
 }
 
@@ -59,5 +63,6 @@ func report(name string, r result) {
 			parts = append(parts, fmt.Sprintf("%s %dµs %dMB", process, r.cpu[process].Microseconds(), r.peak[process]))
 		}
 	}
-	fmt.Printf("%-44s %.0f/s, p50 %s ms, p99 %s ms; %s\n", name, r.rate, milliseconds(r.p50), milliseconds(r.p99), strings.Join(parts, ", "))
+	fmt.Printf("%-44s %.0f/s, p50 %s ms, p99 %s ms; %s\n", name, r.rate, milliseconds(r.p50), milliseconds(r.p99),
+		strings.Join(parts, ", "))
 }

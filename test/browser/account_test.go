@@ -3,6 +3,7 @@
 package browser
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -13,8 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sekisho/sekisho/internal/pki"
-	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/test/internal/chromium"
 	"github.com/sekisho/sekisho/test/internal/flows"
@@ -22,25 +21,28 @@ import (
 )
 
 func TestConsent(t *testing.T) {
-	s, callback := h.Start(t, h.Setup{}), application(t)
+	s := h.Start(t, h.Setup{})
+	callback := startApplication(t)
 	tab := chromium.Open(t, chromium.Options{})
 	ask := func(scopes string) *chromium.Tab {
 		t.Helper()
 		return tab.Visit(authorizeURL(s.URL, "asking", callback, "scope", scopes)).LogIn("admin", h.Password("admin"))
 	}
 	assert.Equal(t, "Team wiki wants to use your account", ask("user:info").Text("h1"))
-	assert.Equal(t, h.Values("error", "access_denied", "state", "s", "iss", s.URL), answer(t, tab.Follow("[name=deny]")))
-	assert.Equal(t, "access_denied", answer(t, ask("user:info").Click("[type=checkbox]").Follow("[name=approve]")).Get("error"))
+	denied := callbackParams(t, tab.Follow("[name=deny]"))
+	assert.Equal(t, h.Values("error", "access_denied", "state", "s", "iss", s.URL), denied)
+	noScopes := callbackParams(t, ask("user:info").Click("[type=checkbox]").Follow("[name=approve]"))
+	assert.Equal(t, "access_denied", noScopes.Get("error"))
 
-	partial := answer(t, ask("user:info user:full").Click(`[value="user:full"]`).Follow("[name=approve]"))
+	partial := callbackParams(t, ask("user:info user:full").Click(`[value="user:full"]`).Follow("[name=approve]"))
 	assert.Equal(t, "user:info", partial.Get("scope"))
-	assert.Equal(t, "user:info", answer(t, ask("user:info")).Get("scope"), "it is remembered")
+	assert.Equal(t, "user:info", callbackParams(t, ask("user:info")).Get("scope"), "it is remembered")
 
 	assert.Equal(t, 1, ask("user:info user:full").Count("[type=checkbox]"), "only what is new is asked")
 	// The form goes stale, and then the session does.
 	assert.Contains(t, tab.SetCookie("csrf", "stale").Follow("[name=approve]").Text(".alert"), "out of date")
 	tab.SetCookie("ssn", "stale").Follow("[name=approve]").LogIn("admin", h.Password("admin"))
-	whole := answer(t, tab.Follow("[name=approve]"))
+	whole := callbackParams(t, tab.Follow("[name=approve]"))
 	assert.Equal(t, "user:info user:full", whole.Get("scope"))
 
 	tab.Visit(s.URL).LogIn("admin", h.Password("admin")).Follow("[name=withdraw]")
@@ -51,35 +53,40 @@ func TestConsent(t *testing.T) {
 }
 
 func TestUnderAProxysPathPrefix(t *testing.T) {
-	s, callback := h.Start(t, h.Setup{Config: twoProviders}), application(t)
+	s := h.Start(t, h.Setup{Config: twoProviders})
+	callback := startApplication(t)
 	backend, err := url.Parse(s.URL)
 	require.NoError(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(backend)
 	proxy.Transport = s.HTTP(t).Transport
 	mux := http.NewServeMux()
 	mux.Handle("/sso/", http.StripPrefix("/sso", proxy))
-	mux.HandleFunc("/", func(_ http.ResponseWriter, r *http.Request) { t.Errorf("the browser left the prefix for %s", r.URL) })
+	mux.HandleFunc("/", func(_ http.ResponseWriter, r *http.Request) {
+		t.Errorf("the browser left the prefix for %s", r.URL)
+	})
 	front := httptest.NewTLSServer(mux)
 	defer front.Close()
 
 	tab := chromium.Open(t, chromium.Options{}).Visit(authorizeURL(front.URL+"/sso", "asking", callback))
 	tab.Follow(".choices a").LogIn("admin", "wrong").LogIn("admin", h.Password("admin"))
 	assert.Equal(t, "/sso/oauth/authorize/approve", tab.URL().Path)
-	assert.True(t, s.Accepts(t, answer(t, tab.Follow("[name=approve]")).Get("access_token")))
+	assert.True(t, s.Accepts(t, callbackParams(t, tab.Follow("[name=approve]")).Get("access_token")))
 }
 
 func TestAccountPage(t *testing.T) {
 	s := h.Start(t, h.Setup{})
-	first, second, others := s.Token(t, "admin"), s.Token(t, "admin", "client_id", "lasting"), s.Token(t, s.NewUser(t))
-	_, err := s.Mapper(t).CreateGroup(t.Context(), &mapperv1.CreateGroupRequest{Group: &mapperv1.Group{Metadata: &commonv1.ObjectMeta{Name: "devs"}, Users: []string{"admin"}}})
-	require.NoError(t, err)
+	first := s.Token(t, "admin")
+	second := s.Token(t, "admin", "client_id", "lasting")
+	others := s.Token(t, s.NewUser(t))
+	s.CreateGroup(t, "devs", "admin")
 
 	tab := chromium.Open(t, chromium.Options{}).Visit(s.URL).LogIn("admin", h.Password("admin"))
 	assert.Regexp(t, `(?s)htpasswd:admin.*devs`, tab.Text("#profile"))
 	assert.Regexp(t, `(?s)sekisho-account.*This page.*lasting.*Never.*openshift-challenging-client`, tab.Text("#tokens"))
 	assert.Equal(t, 3, tab.Count("#tokens tbody tr"), "only their own, even for an administrator")
 	tab.Follow(`[value="` + flows.TokenName(first) + `"]`)
-	assert.Equal(t, []bool{false, true}, []bool{s.Accepts(t, first), s.Accepts(t, second)})
+	assert.False(t, s.Accepts(t, first))
+	assert.True(t, s.Accepts(t, second))
 
 	assert.Equal(t, "24 hours\n7 days\n30 days\n90 days", tab.Text("#lifetime"))
 	chromium.Eval[string](tab, `lifetime.selectedOptions[0].value = "2161h"`)
@@ -90,7 +97,8 @@ func TestAccountPage(t *testing.T) {
 	require.NoError(t, err)
 	assert.False(t, review.GetAdministrator())
 	assert.Equal(t, []string{"user:info", "user:full"}, review.GetToken().GetScopes())
-	assert.EqualValues(t, 7*24*60*60, review.GetToken().GetExpireTime().GetSeconds()-review.GetToken().GetMetadata().GetCreateTime().GetSeconds())
+	created := review.GetToken().GetMetadata().GetCreateTime().GetSeconds()
+	assert.EqualValues(t, 7*24*60*60, review.GetToken().GetExpireTime().GetSeconds()-created)
 	assert.NotContains(t, tab.Reload().Text("body"), personal, "it is shown once")
 	assert.Equal(t, 3, tab.Count("#tokens tbody tr"), "and made once")
 
@@ -100,24 +108,31 @@ func TestAccountPage(t *testing.T) {
 	assert.Equal(t, 3, tab.Count("#tokens tbody tr"), "logging out revoked the page's last token")
 
 	assert.Contains(t, tab.Follow("[name=revoke_all]").Text("h1"), "revoked")
-	assert.Equal(t, []bool{false, false, true}, []bool{s.Accepts(t, second), s.Accepts(t, personal), s.Accepts(t, others)})
+	assert.False(t, s.Accepts(t, second))
+	assert.False(t, s.Accepts(t, personal))
+	assert.True(t, s.Accepts(t, others))
 }
 
 func TestOtherOrigins(t *testing.T) {
-	allowed, stranger := application(t), httptest.NewTLSServer(http.NotFoundHandler())
+	allowed := startApplication(t)
+	stranger := httptest.NewTLSServer(http.NotFoundHandler())
 	defer stranger.Close()
 	origin, err := url.Parse(allowed)
 	require.NoError(t, err)
 	s := h.Start(t, h.Setup{Config: `corsAllowedOrigins: ['//127\.0\.0\.1:` + origin.Port() + `$']`})
 	token := s.Token(t, "admin")
 	tab := chromium.Open(t, chromium.Options{}).Visit(allowed)
-	assert.Equal(t, "admin", chromium.Eval[string](tab,
-		`fetch("`+s.URL+h.SelfPath+`", {headers: {Authorization: "Bearer `+token+`"}}).then(r => r.json()).then(user => user.metadata.name)`))
+	const fetchName = `fetch(%q, {headers: {Authorization: "Bearer %s"}})
+		.then(response => response.json())
+		.then(user => user.metadata.name)`
+	assert.Equal(t, "admin", chromium.Eval[string](tab, fmt.Sprintf(fetchName, s.URL+h.SelfPath, token)))
 
 	// Another port of the same host shares the cookies, so it can even know the CSRF value.
-	csrf := chromium.Eval[string](tab.Visit(s.URL).LogIn("admin", h.Password("admin")), "document.forms[0].csrf.value")
-	chromium.Eval[string](tab.Visit(stranger.URL), `document.body.innerHTML =
-		'<form method=post action="`+s.URL+`/account"><input name=csrf value="`+csrf+`"><button name=revoke_all value=1>Win</button></form>'`)
+	tab.Visit(s.URL).LogIn("admin", h.Password("admin"))
+	csrf := chromium.Eval[string](tab, "document.forms[0].csrf.value")
+	forged := `<form method=post action="` + s.URL + `/account">` +
+		`<input name=csrf value="` + csrf + `"><button name=revoke_all value=1>Win</button></form>`
+	chromium.Eval[string](tab.Visit(stranger.URL), fmt.Sprintf("document.body.innerHTML = %q", forged))
 	assert.Contains(t, tab.Follow("button").Text(".alert"), "nothing was changed")
 	assert.True(t, s.Accepts(t, token))
 }

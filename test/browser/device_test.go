@@ -26,13 +26,13 @@ const (
 
 // deviceCodes is what a device is given to start with.
 type deviceCodes struct {
-	Secret string `json:"device_code"`
-	Shown  string `json:"user_code"`
-	Page   string `json:"verification_uri"`
-	Link   string `json:"verification_uri_complete"`
+	DeviceCode string `json:"device_code"`
+	UserCode   string `json:"user_code"`
+	Page       string `json:"verification_uri"`
+	Link       string `json:"verification_uri_complete"`
 }
 
-func deviceStart(t *testing.T, s *h.Server) deviceCodes {
+func startDeviceFlow(t *testing.T, s *h.Server) deviceCodes {
 	t.Helper()
 	form := h.Values("client_id", "tv", "scope", "openid profile email groups user:info")
 	return h.Decode[deviceCodes](t, s.Do(t, h.Request{Path: "/oauth/device", Form: form}), http.StatusOK)
@@ -40,54 +40,68 @@ func deviceStart(t *testing.T, s *h.Server) deviceCodes {
 
 func (d deviceCodes) poll(t *testing.T, s *h.Server) h.Response {
 	t.Helper()
-	return s.Do(t, h.Request{Path: "/oauth/token", Form: h.Values("client_id", "tv", "grant_type", deviceGrant, "device_code", d.Secret)})
+	form := h.Values("client_id", "tv", "grant_type", deviceGrant, "device_code", d.DeviceCode)
+	return s.Do(t, h.Request{Path: "/oauth/token", Form: form})
 }
 
 // TestDeviceAndClientLogoutPages shares a browser between the two, since starting one is most of the cost.
 func TestDeviceAndClientLogoutPages(t *testing.T) {
-	callback := application(t)
+	callback := startApplication(t)
 	s := h.Start(t, h.Setup{Config: fmt.Sprintf(deviceClients, callback)})
-	for look, c := range map[string]struct {
-		options              chromium.Options
-		user, device, logout string
+	type texts struct{ device, unknown, logout string }
+	english := texts{device: "Connect a device", unknown: "No device is waiting", logout: "Log out?"}
+	japanese := texts{device: "デバイスの接続", unknown: "このコードで待機しているデバイスはありません。", logout: "ログアウトしますか"}
+	for variant, c := range map[string]struct {
+		options chromium.Options
+		user    string
+		texts
 	}{
-		"en-desktop": {chromium.Options{Language: "en"}, "alice", "Connect a device", "Log out?"},
-		"ja-desktop": {chromium.Options{Language: "ja", Dark: true}, "山田太郎", "デバイスの接続", "ログアウトしますか"},
-		"en-phone":   {chromium.Options{Language: "en", Phone: true, Dark: true}, "a.very.long.name.indeed@subsidiary.example.com", "Connect a device", "Log out?"},
-		"ja-phone":   {chromium.Options{Language: "ja", Phone: true}, "hanako", "デバイスの接続", "ログアウトしますか"},
+		"en-desktop": {options: chromium.Options{Language: "en"}, user: "alice", texts: english},
+		"ja-desktop": {options: chromium.Options{Language: "ja", Dark: true}, user: "山田太郎", texts: japanese},
+		"en-phone": {
+			options: chromium.Options{Language: "en", Phone: true, Dark: true},
+			user:    "a.very.long.name.indeed@subsidiary.example.com",
+			texts:   english,
+		},
+		"ja-phone": {options: chromium.Options{Language: "ja", Phone: true}, user: "hanako", texts: japanese},
 	} {
-		t.Run(look, func(t *testing.T) {
-			user, tab := s.AddUser(t, c.user), chromium.Open(t, c.options)
-			see := func(page string) *chromium.Tab { t.Helper(); return tab.Inspect(look + "-" + page) }
+		t.Run(variant, func(t *testing.T) {
+			user := s.AddUser(t, c.user)
+			tab := chromium.Open(t, c.options)
+			inspect := func(page string) *chromium.Tab {
+				t.Helper()
+				return tab.Inspect(variant + "-" + page)
+			}
 
 			// A link's code outlasts the login, and only fills the field in.
-			linked := deviceStart(t, s)
+			linked := startDeviceFlow(t, s)
 			tab.Visit(linked.Link).LogIn(user, h.Password(user))
-			assert.Equal(t, c.device, see("device").Text("h1"))
-			assert.Equal(t, linked.Shown, chromium.Eval[string](tab, "user_code.value"))
+			assert.Equal(t, c.device, inspect("device").Text("h1"))
+			assert.Equal(t, linked.UserCode, chromium.Eval[string](tab, "user_code.value"))
 			tab.Submit("").Follow("[name=deny]")
-			see("device-denied")
+			inspect("device-denied")
 			assert.Equal(t, "access_denied", linked.poll(t, s).OAuthError(t, http.StatusBadRequest))
 
-			typed := deviceStart(t, s)
-			tab.Visit(typed.Page).Submit(linked.Shown)
-			assert.NotEmpty(t, see("device-unknown").Text("[role=alert]"), "a code is answered once")
-			tab.Fill("#user_code", strings.ToLower(strings.ReplaceAll(typed.Shown, "-", ""))).Follow("button")
-			assert.Contains(t, see("device-consent").Text("h1"), "Meeting room display")
-			assert.Contains(t, strings.ToUpper(strings.ReplaceAll(tab.Text(".alert"), "-", "")), strings.ReplaceAll(typed.Shown, "-", ""))
+			typed := startDeviceFlow(t, s)
+			tab.Visit(typed.Page).Submit(linked.UserCode)
+			assert.Contains(t, inspect("device-unknown").Text("[role=alert]"), c.unknown, "a code is answered once")
+			tab.Fill("#user_code", strings.ToLower(strings.ReplaceAll(typed.UserCode, "-", ""))).Follow("button")
+			assert.Contains(t, inspect("device-consent").Text("h1"), "Meeting room display")
+			assert.Contains(t, tab.Text(".alert"), typed.UserCode)
 			tab.Follow("[name=approve]")
-			see("device-approved")
-			token, _ := h.Decode[map[string]any](t, typed.poll(t, s), http.StatusOK)["access_token"].(string)
+			inspect("device-approved")
+			token := h.IssuedTokens(t, typed.poll(t, s)).Access
 			assert.Equal(t, user, s.Self(t, token).Metadata.Name)
 
 			logout := func(target string) *chromium.Tab {
-				return tab.Visit(s.URL + "/oauth/logout?" + h.Values("client_id", "wiki", "post_logout_redirect_uri", target, "state", "a b&c").Encode())
+				query := h.Values("client_id", "wiki", "post_logout_redirect_uri", target, "state", "a b&c")
+				return tab.Visit(s.URL + "/oauth/logout?" + query.Encode())
 			}
 			assert.Equal(t, http.StatusBadRequest, logout(callback+"/unregistered").Status)
-			see("client-logout-refused")
+			inspect("client-logout-refused")
 			// With no ID token the person is asked, and stays logged in until they agree.
 			assert.Contains(t, logout(callback).Text("h1"), c.logout)
-			see("client-logout")
+			inspect("client-logout")
 			assert.Equal(t, c.device, tab.Visit(typed.Page).Text("h1"))
 			back := logout(callback).Follow("button").URL()
 			require.Equal(t, callback+"?state=a+b%26c", back.String(), tab.Text("body"))

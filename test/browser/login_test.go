@@ -19,7 +19,8 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-func answer(t *testing.T, tab *chromium.Tab) url.Values {
+// callbackParams returns the parameters with which the browser has arrived at the client's callback.
+func callbackParams(t *testing.T, tab *chromium.Tab) url.Values {
 	t.Helper()
 	require.Equal(t, "/callback", tab.URL().Path, tab.Text("body"))
 	params, err := url.ParseQuery(tab.URL().RawQuery + tab.URL().EscapedFragment())
@@ -40,7 +41,8 @@ func TestTokenPage(t *testing.T) {
 	s := h.Start(t, h.Setup{})
 	tab := chromium.Open(t, chromium.Options{}).Visit(s.URL+"/oauth/token/request").LogIn("admin", h.Password("admin"))
 	link := tab.URL().String()
-	assert.Equal(t, http.StatusBadRequest, s.Do(t, h.Request{Path: link}).Status, "the code is of no use to anyone who sees the URL")
+	assert.Equal(t, http.StatusBadRequest, s.Do(t, h.Request{Path: link}).Status,
+		"the code is of no use to anyone who sees the URL")
 	token := tab.Follow("button").Text("code")
 	assert.Contains(t, tab.Text("main"), "oc login --token="+token+" --server="+s.URL)
 
@@ -54,11 +56,16 @@ func TestTokenPage(t *testing.T) {
 	assert.Equal(t, "/login", tab.Follow("a.primary").URL().Path, "the session ended with the request")
 }
 
-func TestThingsThatPeopleDo(t *testing.T) {
-	s, callback := h.Start(t, h.Setup{}), application(t)
-	start, password := authorizeURL(s.URL, "app", callback), h.Password("admin")
+func TestRecoveryFromCommonMistakes(t *testing.T) {
+	s := h.Start(t, h.Setup{})
+	callback := startApplication(t)
+	start := authorizeURL(s.URL, "app", callback)
+	password := h.Password("admin")
 	tab := chromium.Open(t, chromium.Options{})
-	loggedIn := func() { t.Helper(); assert.True(t, s.Accepts(t, answer(t, tab).Get("access_token"))) }
+	loggedIn := func() {
+		t.Helper()
+		assert.True(t, s.Accepts(t, callbackParams(t, tab).Get("access_token")))
+	}
 
 	// A wrong password keeps the name, and a reload sends nothing again.
 	assert.Contains(t, tab.Visit(start).LogIn("admin", "wrong").Text(".alert"), "password is wrong")
@@ -76,17 +83,24 @@ func TestThingsThatPeopleDo(t *testing.T) {
 	loggedIn()
 
 	// Cookies are damaged.
-	tab.Visit(start).SetCookie("ssn", "damaged").SetCookie("csrf", "<>").SetCookie("sekisho-attempt", "x").Visit(start).LogIn("admin", password)
+	tab.Visit(start).SetCookie("ssn", "damaged").SetCookie("csrf", "<>").SetCookie("sekisho-attempt", "x")
+	tab.Visit(start).LogIn("admin", password)
 	loggedIn()
 
 	// The login page is bookmarked without its query, or opened under another name for the host.
 	assert.Equal(t, "admin", tab.Visit(s.URL+"/login").LogIn("admin", password).Text("h1"))
 	localhost := strings.Replace(s.URL, "127.0.0.1", "localhost", 1)
 	assert.Equal(t, "admin", tab.ClearCookies().Visit(localhost).LogIn("admin", password).Text("h1"))
-	assert.True(t, s.Accepts(t, tab.ClearCookies().Visit(localhost+"/oauth/token/request").LogIn("admin", password).Follow("button").Text("code")))
+	tab.ClearCookies().Visit(localhost+"/oauth/token/request").LogIn("admin", password)
+	assert.True(t, s.Accepts(t, tab.Follow("button").Text("code")))
 
 	// Old and mistyped links have a way forward.
-	for path, status := range map[string]int{"/nothing": 404, "/oauth/token/display": 400, "/account/callback?code=old": 400, "/oauth/authorize/approve": 400} {
+	for path, status := range map[string]int{
+		"/nothing":                   404,
+		"/oauth/token/display":       400,
+		"/account/callback?code=old": 400,
+		"/oauth/authorize/approve":   400,
+	} {
 		assert.Equal(t, status, tab.Visit(s.URL+path).Status, path)
 		assert.Regexp(t, `[0-9a-f]{16}`, tab.Text(".facts code"), path)
 		assert.Equal(t, "/login", tab.Follow(".actions a").URL().Path, path)
@@ -95,12 +109,14 @@ func TestThingsThatPeopleDo(t *testing.T) {
 
 func TestFailedLoginsSayWhy(t *testing.T) {
 	s := h.Start(t, h.Setup{})
-	mapper, taken, disabled := s.Mapper(t), s.NewUser(t), s.NewUser(t)
-	_, err := mapper.CreateUser(t.Context(), &mapperv1.CreateUserRequest{User: &mapperv1.User{Metadata: &commonv1.ObjectMeta{Name: taken}, Identities: []string{"ldap:x"}}})
+	mapper := s.Mapper(t)
+	taken := s.NewUser(t)
+	disabled := s.NewUser(t)
+	holder := &mapperv1.User{Metadata: &commonv1.ObjectMeta{Name: taken}, Identities: []string{"ldap:x"}}
+	_, err := mapper.CreateUser(t.Context(), &mapperv1.CreateUserRequest{User: holder})
 	require.NoError(t, err)
 	s.Token(t, disabled)
-	_, err = mapper.DisableUser(t.Context(), &mapperv1.DisableUserRequest{Name: disabled})
-	require.NoError(t, err)
+	s.DisableUser(t, disabled)
 
 	tab := chromium.Open(t, chromium.Options{}).Visit(s.URL)
 	assert.Contains(t, tab.LogIn(taken, h.Password(taken)).Text(".alert"), "belongs to another identity")
@@ -108,7 +124,8 @@ func TestFailedLoginsSayWhy(t *testing.T) {
 	assert.Contains(t, tab.LogIn(disabled, h.Password(disabled)).Text(".alert"), "disabled")
 
 	require.NoError(t, os.Remove(s.UsersFile()))
-	assert.Regexp(t, `(?s)could not be checked.*request ID [0-9a-f]{16}`, tab.LogIn("admin", h.Password("admin")).Text(".alert"))
+	assert.Regexp(t, `(?s)could not be checked.*request ID [0-9a-f]{16}`,
+		tab.LogIn("admin", h.Password("admin")).Text(".alert"))
 	assert.Equal(t, http.StatusServiceUnavailable, tab.Status)
 }
 
@@ -126,19 +143,22 @@ func TestMarkupIsShownAsText(t *testing.T) {
 		}
 		return tab
 	}
-	tab.Visit(authorizeURL(s.URL, "asking", application(t), "scope", "role:<em>:x"))
+	tab.Visit(authorizeURL(s.URL, "asking", startApplication(t), "scope", "role:<em>:x"))
 	shows("<i>guests").Follow(".choices li:nth-child(2) a")
 	shows("<i>guests").LogIn("<b>x</b>"+strings.Repeat("/", 2000), "any")
 	shows().LogIn(name, "any")
 	shows(name, "<s>App</s>", "<em>").Follow("[name=approve]")
 
-	tab.Visit(s.URL).Follow(".choices li:nth-child(2) a").LogIn(name, "any").Fill("#name", "<b>x</b>").Follow("#create button")
-	shows(name, "<i>guests:"+name, "<b>x</b>", "role:<em>:x").Visit(s.URL + "/oauth/authorize?client_id=" + url.QueryEscape("<b>x</b>"))
+	tab.Visit(s.URL).Follow(".choices li:nth-child(2) a").LogIn(name, "any").Fill("#name",
+		"<b>x</b>").Follow("#create button")
+	shows(name, "<i>guests:"+name, "<b>x</b>", "role:<em>:x")
+	tab.Visit(s.URL + "/oauth/authorize?client_id=" + url.QueryEscape("<b>x</b>"))
 	shows("<b>x</b>")
 }
 
 func TestOCLoginWeb(t *testing.T) {
-	oc, s := h.OC(t), h.Start(t, h.Setup{})
+	oc := h.OC(t)
+	s := h.Start(t, h.Setup{})
 	login := s.OCLogin(oc).With("--web")
 	// It prints the URL too, so the browser that it opens need not do anything.
 	opener := t.TempDir()
@@ -146,7 +166,8 @@ func TestOCLoginWeb(t *testing.T) {
 	login.Env = append(login.Env, "PATH="+opener)
 	process := login.Start(t)
 	process.AwaitLog(t, "/oauth/authorize")
-	chromium.Open(t, chromium.Options{}).Visit(regexp.MustCompile(`https://\S+/oauth/authorize\S+`).FindString(process.Log())).LogIn("admin", h.Password("admin"))
+	link := regexp.MustCompile(`https://\S+/oauth/authorize\S+`).FindString(process.Log())
+	chromium.Open(t, chromium.Options{}).Visit(link).LogIn("admin", h.Password("admin"))
 	require.Zero(t, process.Wait())
 	assert.Equal(t, "admin\n", oc.With("whoami").Output(t))
 }
@@ -154,19 +175,21 @@ func TestOCLoginWeb(t *testing.T) {
 func TestCustomTemplatesAndLogo(t *testing.T) {
 	files := map[string]string{"logo.svg": `<svg xmlns="http://www.w3.org/2000/svg" width="77" height="36"/>`}
 	for _, name := range []string{"login.html", "selection.html", "error.html"} {
-		text, err := os.ReadFile("testdata/" + name)
-		require.NoError(t, err)
-		files[name] = string(text)
+		files[name] = h.ReadFile(t, "testdata/"+name)
 	}
-	s := h.Start(t, h.Setup{Files: files, Config: `
+	s := h.Start(t, h.Setup{
+		Files: files,
+		Config: `
 oauthConfig:
   alwaysShowProviderSelection: true
   templates: {login: login.html, providerSelection: selection.html, error: error.html}
-sekisho: {branding: {title: Example Corp, logo: logo.svg}}`})
+sekisho: {branding: {title: Example Corp, logo: logo.svg}}`,
+	})
 	tab := chromium.Open(t, chromium.Options{Language: "ja"}).Visit(s.URL + "/oauth/token/request")
 	assert.Equal(t, "ログイン方法", tab.Text("#our-selection"))
 	assert.Equal(t, "htpasswd", tab.Follow("a").Text("#our-login"))
-	assert.Equal(t, "rgb(1, 2, 3)", chromium.Eval[string](tab, "getComputedStyle(document.body).color"), "its own style and script run")
+	assert.Equal(t, "rgb(1, 2, 3)", chromium.Eval[string](tab, "getComputedStyle(document.body).color"),
+		"its own style and script run")
 	assert.Contains(t, tab.LogIn("admin", "wrong").Text(".access_denied"), "パスワード")
 	tab.LogIn("admin", h.Password("admin"))
 	assert.Equal(t, "Example Corp", tab.Text(".brand"))

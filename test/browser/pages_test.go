@@ -17,12 +17,15 @@ import (
 
 const twoProviders = `oauthConfig:
   identityProviders:
-  - {name: htpasswd, login: true, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
+  - name: htpasswd
+    login: true
+    challenge: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
   - {name: <i>guests, login: true, provider: {kind: AllowAllPasswordIdentityProvider}}
 `
 
-// application is a client's own site, on a port that its loopback redirect URI admits.
-func application(t *testing.T) (callback string) {
+// startApplication serves a client's own site, and returns its callback URL. A loopback redirect URI admits any port.
+func startApplication(t *testing.T) (callback string) {
 	t.Helper()
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, "<!DOCTYPE html><p>The application")
@@ -32,51 +35,65 @@ func application(t *testing.T) (callback string) {
 }
 
 func authorizeURL(base, client, callback string, pairs ...string) string {
-	return base + "/oauth/authorize?" + h.Values(append(pairs, "client_id", client, "response_type", "token", "redirect_uri", callback, "state", "s")...).Encode()
+	pairs = append(pairs, "client_id", client, "response_type", "token", "redirect_uri", callback, "state", "s")
+	return base + "/oauth/authorize?" + h.Values(pairs...).Encode()
 }
 
-// TestEveryPage walks through each page, in each look. Set $SCREENSHOTS to a folder to see them.
+// TestEveryPage visits each page, in both languages, sizes and colour schemes. Set $SCREENSHOTS to a folder to see
+// them.
 func TestEveryPage(t *testing.T) {
-	s, callback := h.Start(t, h.Setup{Config: twoProviders}), application(t)
-	for look, c := range map[string]struct {
+	s := h.Start(t, h.Setup{Config: twoProviders})
+	callback := startApplication(t)
+	for variant, c := range map[string]struct {
 		options chromium.Options
 		heading string
 		user    string
 	}{
-		"en-desktop": {chromium.Options{Language: "en-GB"}, "Log in", "alice"},
-		"ja-desktop": {chromium.Options{Language: "ja", Dark: true}, "ログイン", "山田太郎"},
-		"en-phone":   {chromium.Options{Language: "de", Phone: true, Dark: true}, "Log in", "a.very.long.name.indeed@subsidiary.example.com"},
-		"ja-phone":   {chromium.Options{Language: "ja-JP", Phone: true}, "ログイン", "hanako"},
+		"en-desktop": {options: chromium.Options{Language: "en-GB"}, heading: "Log in", user: "alice"},
+		"ja-desktop": {options: chromium.Options{Language: "ja", Dark: true}, heading: "ログイン", user: "山田太郎"},
+		"en-phone": {
+			options: chromium.Options{Language: "de", Phone: true, Dark: true},
+			heading: "Log in",
+			user:    "a.very.long.name.indeed@subsidiary.example.com",
+		},
+		"ja-phone": {options: chromium.Options{Language: "ja-JP", Phone: true}, heading: "ログイン", user: "hanako"},
 	} {
-		t.Run(look, func(t *testing.T) {
+		t.Run(variant, func(t *testing.T) {
 			user := s.AddUser(t, c.user)
 			tab := chromium.Open(t, c.options)
-			see := func(page string) *chromium.Tab { t.Helper(); return tab.Inspect(look + "-" + page) }
-			logIn := func() { t.Helper(); tab.Follow(".choices a").LogIn(user, h.Password(user)) }
+			inspect := func(page string) *chromium.Tab {
+				t.Helper()
+				return tab.Inspect(variant + "-" + page)
+			}
+			logIn := func() {
+				t.Helper()
+				tab.Follow(".choices a").LogIn(user, h.Password(user))
+			}
 
 			tab.Visit(s.URL + "/oauth/token/request")
-			assert.Equal(t, c.heading, see("selection").Text("h1"))
+			assert.Equal(t, c.heading, inspect("selection").Text("h1"))
 			tab.Follow(".choices a")
-			see("login").LogIn(user, "wrong")
-			see("login-failed").LogIn(user, h.Password(user))
-			see("token-button").Follow("button")
-			see("token").Reload()
-			see("token-shown")
+			inspect("login").LogIn(user, "wrong")
+			inspect("login-failed").LogIn(user, h.Password(user))
+			inspect("token-button").Follow("button")
+			inspect("token").Reload()
+			inspect("token-shown")
 
 			tab.Visit(authorizeURL(s.URL, "asking", callback, "scope", "user:info"))
 			logIn()
 			tab.Follow("[name=approve]")
-			tab.Visit(authorizeURL(s.URL, "asking", callback, "scope", "user:info user:list-projects role:edit:wiki:! role:view:*"))
+			const moreScopes = "user:info user:list-projects role:edit:wiki:! role:view:*"
+			tab.Visit(authorizeURL(s.URL, "asking", callback, "scope", moreScopes))
 			logIn()
-			see("consent").Follow("[name=approve]")
+			inspect("consent").Follow("[name=approve]")
 
 			tab.Visit(s.URL)
 			logIn()
 			tab.Fill("#name", "deploy script").Follow("#create button")
-			see("account").Visit(s.URL + "/logout")
-			see("logout").Follow("button")
-			see("logged-out").Visit(authorizeURL(s.URL, "asking", "https://elsewhere.example/"))
-			see("error")
+			inspect("account").Visit(s.URL + "/logout")
+			inspect("logout").Follow("button")
+			inspect("logged-out").Visit(authorizeURL(s.URL, "asking", "https://elsewhere.example/"))
+			inspect("error")
 		})
 	}
 }

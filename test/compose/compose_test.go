@@ -25,15 +25,17 @@ var everyService = []string{"etcd", "gateway", "authenticator", "identity-mapper
 
 func TestStack(t *testing.T) {
 	s := h.NewStack(t, "test/compose/grpc.yml")
-	password := regexp.MustCompile(`(?m)^  (\w{26})$`).FindStringSubmatch(s.Make(t, "up"))
-	require.NotNil(t, password)
-	assert.Equal(t, "admin", s.Self(t, s.TokenFor(t, h.Challenge("admin", password[1]))).Metadata.Name)
+	password := strings.TrimSpace(regexp.MustCompile(`(?m)^  \w{26}$`).FindString(s.Make(t, "up")))
+	require.NotEmpty(t, password)
+	assert.Equal(t, "admin", s.Self(t, s.TokenFor(t, h.Challenge("admin", password))).Metadata.Name)
 	assert.NotContains(t, s.Make(t, "up"), "password", "it is shown once")
 
 	s.Configure(t)
 	for _, part := range pki.Parts() {
 		container := s.Containers(t, string(part))[0]
-		h.Await(t, "a reload", func() bool { return strings.Contains(h.ContainerLog(t, container), "reloaded the config") })
+		h.Await(t, "a reload", func() bool {
+			return strings.Contains(h.ContainerLog(t, container), "reloaded the config")
+		})
 		if part != pki.Gateway {
 			s.GRPC[part] = h.Published(t, container, "443")
 		}
@@ -41,9 +43,9 @@ func TestStack(t *testing.T) {
 
 	t.Run("flows", func(t *testing.T) { flows.Run(t, s.Server) })
 	t.Run("curl", func(t *testing.T) { flows.WithCurl(t, s.Server) })
-	t.Run("containers are locked down", func(t *testing.T) { lockedDown(t, s) })
-	t.Run("token-issuer scales", func(t *testing.T) { scales(t, s) })
-	t.Run("tokens outlive the containers", func(t *testing.T) { outlives(t, s) })
+	t.Run("containers are locked down", func(t *testing.T) { testLockedDown(t, s) })
+	t.Run("token-issuer scales", func(t *testing.T) { testScaling(t, s) })
+	t.Run("tokens outlive the containers", func(t *testing.T) { testTokensOutliveContainers(t, s) })
 }
 
 type container struct {
@@ -56,10 +58,11 @@ func inspect(t *testing.T, id string) container {
 	t.Helper()
 	var found []container
 	require.NoError(t, json.Unmarshal([]byte(h.Docker("inspect", id).Output(t)), &found))
+	require.Len(t, found, 1)
 	return found[0]
 }
 
-func lockedDown(t *testing.T, s *h.Stack) {
+func testLockedDown(t *testing.T, s *h.Stack) {
 	t.Helper()
 	for _, service := range everyService {
 		id := s.Containers(t, service)[0]
@@ -77,7 +80,7 @@ func lockedDown(t *testing.T, s *h.Stack) {
 	assert.Contains(t, published, "127.0.0.1")
 }
 
-func scales(t *testing.T, s *h.Stack) {
+func testScaling(t *testing.T, s *h.Stack) {
 	t.Helper()
 	gateway := s.Containers(t, "gateway")
 	s.Compose.With("up", "-d", "--scale", "token-issuer=3").Output(t)
@@ -109,7 +112,7 @@ func scales(t *testing.T, s *h.Stack) {
 	}
 }
 
-func outlives(t *testing.T, s *h.Stack) {
+func testTokensOutliveContainers(t *testing.T, s *h.Stack) {
 	t.Helper()
 	token := s.Token(t, "admin")
 	s.Compose.With("kill").Output(t)

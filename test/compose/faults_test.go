@@ -36,81 +36,114 @@ type cluster struct {
 
 func startCluster(t *testing.T) *cluster {
 	t.Helper()
-	c, second := &cluster{Stack: h.NewStack(t, "test/compose/cluster.yml"), hold: 3 * time.Second}, strconv.Itoa(h.Port(t))
+	c := &cluster{Stack: h.NewStack(t, "test/compose/cluster.yml"), hold: 3 * time.Second}
+	second := strconv.Itoa(h.Port(t))
 	c.Compose.Env = append(c.Compose.Env, "SECOND_PORT="+second)
 	for i := range members {
 		port := strconv.Itoa(h.Port(t))
-		c.Compose.Env, c.endpoints = append(c.Compose.Env, fmt.Sprintf("ETCD_PORT_%d=%s", i+1, port)), append(c.endpoints, "https://127.0.0.1:"+port)
+		c.Compose.Env = append(c.Compose.Env, fmt.Sprintf("ETCD_PORT_%d=%s", i+1, port))
+		c.endpoints = append(c.endpoints, "https://127.0.0.1:"+port)
 	}
 	h.CLI(t, "init", string(c.Dir), "--config", c.ConfigFile(), "--url", c.URL).Output(t)
 	c.Configure(t, history.Config)
 	c.Make(t, "up")
 
 	var err error
-	c.etcd, err = clientv3.New(clientv3.Config{Endpoints: c.endpoints, TLS: h.TLS(t, c.Dir.EtcdClient(pki.TokenIssuer)), Logger: zap.NewNop()})
+	c.etcd, err = clientv3.New(clientv3.Config{
+		Endpoints: c.endpoints,
+		TLS:       h.TLS(t, c.Dir.EtcdClient(pki.TokenIssuer)),
+		Logger:    zap.NewNop(),
+	})
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = c.etcd.Close() })
 	c.load = history.New(t, c.Server, c.URL, "https://127.0.0.1:"+second)
 	c.load.Start()
-	c.settle(t)
+	c.awaitRecovery(t)
 	return c
 }
 
 // TestFaults breaks things under load. With FAULTS=all it tries every fault, and holds each past the time in
 // which a silent peer is given up on.
 func TestFaults(t *testing.T) {
-	c, all := startCluster(t), os.Getenv("FAULTS") == "all"
+	c := startCluster(t)
+	all := os.Getenv("FAULTS") == "all"
 	if all {
 		c.hold = 15 * time.Second
 	}
 	for _, fault := range []struct {
-		name   string
+		name string
+		// always is for a fault that is tried without FAULTS=all too.
 		always bool
 		cause  func(*testing.T)
 	}{
-		{"kill each service", true, c.killEachService},
-		{"kill the etcd leader", true, func(t *testing.T) { t.Helper(); c.during(t, "kill", "start", c.leader(t)) }},
-		{"cut an issuer off from etcd", true, c.cutOffAnIssuer},
-		{"pause an issuer", false, func(t *testing.T) { t.Helper(); c.during(t, "pause", "unpause", c.Containers(t, "token-issuer")[0]) }},
-		{"pause the etcd leader", false, func(t *testing.T) { t.Helper(); c.during(t, "pause", "unpause", c.leader(t)) }},
-		{"lose quorum", true, c.loseQuorum},
-		{"fill the quota", false, c.fillTheQuota},
-		{"restart everything in turn", false, c.restartInTurn},
+		{name: "kill each service", always: true, cause: c.killEachService},
+		{name: "kill the etcd leader", always: true, cause: c.killLeader},
+		{name: "cut an issuer off from etcd", always: true, cause: c.cutOffAnIssuer},
+		{name: "pause an issuer", cause: c.pauseIssuer},
+		{name: "pause the etcd leader", cause: c.pauseLeader},
+		{name: "lose quorum", always: true, cause: c.loseQuorum},
+		{name: "fill the quota", cause: c.fillTheQuota},
+		{name: "restart everything in turn", cause: c.restartInTurn},
 	} {
-		if all || fault.always {
-			t.Run(fault.name, func(t *testing.T) {
-				operations, failures := c.load.Len(), len(c.load.Failures())
-				fault.cause(t)
-				mended := time.Now()
-				lastFailure := c.settle(t)
-				t.Logf("%d operations, %d requests failed, the last %s after the fault ended",
-					c.load.Len()-operations, len(c.load.Failures())-failures, max(lastFailure.Sub(mended), 0).Round(100*time.Millisecond))
-			})
+		if !all && !fault.always {
+			continue
 		}
+		t.Run(fault.name, func(t *testing.T) {
+			operations := c.load.Len()
+			failures := len(c.load.Failures())
+			fault.cause(t)
+			ended := time.Now()
+			lastFailure := c.awaitRecovery(t)
+			recovery := max(lastFailure.Sub(ended), 0).Round(100 * time.Millisecond)
+			t.Logf("%d operations, %d requests failed, the last %s after the fault ended",
+				c.load.Len()-operations, len(c.load.Failures())-failures, recovery)
+		})
 	}
 	require.NoError(t, c.load.Check(t))
 	// Docker restarts a process that crashes or passes its memory cap, which would pass for recovery.
 	for _, part := range pki.Parts() {
-		for _, container := range c.Containers(t, string(part)) {
-			assert.Equal(t, "0", strings.TrimSpace(h.Docker("inspect", "--format", "{{.RestartCount}}", container).Output(t)), part)
+		containers := c.Containers(t, string(part))
+		require.NotEmpty(t, containers, part)
+		for _, container := range containers {
+			restarts := h.Docker("inspect", "--format", "{{.RestartCount}}", container).Output(t)
+			assert.Equal(t, "0", strings.TrimSpace(restarts), part)
 		}
 	}
 }
 
-// settle waits until requests have stopped failing, and returns when the last one did.
-func (c *cluster) settle(t *testing.T) (lastFailure time.Time) {
+// awaitRecovery waits until requests have stopped failing, and returns when the last one did.
+func (c *cluster) awaitRecovery(t *testing.T) (lastFailure time.Time) {
 	t.Helper()
-	failures, since := len(c.load.Failures()), c.load.Len()
+	failures := len(c.load.Failures())
+	since := c.load.Len()
 	h.Await(t, "recovery", func() bool {
 		if now := len(c.load.Failures()); now != failures {
-			failures, since, lastFailure = now, c.load.Len(), time.Now()
+			failures = now
+			since = c.load.Len()
+			lastFailure = time.Now()
 		}
 		return c.load.Len() > since+500
 	})
 	return lastFailure
 }
 
-func (c *cluster) during(t *testing.T, begin, end string, containers ...string) {
+func (c *cluster) killLeader(t *testing.T) {
+	t.Helper()
+	c.holdFault(t, "kill", "start", c.leader(t))
+}
+
+func (c *cluster) pauseLeader(t *testing.T) {
+	t.Helper()
+	c.holdFault(t, "pause", "unpause", c.leader(t))
+}
+
+func (c *cluster) pauseIssuer(t *testing.T) {
+	t.Helper()
+	c.holdFault(t, "pause", "unpause", c.Containers(t, "token-issuer")[0])
+}
+
+// holdFault runs one docker command on the containers, waits, and runs another.
+func (c *cluster) holdFault(t *testing.T, begin, end string, containers ...string) {
 	t.Helper()
 	h.Docker(begin).With(containers...).Output(t)
 	time.Sleep(c.hold)
@@ -123,7 +156,8 @@ func (c *cluster) leader(t *testing.T) (container string) {
 		for i, endpoint := range c.endpoints {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			status, err := c.etcd.Status(ctx, endpoint)
-			if cancel(); err == nil && status.Leader == status.Header.GetMemberId() {
+			cancel()
+			if err == nil && status.Leader == status.Header.GetMemberId() {
 				container = c.Containers(t, members[i])[0]
 			}
 		}
@@ -162,15 +196,23 @@ func (c *cluster) loseQuorum(t *testing.T) {
 
 func (c *cluster) fillTheQuota(t *testing.T) {
 	t.Helper()
-	token, ctx, filler := c.TokenFor(t, h.Challenge("witness", "any")), t.Context(), strings.Repeat("x", 1<<20)
+	token := c.TokenFor(t, h.Challenge("witness", "any"))
+	ctx := t.Context()
+	filler := strings.Repeat("x", 1<<20)
 	var err error
-	for i := 0; err == nil && i < 200; i++ {
+	for i := range 200 {
 		_, err = c.etcd.Put(ctx, "/filler/"+strconv.Itoa(i), filler)
+		if err != nil {
+			break
+		}
 	}
 	require.ErrorContains(t, err, "database space exceeded")
-	h.Await(t, "logins to fail", func() bool { return strings.Contains(c.Do(t, h.Challenge("witness", "any")).Body, "storage is full") })
+	h.Await(t, "logins to fail", func() bool {
+		return strings.Contains(c.Do(t, h.Challenge("witness", "any")).Body, "storage is full")
+	})
 	assert.True(t, c.Accepts(t, token), "validation goes on")
-	assert.Equal(t, http.StatusOK, c.Do(t, flows.DeleteToken(token, token)).Status, "and so does the revocation of one token")
+	assert.Equal(t, http.StatusOK, c.Do(t, flows.DeleteToken(token, token)).Status,
+		"and so does the revocation of one token")
 	assert.False(t, c.Accepts(t, token))
 
 	// etcd stays read-only until an operator has done this.
@@ -180,9 +222,14 @@ func (c *cluster) fillTheQuota(t *testing.T) {
 	require.NoError(t, err)
 	for _, endpoint := range c.endpoints {
 		h.Await(t, "the space to be freed", func() bool {
-			_, defragmentErr := c.etcd.Defragment(ctx, endpoint)
+			if _, err := c.etcd.Defragment(ctx, endpoint); err != nil {
+				return false
+			}
 			status, err := c.etcd.Status(ctx, endpoint)
-			return defragmentErr == nil && err == nil && status.DbSize < 32<<20
+			if err != nil {
+				return false
+			}
+			return status.DbSize < 32<<20
 		})
 	}
 	_, err = c.etcd.AlarmDisarm(ctx, &clientv3.AlarmMember{})
@@ -193,10 +240,15 @@ func (c *cluster) restartInTurn(t *testing.T) {
 	t.Helper()
 	before := len(c.load.Failures())
 	for _, service := range append([]string{"gateway-2", "etcd-2", "etcd-3"}, everyService...) {
-		for _, container := range c.Containers(t, service) {
+		probe := "http://127.0.0.1:8080/readyz"
+		if strings.HasPrefix(service, "gateway") {
+			probe = "https://127.0.0.1:8443/readyz"
+		}
+		containers := c.Containers(t, service)
+		require.NotEmpty(t, containers, service)
+		for _, container := range containers {
 			h.Docker("restart", container).Output(t)
 			// As an orchestrator would, wait until it is ready and its callers have found it.
-			probe := map[bool]string{false: "http://127.0.0.1:8080/readyz", true: "https://127.0.0.1:8443/readyz"}[strings.HasPrefix(service, "gateway")]
 			h.Docker("exec", container, "/usr/local/bin/sekisho", "probe", "--wait", "60s", probe).Output(t)
 			time.Sleep(3 * time.Second)
 		}

@@ -23,17 +23,28 @@ import (
 )
 
 const (
-	limitsKiB, limitsMiB = 1 << 10, 1 << 20
-	// limitsAtOnce is as many large bodies as the gateway takes.
-	limitsAtOnce = 8
-	limitsConfig = `
+	kib = 1 << 10
+	mib = 1 << 20
+	// maxLargeRequests is as many large bodies as the gateway takes.
+	maxLargeRequests = 8
+	limitsConfig     = `
 oauthConfig:
   identityProviders:
-  - {name: htpasswd, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
-  - {name: anyone, challenge: true, provider: {kind: AllowAllPasswordIdentityProvider}}
-  - {name: remote, challenge: true, provider: {kind: BasicAuthPasswordIdentityProvider, url: "https://127.0.0.1:9443", ca: ca.crt}}
+  - name: htpasswd
+    challenge: true
+    provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
+  - name: anyone
+    challenge: true
+    provider: {kind: AllowAllPasswordIdentityProvider}
+  - name: remote
+    challenge: true
+    provider: {kind: BasicAuthPasswordIdentityProvider, url: "https://127.0.0.1:9443", ca: ca.crt}
   - name: proxy
-    provider: {kind: RequestHeaderIdentityProvider, clientCA: ../authenticator/proxy-ca.crt, headers: [X-Id], groupsHeaders: [X-Groups]}
+    provider:
+      kind: RequestHeaderIdentityProvider
+      clientCA: ../authenticator/proxy-ca.crt
+      headers: [X-Id]
+      groupsHeaders: [X-Groups]
 sekisho: {logLevel: info}
 `
 )
@@ -42,11 +53,9 @@ type limitsStack struct{ *h.Stack }
 
 func TestLimitsUnderAMemoryCap(t *testing.T) {
 	h.Build(t, "upstream", "./test/compose/testdata/upstream")
-	s := limitsStack{h.NewStack(t, "test/compose/grpc.yml", "test/compose/limits.yml")}
+	s := limitsStack{Stack: h.NewStack(t, "test/compose/grpc.yml", "test/compose/limits.yml")}
 	s.Make(t, "up")
-	ca, err := os.ReadFile(s.Dir.Serving().CA)
-	require.NoError(t, err)
-	s.WriteFile(t, "ca.crt", string(ca))
+	s.WriteFile(t, "ca.crt", h.ReadFile(t, s.Dir.Serving().CA))
 	s.awaitLogs(t, "reloaded the config", func() { s.Configure(t, limitsConfig) })
 	s.GRPC[pki.TokenIssuer] = h.Published(t, s.Containers(t, "token-issuer")[0], "443")
 
@@ -55,8 +64,9 @@ func TestLimitsUnderAMemoryCap(t *testing.T) {
 	t.Run("config", s.config)
 	t.Run("htpasswd", s.htpasswd)
 	for _, service := range everyService {
-		state := h.Docker("inspect", "--format", "{{.State.Running}} {{.State.OOMKilled}} {{.HostConfig.Memory}}", s.Containers(t, service)[0]).Output(t)
-		assert.Equal(t, fmt.Sprintln(true, false, 150*limitsMiB), state, service)
+		const format = "{{.State.Running}} {{.State.OOMKilled}} {{.HostConfig.Memory}}"
+		state := h.Docker("inspect", "--format", format, s.Containers(t, service)[0]).Output(t)
+		assert.Equal(t, fmt.Sprintln(true, false, 150*mib), state, service)
 	}
 }
 
@@ -74,78 +84,137 @@ func (s limitsStack) awaitLogs(t *testing.T, text string, change func()) {
 	}
 }
 
-func limitsTogether(do func()) {
+func inParallel(do func()) {
 	var all sync.WaitGroup
-	for range limitsAtOnce {
+	for range maxLargeRequests {
 		all.Go(do)
 	}
 	all.Wait()
 }
 
-func limitsPad(text, filler string, size int) string {
+func pad(text, filler string, size int) string {
 	return text + strings.Repeat(filler, size-len(text))
 }
 
 func (s limitsStack) requests(t *testing.T) {
-	token, folder := s.Token(t, "admin"), t.TempDir()
+	token := s.Token(t, "admin")
+	folder := t.TempDir()
 	h.CLI(t, "certs", "issue", "proxy", "front", "--data-dir", string(s.Dir), "--out", folder).Output(t)
 	proxy := s.HTTP(t, datadir.BundleIn(folder))
 	for name, limit := range map[string]struct {
 		size, step int
 		request    func(size int) h.Request
-		// at is the answer at the limit, and past the one a step beyond it.
+		// at is a pattern for the response at the limit, and past for the one a step beyond it. Each is matched
+		// against the status, the Location and the body.
 		at, past string
 	}{
 		// net/http reads 4 KiB beyond its limit.
-		"headers": {64 * limitsKiB, 4*limitsKiB + 1, func(size int) h.Request {
-			return h.Request{Path: h.SelfPath, Token: token, Header: map[string]string{"X-Padding": strings.Repeat("x", size)}}
-		}, "^200", "^431"},
-		"form": {64 * limitsKiB, 1, func(size int) h.Request {
-			return h.Request{
-				Path: "/oauth/introspect", User: "resource-server", Password: "resource-server-secret",
-				Body: limitsPad("token="+token+"&padding=", "x", size), Header: map[string]string{"Content-Type": "application/x-www-form-urlencoded"},
-			}
-		}, `^200.*"active": ?true`, "^4.*64 KiB"},
-		"API body": {limitsMiB, 1, func(size int) h.Request {
-			return h.Request{Path: "/v1/directory:import", Token: token, Body: limitsPad("{}", " ", size)}
-		}, "^200", "^413.*1024 KiB"},
-		"OpenShift API body": {limitsMiB, 1, func(size int) h.Request {
-			// Many small values cost the most to decode.
-			body := `{"metadata":{"name":"big"},"users":["a"` + strings.Repeat(`,"a"`, limitsMiB/4-20) + "]}"
-			return h.Request{Path: "/oapi/v1/groups?dryRun=All", Token: token, Body: limitsPad(body, " ", size)}
-		}, "^(201|422)", "^413.*1024 KiB"},
-		"name": {limitsKiB, 1, func(size int) h.Request {
-			return h.Challenge(strings.Repeat("n", size), "password", "idp", "anyone")
-		}, "access_token=", "^4.*username.*1024 bytes"},
-		"password": {limitsKiB, 1, func(size int) h.Request {
-			return h.Challenge("wordy", strings.Repeat("p", size), "idp", "anyone")
-		}, "access_token=", "^4.*password.*1024 bytes"},
-		"upstream reply": {4 * limitsMiB, 1, func(size int) h.Request {
-			return h.Challenge("far", strconv.Itoa(size), "idp", "remote")
-		}, "access_token=", "^503"},
-		"groups": {5000, 1, func(size int) h.Request {
-			groups := make([]string, size)
-			for i := range groups {
-				groups[i] = "g" + strconv.Itoa(i)
-			}
-			r := h.Challenge("", "")
-			r.Client, r.Header = proxy, map[string]string{"X-Id": "joiner", "X-Groups": strings.Join(groups, ",")}
-			return r
-		}, "access_token=", "limit.of.5000"},
+		"headers": {
+			size: 64 * kib,
+			step: 4*kib + 1,
+			request: func(size int) h.Request {
+				return h.Request{
+					Path:   h.SelfPath,
+					Token:  token,
+					Header: map[string]string{"X-Padding": strings.Repeat("x", size)},
+				}
+			},
+			at:   "^200",
+			past: "^431",
+		},
+		"form": {
+			size: 64 * kib,
+			step: 1,
+			request: func(size int) h.Request {
+				return h.Request{
+					Path:     "/oauth/introspect",
+					User:     "resource-server",
+					Password: "resource-server-secret",
+					Body:     pad("token="+token+"&padding=", "x", size),
+					Header:   map[string]string{"Content-Type": "application/x-www-form-urlencoded"},
+				}
+			},
+			at:   `^200.*"active": ?true`,
+			past: "^413.*64 KiB",
+		},
+		"API body": {
+			size: mib,
+			step: 1,
+			request: func(size int) h.Request {
+				return h.Request{Path: "/v1/directory:import", Token: token, Body: pad("{}", " ", size)}
+			},
+			at:   "^200",
+			past: "^413.*1024 KiB",
+		},
+		"OpenShift API body": {
+			size: mib,
+			step: 1,
+			request: func(size int) h.Request {
+				// Many small values cost the most to decode.
+				body := `{"metadata":{"name":"big"},"users":["a"` + strings.Repeat(`,"a"`, mib/4-20) + "]}"
+				return h.Request{Path: "/oapi/v1/groups?dryRun=All", Token: token, Body: pad(body, " ", size)}
+			},
+			at:   "^201",
+			past: "^413.*1024 KiB",
+		},
+		"name": {
+			size: kib,
+			step: 1,
+			request: func(size int) h.Request {
+				return h.Challenge(strings.Repeat("n", size), "password", "idp", "anyone")
+			},
+			at:   "access_token=",
+			past: "^400.*username.*1024 bytes",
+		},
+		"password": {
+			size: kib,
+			step: 1,
+			request: func(size int) h.Request {
+				return h.Challenge("wordy", strings.Repeat("p", size), "idp", "anyone")
+			},
+			at:   "access_token=",
+			past: "^400.*password.*1024 bytes",
+		},
+		"upstream reply": {
+			size: 4 * mib,
+			step: 1,
+			request: func(size int) h.Request {
+				return h.Challenge("far", strconv.Itoa(size), "idp", "remote")
+			},
+			at:   "access_token=",
+			past: "^503",
+		},
+		"groups": {
+			size: 5000,
+			step: 1,
+			request: func(size int) h.Request {
+				groups := make([]string, size)
+				for i := range groups {
+					groups[i] = "g" + strconv.Itoa(i)
+				}
+				r := h.Challenge("", "")
+				r.Client = proxy
+				r.Header = map[string]string{"X-Id": "joiner", "X-Groups": strings.Join(groups, ",")}
+				return r
+			},
+			at:   "access_token=",
+			past: "limit.of.5000",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, try := range []struct {
 				size int
 				want string
-			}{{limit.size, limit.at}, {limit.size + limit.step, limit.past}} {
-				limitsTogether(func() {
+			}{{size: limit.size, want: limit.at}, {size: limit.size + limit.step, want: limit.past}} {
+				inParallel(func() {
 					var resp h.Response
-					// The place of a large body is given back just after its answer.
-					h.Await(t, "a place", func() bool {
+					// The slot of a large request is released just after its response.
+					h.Await(t, "a slot", func() bool {
 						resp = s.Do(t, limit.request(try.size))
 						return !strings.Contains(resp.Body, "large requests at once")
 					})
-					assert.Regexp(t, "(?s)"+try.want, fmt.Sprintf("%d %s %.1500s", resp.Status, resp.Header.Get("Location"), resp.Body))
+					got := fmt.Sprintf("%d %s %.1500s", resp.Status, resp.Header.Get("Location"), resp.Body)
+					assert.Regexp(t, "(?s)"+try.want, got)
 				})
 			}
 		})
@@ -156,18 +225,17 @@ func (s limitsStack) requests(t *testing.T) {
 
 func (s limitsStack) message(t *testing.T) {
 	issuer := s.Issuer(t, pki.Service)
-	// The field's tag and length take four bytes.
-	for size, tooLarge := range map[int]bool{limitsMiB - 4: false, limitsMiB - 3: true} {
-		limitsTogether(func() {
+	// The field's tag and length take four bytes. A message that fits gets as far as the limit on a token.
+	for size, want := range map[int]codes.Code{mib - 4: codes.InvalidArgument, mib - 3: codes.ResourceExhausted} {
+		inParallel(func() {
 			_, err := issuer.ReviewToken(t.Context(), &issuerv1.ReviewTokenRequest{Token: strings.Repeat("t", size)})
-			assert.Equal(t, tooLarge, status.Code(err) == codes.ResourceExhausted, err)
-			assert.NotEqual(t, codes.Unavailable, status.Code(err), err)
+			assert.Equal(t, want, status.Code(err), err)
 		})
 	}
 }
 
-// limitsReplace puts a file in place in one step, so that nothing reads half of it.
-func limitsReplace(t *testing.T, path, text string) {
+// replaceFile puts a file in place in one step, so that nothing reads half of it.
+func replaceFile(t *testing.T, path, text string) {
 	t.Helper()
 	require.NoError(t, os.WriteFile(path+".new", []byte(text), 0o644))
 	require.NoError(t, os.Rename(path+".new", path))
@@ -177,14 +245,14 @@ func (s limitsStack) config(t *testing.T) {
 	small, err := os.ReadFile(s.ConfigFile())
 	require.NoError(t, err)
 	var groups strings.Builder
-	for i := 0; groups.Len() < 4*limitsMiB-len(small)-100; i++ {
+	for i := 0; groups.Len() < 4*mib-len(small)-100; i++ {
 		fmt.Fprintf(&groups, "\n        - group-%040d", i)
 	}
-	full := limitsPad(strings.Replace(string(small), "adminGroups:", "adminGroups:"+groups.String(), 1), "\n", 4*limitsMiB)
-	s.awaitLogs(t, "reloaded the config", func() { limitsReplace(t, s.ConfigFile(), full) })
-	s.awaitLogs(t, "over the limit of 4 MiB", func() { limitsReplace(t, s.ConfigFile(), full+"\n") })
+	full := pad(strings.Replace(string(small), "adminGroups:", "adminGroups:"+groups.String(), 1), "\n", 4*mib)
+	s.awaitLogs(t, "reloaded the config", func() { replaceFile(t, s.ConfigFile(), full) })
+	s.awaitLogs(t, "over the limit of 4 MiB", func() { replaceFile(t, s.ConfigFile(), full+"\n") })
 	s.Token(t, "admin")
-	s.awaitLogs(t, "reloaded the config", func() { limitsReplace(t, s.ConfigFile(), string(small)) })
+	s.awaitLogs(t, "reloaded the config", func() { replaceFile(t, s.ConfigFile(), string(small)) })
 }
 
 func (s limitsStack) htpasswd(t *testing.T) {
@@ -192,18 +260,20 @@ func (s limitsStack) htpasswd(t *testing.T) {
 	require.NoError(t, err)
 	_, hash, _ := strings.Cut(strings.TrimSpace(string(small)), ":")
 	var users strings.Builder
-	for i := 0; users.Len() < 64*limitsMiB-100; i++ {
+	for i := 0; users.Len() < 64*mib-100; i++ {
 		fmt.Fprintf(&users, "u%d:%s\r\n", i, hash)
 	}
 	login := func(user string) h.Request { return h.Challenge(user, h.Password("admin"), "idp", "htpasswd") }
 	// The second file comes while the first is in memory. A login may run out of time while one is being read.
 	for _, last := range []string{"first", "second"} {
-		limitsReplace(t, s.UsersFile(), limitsPad(users.String()+last+":"+hash, "\n", 64*limitsMiB))
+		replaceFile(t, s.UsersFile(), pad(users.String()+last+":"+hash, "\n", 64*mib))
 		h.Await(t, last+" to log in", func() bool { return s.Do(t, login(last)).Status == http.StatusFound })
-		limitsTogether(func() { assert.Contains(t, s.Do(t, login("u1000000")).Header.Get("Location"), "access_token=") })
+		inParallel(func() { assert.Contains(t, s.Do(t, login("u1000000")).Header.Get("Location"), "access_token=") })
 	}
-	s.awaitLogs(t, "reloaded the config", func() { s.Compose.With("kill", "-s", "HUP").With(everyService[1:]...).Output(t) })
-	limitsReplace(t, s.UsersFile(), limitsPad(users.String(), "\n", 64*limitsMiB+1))
-	assert.GreaterOrEqual(t, s.Do(t, login("u1")).Status, http.StatusInternalServerError)
+	s.awaitLogs(t, "reloaded the config", func() {
+		s.Compose.With("kill", "-s", "HUP").With(everyService[1:]...).Output(t)
+	})
+	replaceFile(t, s.UsersFile(), pad(users.String(), "\n", 64*mib+1))
+	assert.Equal(t, http.StatusServiceUnavailable, s.Do(t, login("u1")).Status)
 	assert.Contains(t, h.ContainerLog(t, s.Containers(t, "authenticator")[0]), "over the limit of 64 MiB")
 }

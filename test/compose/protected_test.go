@@ -23,13 +23,15 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// protectedStart runs the example on the stack's network, with the targets that it has by default.
-func protectedStart(t *testing.T, s *h.Stack) (container string) {
+// startExample runs the example on the stack's network, with the targets that it has by default.
+func startExample(t *testing.T, s *h.Stack) (container string) {
 	t.Helper()
-	name, folder := s.Project+"-protected", s.Dir.Path("billing")
+	name := s.Project + "-protected"
+	folder := s.Dir.Path("billing")
 	h.CLI(t, "certs", "issue", "service", "billing", "--data-dir", string(s.Dir), "--out", folder).Output(t)
 	binary := h.Build(t, "example/protected", "./examples/protected")
-	h.Docker("build", "--tag", name, "--file", filepath.Join(h.Root(), "examples", "protected", "Dockerfile"), filepath.Dir(binary)).Output(t)
+	dockerfile := filepath.Join(h.Root(), "examples", "protected", "Dockerfile")
+	h.Docker("build", "--tag", name, "--file", dockerfile, filepath.Dir(binary)).Output(t)
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Log(h.ContainerLog(t, name))
@@ -51,12 +53,10 @@ func TestProtectedExample(t *testing.T) {
 		id := s.Containers(t, part)[0]
 		h.Await(t, "a reload", func() bool { return strings.Contains(h.ContainerLog(t, id), "reloaded the config") })
 	}
-	example := protectedStart(t, s)
-	url, token := "http://"+h.Published(t, example, "8080"), s.Token(t, "admin")
-	h.Await(t, "the example", func() bool {
-		resp, err := s.HTTP(t).Get(url)
-		return err == nil && resp.Body.Close() == nil && resp.StatusCode == http.StatusUnauthorized
-	})
+	example := startExample(t, s)
+	url := "http://" + h.Published(t, example, "8080")
+	token := s.Token(t, "admin")
+	h.Await(t, "the example", func() bool { return h.Responds(s.HTTP(t), url, http.StatusUnauthorized) })
 	conn, err := grpc.NewClient(h.Published(t, example, "9090"), grpc.WithTransportCredentials(insecure.NewCredentials()))
 	require.NoError(t, err)
 	defer conn.Close()
@@ -68,7 +68,8 @@ func TestProtectedExample(t *testing.T) {
 
 	assert.Contains(t, s.Do(t, h.Request{Path: url, Token: token}).Body, "Hello, admin.")
 	assert.Equal(t, codes.OK, call())
-	assert.Equal(t, http.StatusForbidden, s.Do(t, h.Request{Path: url, Token: token, Header: map[string]string{"User-Agent": "ancient/1"}}).Status)
+	tooOld := h.Request{Path: url, Token: token}.WithHeader("User-Agent", "ancient/1")
+	assert.Equal(t, http.StatusForbidden, s.Do(t, tooOld).Status)
 
 	require.Equal(t, http.StatusOK, s.Do(t, flows.DeleteToken(token, token)).Status)
 	assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Request{Path: url, Token: token}).Status)

@@ -3,7 +3,6 @@
 package peers
 
 import (
-	"fmt"
 	"net/http"
 	"testing"
 
@@ -14,15 +13,16 @@ import (
 
 func TestApacheRemoteBasicAuth(t *testing.T) {
 	t.Parallel()
-	a := apachePrepare(t, "alice", "太郎").start(t)
+	a := prepareApache(t, "alice", "太郎").start(t)
 	ca := ", ca: " + a.path("pki/ca.crt")
-	config := "oauthConfig:\n  identityProviders:\n"
-	for name, keys := range map[string]string{
-		"remote": "/remote-idp" + ca, "no-ca": "/remote-idp", "moved": "/moved" + ca, "no-pair": "/remote-idp-mtls" + ca,
-		"mtls": "/remote-idp-mtls" + ca + ", certFile: " + a.path("pki/client.crt") + ", keyFile: " + a.path("pki/client.key"),
-	} {
-		config += fmt.Sprintf("  - {name: %s, challenge: true, provider: {kind: BasicAuthPasswordIdentityProvider, url: %s}}\n", name, a.url+keys)
-	}
+	pair := ", certFile: " + a.path("pki/client.crt") + ", keyFile: " + a.path("pki/client.key")
+	config := passwordProviders("BasicAuthPasswordIdentityProvider", map[string]string{
+		"remote":  "url: " + a.url + "/remote-idp" + ca,
+		"no-ca":   "url: " + a.url + "/remote-idp",
+		"moved":   "url: " + a.url + "/moved" + ca,
+		"no-pair": "url: " + a.url + "/remote-idp-mtls" + ca,
+		"mtls":    "url: " + a.url + "/remote-idp-mtls" + ca + pair,
+	})
 	s := h.Start(t, h.Setup{Config: config})
 	status := func(idp, user, password string) int { return s.Do(t, h.Challenge(user, password, "idp", idp)).Status }
 
@@ -34,7 +34,11 @@ func TestApacheRemoteBasicAuth(t *testing.T) {
 		assert.Equal(t, http.StatusUnauthorized, status(idp, name, "wrong"))
 		assert.Equal(t, http.StatusUnauthorized, status(idp, "stranger", "alice-pw"))
 	}
-	for idp, cause := range map[string]string{"no-ca": "unknown authority", "moved": "redirects are not followed", "no-pair": "answered 403"} {
+	for idp, cause := range map[string]string{
+		"no-ca":   "unknown authority",
+		"moved":   "redirects are not followed",
+		"no-pair": "answered 403",
+	} {
 		assert.Equal(t, http.StatusServiceUnavailable, status(idp, "alice", "alice-pw"), idp)
 		assert.Contains(t, s.Gateway().Log(), cause)
 	}

@@ -13,24 +13,32 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// TestApacheHtpasswdVerdicts has Apache and Sekisho read the same file.
-func TestApacheHtpasswdVerdicts(t *testing.T) {
+// TestApacheAgreesOnHtpasswdFiles has Apache and Sekisho read the same file.
+func TestApacheAgreesOnHtpasswdFiles(t *testing.T) {
 	t.Parallel()
-	a := apachePrepare(t).start(t)
+	a := prepareApache(t).start(t)
 	file := a.path("htpasswd")
 	s := h.Start(t, h.Setup{Config: "oauthConfig: {identityProviders: [{name: file, challenge: true, " +
 		"provider: {kind: HTPasswdPasswordIdentityProvider, file: " + file + "}}]}"})
-	verdicts := func(t *testing.T, user, password string) [2]bool {
+	// acceptedBy says which of the two let a user in.
+	type acceptedBy struct{ apache, sekisho bool }
+	both := acceptedBy{apache: true, sekisho: true}
+	neither := acceptedBy{}
+	onlyApache := acceptedBy{apache: true}
+	onlySekisho := acceptedBy{sekisho: true}
+	logIn := func(t *testing.T, user, password string) acceptedBy {
 		t.Helper()
-		apache, _, _ := apacheCurl(t, "--user", user+":"+password, a.url+"/remote-idp")
-		require.Contains(t, []string{"200", "401"}, apache)
+		apache := curl(t, "--user", user+":"+password, a.url+"/remote-idp")
+		require.Contains(t, []int{http.StatusOK, http.StatusUnauthorized}, apache.status)
 		ours := s.Do(t, h.Challenge(user, password))
-		require.Contains(t, []int{http.StatusFound, http.StatusUnauthorized}, ours.Status, ours.Body)
-		return [2]bool{apache == "200", strings.Contains(ours.Header.Get("Location"), "access_token=")}
+		if ours.Status != http.StatusUnauthorized {
+			require.NotEmpty(t, ours.Fragment(t).Get("access_token"))
+		}
+		return acceptedBy{apache: apache.status == http.StatusOK, sekisho: ours.Status == http.StatusFound}
 	}
-	both, neither, onlyApache, onlySekisho := [2]bool{true, true}, [2]bool{}, [2]bool{true, false}, [2]bool{false, true}
 	line := func(flags, user, password string) string {
-		return strings.TrimSpace(h.Command{Path: "htpasswd", Args: append(strings.Fields("-nb "+flags), user, password)}.Output(t))
+		htpasswd := h.Command{Path: "htpasswd", Args: strings.Fields("-nb " + flags)}
+		return strings.TrimSpace(htpasswd.With(user, password).Output(t))
 	}
 
 	for _, flags := range []string{"-m", "-B", "-B -C 4", "-s", "-2", "-5", "-2 -r 1000", "-5 -r 6000"} {
@@ -38,42 +46,49 @@ func TestApacheHtpasswdVerdicts(t *testing.T) {
 			for _, password := range []string{"secret12", " a:b ", "pä合言葉", strings.Repeat("long", 30)} {
 				user := h.Unique("ü")
 				h.Command{Path: "htpasswd", Args: append(strings.Fields("-cb "+flags), file, user, password)}.Output(t)
-				assert.Equal(t, both, verdicts(t, user, password), password)
-				assert.Equal(t, neither, verdicts(t, user, "x"+password), password)
+				assert.Equal(t, both, logIn(t, user, password), password)
+				assert.Equal(t, neither, logIn(t, user, "x"+password), password)
+				// bcrypt reads only the first 72 bytes.
 				longer := neither
 				if strings.HasPrefix(flags, "-B") && len(password) >= 72 {
 					longer = both
 				}
-				assert.Equal(t, longer, verdicts(t, user, password+"x"), password)
+				assert.Equal(t, longer, logIn(t, user, password+"x"), password)
 			}
 		})
 	}
 
-	ann, other := line("-m", "ann", "pä"), line("-m", "ann", "other")
+	ann := line("-m", "ann", "pä")
+	other := line("-m", "ann", "other")
 	for name, c := range map[string]struct {
 		text, user, password string
-		want                 [2]bool
+		want                 acceptedBy
 	}{
-		"CRLF and comments":    {"# staff\r\n\r\n" + ann + "\r\n", "ann", "pä", both},
-		"no final newline":     {ann, "ann", "pä", both},
-		"a third field":        {ann + ":Ann Lee\n", "ann", "pä", both},
-		"spaces around":        {"  " + ann + " \n", "ann", "pä", both},
-		"a line with no colon": {"noise\n" + ann, "ann", "pä", both},
-		"commented out":        {"#" + ann, "#ann", "pä", neither},
-		"another case":         {ann, "Ann", "pä", neither},
-		"decomposed":           {ann, "ann", "pa\u0308", neither},
-		"an empty hash":        {"ann:\n", "ann", "", neither},
-		"plain text":           {line("-p", "ann", "secret12"), "ann", "secret12", neither},
+		"CRLF and comments":    {text: "# staff\r\n\r\n" + ann + "\r\n", user: "ann", password: "pä", want: both},
+		"no final newline":     {text: ann, user: "ann", password: "pä", want: both},
+		"a third field":        {text: ann + ":Ann Lee\n", user: "ann", password: "pä", want: both},
+		"spaces around":        {text: "  " + ann + " \n", user: "ann", password: "pä", want: both},
+		"a line with no colon": {text: "noise\n" + ann, user: "ann", password: "pä", want: both},
+		"commented out":        {text: "#" + ann, user: "#ann", password: "pä", want: neither},
+		"another case":         {text: ann, user: "Ann", password: "pä", want: neither},
+		"decomposed":           {text: ann, user: "ann", password: "pa\u0308", want: neither},
+		"an empty hash":        {text: "ann:\n", user: "ann", want: neither},
+		"plain text":           {text: line("-p", "ann", "secret12"), user: "ann", password: "secret12", want: neither},
 		// Where the two differ on purpose.
-		"crypt":                {line("-d", "ann", "secret12"), "ann", "secret12", onlyApache},
-		"an empty password":    {line("-m", "ann", ""), "ann", "", onlyApache},
-		"the first duplicate":  {ann + "\n" + other, "ann", "pä", onlyApache},
-		"the second duplicate": {other + "\n" + ann, "ann", "pä", onlySekisho},
-		"a BOM":                {"\uFEFF" + ann, "ann", "pä", onlySekisho},
+		"crypt": {
+			text:     line("-d", "ann", "secret12"),
+			user:     "ann",
+			password: "secret12",
+			want:     onlyApache,
+		},
+		"an empty password":    {text: line("-m", "ann", ""), user: "ann", want: onlyApache},
+		"the first duplicate":  {text: ann + "\n" + other, user: "ann", password: "pä", want: onlyApache},
+		"the second duplicate": {text: other + "\n" + ann, user: "ann", password: "pä", want: onlySekisho},
+		"a BOM":                {text: "\uFEFF" + ann, user: "ann", password: "pä", want: onlySekisho},
 	} {
 		t.Run(name, func(t *testing.T) {
 			a.write(t, "htpasswd", c.text)
-			assert.Equal(t, c.want, verdicts(t, c.user, c.password))
+			assert.Equal(t, c.want, logIn(t, c.user, c.password))
 		})
 	}
 }

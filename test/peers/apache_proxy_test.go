@@ -22,8 +22,8 @@ import (
 )
 
 const (
-	apacheAuthorize = "/oauth/authorize?client_id=openshift-challenging-client&response_type=token"
-	apacheCSRF      = "-HX-Csrf-Token: 1"
+	challengePath = "/oauth/authorize?client_id=openshift-challenging-client&response_type=token"
+	csrfFlag      = "-HX-Csrf-Token: 1"
 )
 
 // apacheProxy is Sekisho behind Apache, both set up as the manual says.
@@ -32,14 +32,21 @@ type apacheProxy struct {
 	s *h.Server
 }
 
-// apacheStartProxy gives the manual's two configs this test's addresses and files. edits are pairs of old and new text.
-func apacheStartProxy(t *testing.T, start func(testing.TB, h.Setup) *h.Server, edits ...string) apacheProxy {
+// startApacheProxy runs Apache and Sekisho with the two configs in the manual, changed to this test's addresses and
+// files. edits are more changes, as pairs of old and new text.
+func startApacheProxy(t *testing.T, start h.StartFunc, edits ...string) apacheProxy {
 	t.Helper()
-	a, address := apachePrepare(t, "alice", "bob"), h.Address(t)
+	a := prepareApache(t, "alice", "bob")
+	address := h.Address(t)
 	page := strings.NewReplacer(append(edits,
-		"https://proxy.example.com", a.url, "proxy.example.com", "127.0.0.1", "*:443", "*:"+a.port, "sekisho.example.com:8443", address,
-		"/etc/apache2/sekisho/server.", a.path("pki/server."), "/etc/apache2/sekisho", a.dir, "/var/lib/sekisho/authenticator", a.dir,
-	)...).Replace(apacheRead(t, filepath.Join(h.Root(), "docs/how-to/providers/request-header.md")))
+		"https://proxy.example.com", a.url,
+		"proxy.example.com", "127.0.0.1",
+		"*:443", "*:"+a.port,
+		"sekisho.example.com:8443", address,
+		"/etc/apache2/sekisho/server.", a.path("pki/server."),
+		"/etc/apache2/sekisho", a.dir,
+		"/var/lib/sekisho/authenticator", a.dir,
+	)...).Replace(h.ReadFile(t, filepath.Join(h.Root(), "docs/how-to/providers/request-header.md")))
 	block := func(language string) string {
 		_, rest, found := strings.Cut(page, "```"+language+"\n")
 		require.True(t, found, language)
@@ -54,32 +61,32 @@ func apacheStartProxy(t *testing.T, start func(testing.TB, h.Setup) *h.Server, e
 		pair, err := ca.Issue(pki.Spec{CommonName: name, Client: true})
 		require.NoError(t, err)
 		require.NoError(t, pair.Save(a.path(file)))
-		a.write(t, file+".pem", apacheRead(t, a.path(file+".crt"))+apacheRead(t, a.path(file+".key")))
+		a.write(t, file+".pem", h.ReadFile(t, a.path(file+".crt"))+h.ReadFile(t, a.path(file+".key")))
 	}
 	s := start(t, h.Setup{Address: address, Config: block("yaml")})
-	a.write(t, "sekisho-ca.crt", apacheRead(t, s.Dir.Serving().CA))
+	a.write(t, "sekisho-ca.crt", h.ReadFile(t, s.Dir.Serving().CA))
 	a.write(t, "session.key", rand.Text())
 	a.write(t, "www/login.html", block("html"))
 	a.write(t, "site.conf", block("apache"))
-	return apacheProxy{a.start(t), s}
+	return apacheProxy{apacheServer: a.start(t), s: s}
 }
 
 // self runs curl, and returns the owner of the token that it is redirected to.
 func (p apacheProxy) self(t *testing.T, args ...string) h.User {
 	t.Helper()
-	_, location, output := apacheCurl(t, args...)
-	_, fragment, _ := strings.Cut(location, "#")
+	resp := curl(t, args...)
+	_, fragment, _ := strings.Cut(resp.location, "#")
 	params, err := url.ParseQuery(fragment)
 	require.NoError(t, err)
-	require.NotEmpty(t, params.Get("access_token"), output)
+	require.NotEmpty(t, params.Get("access_token"), resp.output)
 	return p.s.Self(t, params.Get("access_token"))
 }
 
 func TestApacheProxy(t *testing.T) {
 	t.Parallel()
-	for name, start := range map[string]func(testing.TB, h.Setup) *h.Server{"together": h.Start, "apart": h.StartApart} {
+	for name, start := range map[string]h.StartFunc{"together": h.Start, "apart": h.StartApart} {
 		t.Run(name, func(t *testing.T) {
-			p := apacheStartProxy(t, start)
+			p := startApacheProxy(t, start)
 			t.Run("the five checks in OpenShift's manual", p.fiveChecks)
 			t.Run("every header list", p.headerLists)
 			t.Run("a client's own headers", p.clientHeaders)
@@ -94,30 +101,30 @@ func TestApacheProxy(t *testing.T) {
 
 func (p apacheProxy) fiveChecks(t *testing.T) {
 	joe := []string{"-L", "-H", "X-Remote-User: joe", p.s.URL + "/oauth/token/request"}
-	_, _, page := apacheCurl(t, append(joe, "--cert", p.path("proxy.pem"))...)
-	assert.Equal(t, []string{"sso:joe"}, p.s.Self(t, flows.ShownToken(t, page)).Identities)
+	asProxy := curl(t, append(joe, "--cert", p.path("proxy.pem"))...)
+	assert.Equal(t, []string{"sso:joe"}, p.s.Self(t, flows.ShownToken(t, asProxy.output)).Identities)
 
-	status, _, page := apacheCurl(t, joe...)
-	assert.Equal(t, "401", status)
-	assert.Contains(t, page, "httpd_username")
+	withoutCertificate := curl(t, joe...)
+	assert.Equal(t, http.StatusUnauthorized, withoutCertificate.status)
+	assert.Contains(t, withoutCertificate.output, "httpd_username")
 	assert.Contains(t, p.s.Processes[pki.Authenticator].Log(), "presented no client certificate")
 
-	status, challengeURL, _ := apacheCurl(t, apacheCSRF, p.s.URL+apacheAuthorize)
-	assert.Equal(t, "302", status)
-	require.Equal(t, p.url+"/challenging-proxy"+apacheAuthorize, challengeURL)
+	redirect := curl(t, csrfFlag, p.s.URL+challengePath)
+	assert.Equal(t, http.StatusFound, redirect.status)
+	challengeURL := redirect.location
+	require.Equal(t, p.url+"/challenging-proxy"+challengePath, challengeURL)
 
-	status, _, page = apacheCurl(t, apacheCSRF, challengeURL)
-	assert.Equal(t, "401", status)
-	assert.Contains(t, page, "WWW-Authenticate: Basic")
+	challenge := curl(t, csrfFlag, challengeURL)
+	assert.Equal(t, http.StatusUnauthorized, challenge.status)
+	assert.Contains(t, challenge.output, "WWW-Authenticate: Basic")
 
-	assert.Equal(t, []string{"sso:alice"}, p.self(t, "-u", "alice:alice-pw", apacheCSRF, challengeURL).Identities)
+	assert.Equal(t, []string{"sso:alice"}, p.self(t, "-u", "alice:alice-pw", csrfFlag, challengeURL).Identities)
 
-	status, _, _ = apacheCurl(t, "-u", "alice:alice-pw", challengeURL)
-	assert.Equal(t, "403", status, "without X-Csrf-Token")
+	assert.Equal(t, http.StatusForbidden, curl(t, "-u", "alice:alice-pw", challengeURL).status, "without X-Csrf-Token")
 }
 
 func (p apacheProxy) headerLists(t *testing.T) {
-	asProxy := []string{"--cert", p.path("proxy.pem"), "-Hx-remote-user: 1007", p.s.URL + apacheAuthorize}
+	asProxy := []string{"--cert", p.path("proxy.pem"), "-Hx-remote-user: 1007", p.s.URL + challengePath}
 	user := p.self(t, append(asProxy, "-HX-Remote-User-Login: taro", "-HX-Remote-User-Display-Name: 山田 太郎",
 		"-HX-Remote-User-Email: taro@example.test", "-HX-Remote-Groups: dev, ops,system:masters")...)
 	assert.Equal(t, "taro", user.Metadata.Name)
@@ -135,7 +142,7 @@ func (p apacheProxy) headerLists(t *testing.T) {
 }
 
 func (p apacheProxy) clientHeaders(t *testing.T) {
-	args := []string{"-u", "bob:bob-pw", apacheCSRF, p.url + "/challenging-proxy" + apacheAuthorize}
+	args := []string{"-u", "bob:bob-pw", csrfFlag, p.url + "/challenging-proxy" + challengePath}
 	for _, name := range []string{"X-Remote-User", "X-Remote-User-Login", "X-Remote-User-Display-Name", "X-Remote-Groups"} {
 		for _, spelling := range []string{name, strings.ToLower(name), strings.ReplaceAll(name, "-", "_")} {
 			args = append(args, "-H", spelling+": forged")
@@ -151,9 +158,9 @@ func (p apacheProxy) clientHeaders(t *testing.T) {
 func (p apacheProxy) otherCertificates(t *testing.T) {
 	admin := p.s.Dir.Role(pki.Admin)
 	for _, stem := range []string{p.path("misnamed"), p.path("pki/client"), admin.Stem} {
-		status, _, page := apacheCurl(t, "--cert", stem+".crt", "--key", stem+".key", "-HX-Remote-User: joe", p.s.URL+apacheAuthorize)
-		assert.Equal(t, "401", status, stem)
-		assert.Contains(t, page, "certificate is not trusted")
+		resp := curl(t, "--cert", stem+".crt", "--key", stem+".key", "-HX-Remote-User: joe", p.s.URL+challengePath)
+		assert.Equal(t, http.StatusUnauthorized, resp.status, stem)
+		assert.Contains(t, resp.output, "certificate is not trusted")
 	}
 }
 
@@ -162,7 +169,8 @@ func (p apacheProxy) browser(t *testing.T) {
 	defer app.Close()
 	const state = "a b&c=${url}"
 	callback := app.URL + "/callback"
-	authorize := p.s.URL + "/oauth/authorize?" + h.Values("client_id", "asking", "response_type", "code", "redirect_uri", callback, "state", state).Encode()
+	query := h.Values("client_id", "asking", "response_type", "code", "redirect_uri", callback, "state", state)
+	authorize := p.s.URL + "/oauth/authorize?" + query.Encode()
 	tab := chromium.Open(t, chromium.Options{})
 	logIn := func(password string) {
 		tab.Fill("[name=httpd_username]", "alice").Fill("[name=httpd_password]", password).Follow("button")
@@ -176,15 +184,11 @@ func (p apacheProxy) browser(t *testing.T) {
 	assert.Contains(t, tab.Text("h1"), "Team wiki")
 	assert.Equal(t, "access_denied", tab.Follow("[name=deny]").URL().Query().Get("error"))
 
-	answer := tab.Visit(authorize).Follow("[name=approve]").URL().Query()
-	assert.Equal(t, state, answer.Get("state"))
-	token := h.Decode[struct {
-		AccessToken string `json:"access_token"`
-	}](t, p.s.Do(t, h.Request{
-		Path: "/oauth/token", User: "asking", Password: "asking-secret",
-		Form: h.Values("grant_type", "authorization_code", "code", answer.Get("code"), "redirect_uri", callback),
-	}), http.StatusOK)
-	assert.Equal(t, []string{"sso:alice"}, p.s.Self(t, token.AccessToken).Identities)
+	params := tab.Visit(authorize).Follow("[name=approve]").URL().Query()
+	assert.Equal(t, state, params.Get("state"))
+	form := h.Values("grant_type", "authorization_code", "code", params.Get("code"), "redirect_uri", callback)
+	redeemed := p.s.Do(t, h.Request{Path: "/oauth/token", User: "asking", Password: "asking-secret", Form: form})
+	assert.Equal(t, []string{"sso:alice"}, p.s.Self(t, h.IssuedTokens(t, redeemed).Access).Identities)
 
 	tab.Visit(p.s.URL + "/oauth/token/request").Follow("[type=submit]")
 	assert.Equal(t, "alice", p.s.Self(t, tab.Text(".snippet code")).Metadata.Name)
@@ -193,16 +197,19 @@ func (p apacheProxy) browser(t *testing.T) {
 
 func TestApacheProxyTrustedByAddress(t *testing.T) {
 	t.Parallel()
-	p := apacheStartProxy(t, h.Start,
-		"oauthConfig:", "sekisho: {trustedProxies: [127.0.0.1]}\noauthConfig:", "  clientC", "  # clientC", "SSLProxyMachine", "# SSLProxyMachine",
+	p := startApacheProxy(t, h.Start,
+		"oauthConfig:", "sekisho: {trustedProxies: [127.0.0.1]}\noauthConfig:",
+		"  clientC", "  # clientC",
+		"SSLProxyMachine", "# SSLProxyMachine",
 		`login-proxy/oauth/authorize?${query}"`, `sso?then=${url}&from=sekisho"`)
-	assert.Equal(t, []string{"sso:alice"}, p.self(t, "-u", "alice:alice-pw", apacheCSRF, p.url+"/challenging-proxy"+apacheAuthorize).Identities)
+	assert.Equal(t, []string{"sso:alice"},
+		p.self(t, "-u", "alice:alice-pw", csrfFlag, p.url+"/challenging-proxy"+challengePath).Identities)
 
-	_, location, _ := apacheCurl(t, "--interface", "127.0.0.2", "-HX-Remote-User: alice", "-HX-Forwarded-For: 127.0.0.1", p.s.URL+apacheAuthorize)
-	assert.Equal(t, p.url+"/challenging-proxy"+apacheAuthorize, location, "another address is sent to the proxy")
+	direct := curl(t, "--interface", "127.0.0.2", "-HX-Remote-User: alice",
+		"-HX-Forwarded-For: 127.0.0.1", p.s.URL+challengePath)
+	assert.Equal(t, p.url+"/challenging-proxy"+challengePath, direct.location, "another address is sent to the proxy")
 	assert.Contains(t, p.s.Gateway().Log(), "not in sekisho.trustedProxies")
 
 	own := p.s.URL + "/oauth/authorize?client_id=asking&response_type=code&state=a%26b"
-	_, location, _ = apacheCurl(t, own)
-	assert.Equal(t, p.url+"/sso?then="+url.QueryEscape(own)+"&from=sekisho", location)
+	assert.Equal(t, p.url+"/sso?then="+url.QueryEscape(own)+"&from=sekisho", curl(t, own).location)
 }

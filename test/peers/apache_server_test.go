@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -19,10 +20,11 @@ type apacheServer struct {
 	url, port, dir string
 }
 
-// apachePrepare picks a port and a folder, and adds the users.
-func apachePrepare(t *testing.T, users ...string) *apacheServer {
+// prepareApache picks a port and a folder, and adds the users.
+func prepareApache(t *testing.T, users ...string) *apacheServer {
 	t.Helper()
-	port, dir := strconv.Itoa(h.Port(t)), t.TempDir()
+	port := strconv.Itoa(h.Port(t))
+	dir := t.TempDir()
 	a := &apacheServer{url: "https://127.0.0.1:" + port, port: port, dir: dir}
 	// Under root, the workers run as nobody.
 	for _, folder := range []string{filepath.Dir(dir), dir} {
@@ -30,7 +32,8 @@ func apachePrepare(t *testing.T, users ...string) *apacheServer {
 	}
 	var lines []byte
 	for _, user := range users {
-		lines = append(lines, h.Command{Path: "htpasswd", Args: []string{"-nbB", user, h.Password(user)}}.Output(t)...)
+		htpasswd := h.Command{Path: "htpasswd", Args: []string{"-nbB", user, h.Password(user)}}
+		lines = append(lines, htpasswd.Output(t)...)
 	}
 	a.write(t, "htpasswd", string(lines))
 	return a
@@ -51,19 +54,26 @@ func (a *apacheServer) start(t *testing.T) *apacheServer {
 	return a
 }
 
-func apacheRead(t *testing.T, path string) string {
-	t.Helper()
-	text, err := os.ReadFile(path)
-	require.NoError(t, err)
-	return string(text)
+// curlResult is the last response that curl got.
+type curlResult struct {
+	status int
+	// location is where a redirect leads.
+	location string
+	// output is the headers and the body.
+	output string
 }
 
-// apacheCurl runs the real curl, which trusts any server, and returns the last response.
-func apacheCurl(t *testing.T, args ...string) (status, location, output string) {
+// curl runs the real curl, and has it trust any server.
+func curl(t *testing.T, args ...string) curlResult {
 	t.Helper()
-	result := h.Command{Path: "curl", Args: []string{
-		"--silent", "--show-error", "--noproxy", "*", "--insecure", "--include", "--write-out", "%{stderr}%{http_code}%{redirect_url}",
-	}}.With(args...).Run(t)
+	flags := []string{
+		"--silent", "--show-error", "--noproxy", "*", "--insecure", "--include",
+		"--write-out", "%{stderr}%{http_code} %{redirect_url}",
+	}
+	result := h.Command{Path: "curl", Args: flags}.With(args...).Run(t)
 	require.Zero(t, result.Code, result.Stderr)
-	return result.Stderr[:3], result.Stderr[3:], result.Stdout
+	code, location, _ := strings.Cut(result.Stderr, " ")
+	status, err := strconv.Atoi(code)
+	require.NoError(t, err)
+	return curlResult{status: status, location: location, output: result.Stdout}
 }

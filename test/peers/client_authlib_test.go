@@ -33,14 +33,18 @@ func TestAuthlib(t *testing.T) {
 
 	ctx, cancel := context.WithTimeout(t.Context(), h.Patience)
 	// The python3 on PATH may not see Debian's modules.
-	python := exec.CommandContext(ctx, "/usr/bin/python3", "testdata/authlib_client.py", s.URL, s.Dir.Serving().CA, secret)
+	python := exec.CommandContext(ctx, "/usr/bin/python3", "testdata/authlib_client.py", s.URL, s.Dir.Serving().CA,
+		secret)
 	python.Stderr = t.Output()
 	input, err := python.StdinPipe()
 	require.NoError(t, err)
 	output, err := python.StdoutPipe()
 	require.NoError(t, err)
 	require.NoError(t, python.Start())
-	defer func() { cancel(); _ = python.Wait() }()
+	defer func() {
+		cancel()
+		_ = python.Wait()
+	}()
 	lines := bufio.NewScanner(output)
 
 	require.True(t, lines.Scan(), "the script gave no URL")

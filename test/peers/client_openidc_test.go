@@ -41,7 +41,7 @@ OIDCRemoteUserClaim preferred_username
 
 func TestApacheOpenIDC(t *testing.T) {
 	t.Parallel()
-	a := apachePrepare(t)
+	a := prepareApache(t)
 	// With single sign-on, only a logout at Sekisho brings the login form back.
 	s := h.Start(t, h.Setup{Config: fmt.Sprintf(`sekisho:
   singleSignOnSeconds: 3600
@@ -52,7 +52,7 @@ func TestApacheOpenIDC(t *testing.T) {
     redirectURIs: ["%[1]s/private/callback"]
     postLogoutRedirectURIs: ["%[1]s/goodbye"]
 `, a.url)})
-	a.write(t, "sekisho-ca.crt", apacheRead(t, s.Dir.Serving().CA))
+	a.write(t, "sekisho-ca.crt", h.ReadFile(t, s.Dir.Serving().CA))
 	a.write(t, "site.conf", fmt.Sprintf(openidcSite, s.URL, a.path("sekisho-ca.crt"), a.url))
 	a.write(t, "www/goodbye", "<!DOCTYPE html><h1>Goodbye</h1>")
 	a.write(t, "www/private/page", `<!DOCTYPE html><h1><!--#echo var="REMOTE_USER" --></h1>
@@ -60,7 +60,8 @@ func TestApacheOpenIDC(t *testing.T) {
 <a href="callback?`+h.Values("logout", a.url+"/goodbye").Encode()+`">Log out</a>`)
 	a.start(t)
 
-	page, tab := a.url+"/private/page?from=bookmark", chromium.Open(t, chromium.Options{})
+	page := a.url + "/private/page?from=bookmark"
+	tab := chromium.Open(t, chromium.Options{})
 	for _, user := range []string{s.NewUser(t), s.NewUser(t)} {
 		require.Equal(t, s.Address(), tab.Visit(page).URL().Host, tab.Text("body"))
 		tab.LogIn(user, h.Password(user))

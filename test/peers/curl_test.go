@@ -1,6 +1,5 @@
 //go:build peers
 
-// Package peers tests Sekisho with the real programs that it works with.
 package peers
 
 import (

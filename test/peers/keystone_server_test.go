@@ -22,20 +22,40 @@ type keystoneServer struct {
 	url, secureURL, dir, token string
 }
 
-func keystoneStart(t *testing.T) *keystoneServer {
+func startKeystone(t *testing.T) *keystoneServer {
 	t.Helper()
-	port, dir := h.Port(t), t.TempDir()
-	k := &keystoneServer{url: fmt.Sprintf("http://127.0.0.1:%d", port), secureURL: fmt.Sprintf("https://127.0.0.1:%d", port+1), dir: dir}
+	port := h.Port(t)
+	dir := t.TempDir()
+	k := &keystoneServer{
+		url:       fmt.Sprintf("http://127.0.0.1:%d", port),
+		secureURL: fmt.Sprintf("https://127.0.0.1:%d", port+1),
+		dir:       dir,
+	}
 	k.Process = h.Command{Path: "sh", Args: []string{"keystone.sh", dir, strconv.Itoa(port)}}.Start(t)
 	k.AwaitPort(t, strings.TrimPrefix(k.url, "http://"))
-	_, header := k.call(t, http.MethodPost, "/auth/tokens", `{"auth": {"scope": {"system": {"all": true}}, "identity": {"methods": ["password"],
-		"password": {"user": {"name": "admin", "password": "admin-pw", "domain": {"id": "default"}}}}}}`)
-	k.token = header.Get("X-Subject-Token")
+	const login = `{"auth": {
+		"scope": {"system": {"all": true}},
+		"identity": {
+			"methods": ["password"],
+			"password": {"user": {"name": "admin", "password": "admin-pw", "domain": {"id": "default"}}}}}}`
+	k.token = k.call(t, http.MethodPost, "/auth/tokens", login).token
 	return k
 }
 
-// call makes a request that must succeed, and returns the ID of the user or domain in the reply.
-func (k *keystoneServer) call(t *testing.T, method, path, body string) (string, http.Header) {
+type keystoneReply struct {
+	User, Domain struct{ ID string }
+	// token is the one that a login was given.
+	token string
+}
+
+var keystoneStatuses = map[string]int{
+	http.MethodPost:   http.StatusCreated,
+	http.MethodPatch:  http.StatusOK,
+	http.MethodDelete: http.StatusNoContent,
+}
+
+// call makes a request that must succeed.
+func (k *keystoneServer) call(t *testing.T, method, path, body string) keystoneReply {
 	t.Helper()
 	req, err := http.NewRequestWithContext(t.Context(), method, k.url+"/v3"+path, strings.NewReader(body))
 	require.NoError(t, err)
@@ -48,18 +68,18 @@ func (k *keystoneServer) call(t *testing.T, method, path, body string) (string, 
 	defer resp.Body.Close()
 	text, err := io.ReadAll(resp.Body)
 	require.NoError(t, err)
-	require.Less(t, resp.StatusCode, 300, string(text))
-	var reply struct{ User, Domain struct{ ID string } }
+	require.Equal(t, keystoneStatuses[method], resp.StatusCode, string(text))
+	reply := keystoneReply{token: resp.Header.Get("X-Subject-Token")}
 	if len(text) > 0 {
 		require.NoError(t, json.Unmarshal(text, &reply))
 	}
-	return reply.User.ID + reply.Domain.ID, resp.Header
+	return reply
 }
 
 func (k *keystoneServer) addUser(t *testing.T, domainID, name string) (id string) {
 	t.Helper()
-	id, _ = k.call(t, http.MethodPost, "/users", fmt.Sprintf(`{"user": {"domain_id": %q, "name": %q, "password": %q}}`, domainID, name, h.Password(name)))
-	return id
+	user := fmt.Sprintf(`{"user": {"domain_id": %q, "name": %q, "password": %q}}`, domainID, name, h.Password(name))
+	return k.call(t, http.MethodPost, "/users", user).User.ID
 }
 
 func (k *keystoneServer) changeUser(t *testing.T, id, fields string) {

@@ -17,18 +17,22 @@ import (
 
 func TestKeystone(t *testing.T) {
 	t.Parallel()
-	k := keystoneStart(t)
-	acme, _ := k.call(t, http.MethodPost, "/domains", `{"domain": {"name": "acme"}}`)
-	plain, secure := "url: "+k.url, "domainName: Default, url: "+k.secureURL
-	ca, pair := fmt.Sprintf(", ca: %s/pki/ca.crt", k.dir), fmt.Sprintf(", certFile: %[1]s/pki/client.crt, keyFile: %[1]s/pki/client.key", k.dir)
-	config := "oauthConfig:\n  identityProviders:\n"
-	for name, keys := range map[string]string{
-		"ks": plain + ", domainName: default", "by-id": plain + "/v3/, domainName: Default, useKeystoneIdentity: true",
-		"acme": plain + ", domainName: acme", "acme-id": plain + ", domainID: " + acme, "typo": plain + ", domainName: Acme",
-		"tls": secure + ca + pair, "no-pair": secure + ca, "no-ca": secure + pair,
-	} {
-		config += fmt.Sprintf("  - {name: %s, challenge: true, login: true, provider: {kind: KeystonePasswordIdentityProvider, %s}}\n", name, keys)
-	}
+	k := startKeystone(t)
+	acme := k.call(t, http.MethodPost, "/domains", `{"domain": {"name": "acme"}}`).Domain.ID
+	plain := "url: " + k.url
+	secure := "domainName: Default, url: " + k.secureURL
+	ca := fmt.Sprintf(", ca: %s/pki/ca.crt", k.dir)
+	pair := fmt.Sprintf(", certFile: %[1]s/pki/client.crt, keyFile: %[1]s/pki/client.key", k.dir)
+	config := passwordProviders("KeystonePasswordIdentityProvider", map[string]string{
+		"ks":      plain + ", domainName: default",
+		"by-id":   plain + "/v3/, domainName: Default, useKeystoneIdentity: true",
+		"acme":    plain + ", domainName: acme",
+		"acme-id": plain + ", domainID: " + acme,
+		"typo":    plain + ", domainName: Acme",
+		"tls":     secure + ca + pair,
+		"no-pair": secure + ca,
+		"no-ca":   secure + pair,
+	})
 	s := h.Start(t, h.Setup{Config: config})
 	self := func(t *testing.T, idp, user string) h.User {
 		t.Helper()
@@ -45,7 +49,8 @@ func TestKeystone(t *testing.T) {
 		k.addUser(t, "default", "alice")
 		assert.Equal(t, []string{"ks:alice"}, self(t, "ks", "alice").Identities)
 		visitor := s.NewVisitor(t)
-		back := visitor.Follow(t, visitor.LogIn(t, "/oauth/authorize?client_id=spa&response_type=code&scope=user:info&idp=ks&code_challenge="+strings.Repeat("a", 43), "alice"))
+		const authorize = "/oauth/authorize?client_id=spa&response_type=code&scope=user:info&idp=ks&code_challenge="
+		back := visitor.Follow(t, visitor.LogIn(t, authorize+strings.Repeat("a", 43), "alice"))
 		assert.NotEmpty(t, back.Location(t).Query().Get("code"))
 	})
 	t.Run("wrong credentials", func(t *testing.T) {
@@ -56,7 +61,9 @@ func TestKeystone(t *testing.T) {
 		for _, name := range []string{"stranger", "BOB", " ", strings.Repeat("n", 1000)} {
 			refused(t, 401, "ks", name, "bob-pw")
 		}
-		k.changeUser(t, id, `"options": {"multi_factor_auth_enabled": true, "multi_factor_auth_rules": [["password", "token"]]}`)
+		k.changeUser(t, id, `"options": {
+			"multi_factor_auth_enabled": true,
+			"multi_factor_auth_rules": [["password", "token"]]}`)
 		assert.Contains(t, refused(t, 401, "ks", "bob", "bob-pw"), "second factor")
 		k.changeUser(t, id, `"enabled": false, "options": {"multi_factor_auth_enabled": false}`)
 		refused(t, 401, "ks", "bob", "bob-pw")

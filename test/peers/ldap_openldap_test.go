@@ -32,13 +32,15 @@ const (
 	ldapPosix    = `groups: {from: search, baseDN: "` + ldapGroups + `", userAttribute: uid, memberAttribute: memberUid}`
 )
 
-// ldapBusySeed is a user in 5,000 groups. slapadd runs no overlay, so it carries memberOf itself.
-func ldapBusySeed() []byte {
-	user := []byte("dn: uid=busy," + ldapUsers + "\nobjectClass: inetOrgPerson\nuid: busy\ncn: busy\nsn: busy\nuserPassword: busy-pw\n")
+// busyUserLDIF is a user in 5,000 groups. slapadd runs no overlay, so it carries memberOf itself.
+func busyUserLDIF() []byte {
+	user := []byte("dn: uid=busy," + ldapUsers + "\n" +
+		"objectClass: inetOrgPerson\nuid: busy\ncn: busy\nsn: busy\nuserPassword: busy-pw\n")
 	var groups []byte
 	for i := range 5000 {
 		user = fmt.Appendf(user, "memberOf: cn=g%d,%s\n", i, ldapGroups)
-		groups = fmt.Appendf(groups, "\ndn: cn=g%d,%s\nobjectClass: groupOfNames\ncn: g%[1]d\nmember: uid=busy,%[3]s\n", i, ldapGroups, ldapUsers)
+		const group = "\ndn: cn=g%d,%s\nobjectClass: groupOfNames\ncn: g%[1]d\nmember: uid=busy,%[3]s\n"
+		groups = fmt.Appendf(groups, group, i, ldapGroups, ldapUsers)
 	}
 	return append(user, groups...)
 }
@@ -46,19 +48,19 @@ func ldapBusySeed() []byte {
 func TestOpenLDAP(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "seed.ldif"), ldapBusySeed(), 0o600))
-	peer := ldapStart(t, "slapd.sh", dir)
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "seed.ldif"), busyUserLDIF(), 0o600))
+	peer := startDirectory(t, "slapd.sh", dir)
 	admin := peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
 	person := func(t *testing.T, uid string) string {
 		t.Helper()
-		return ldapAdd(t, admin, "uid="+goldap.EscapeDN(uid)+","+ldapUsers,
+		return addEntry(t, admin, "uid="+goldap.EscapeDN(uid)+","+ldapUsers,
 			"objectClass", "inetOrgPerson", "uid", uid, "cn", uid, "sn", uid, "userPassword", "pw")
 	}
 	group := func(t *testing.T, name string, pairs ...string) string {
 		t.Helper()
-		return ldapAdd(t, admin, "cn="+name+","+ldapGroups, append(pairs, "cn", name)...)
+		return addEntry(t, admin, "cn="+name+","+ldapGroups, append(pairs, "cn", name)...)
 	}
-	s := ldapServe(t, map[string]string{
+	s := startWithLDAP(t, map[string]string{
 		"dn":       peer.keys(ldapUsers+"?uid", ldapByDN, ldapReader),
 		"uuid":     peer.keys(ldapUsers, ldapByUUID, ldapReader, ldapSearch),
 		"memberof": peer.keys(ldapUsers, ldapByUUID, ldapMemberOf),
@@ -74,7 +76,8 @@ func TestOpenLDAP(t *testing.T) {
 		assert.Equal(t, "山田 太郎", user.FullName)
 		assert.Equal(t, []string{"dn:uid=taro," + ldapUsers}, user.Identities)
 		v := s.NewVisitor(t)
-		done := v.Follow(t, v.LogIn(t, "/oauth/authorize?client_id=spa&response_type=token&scope=user:info&idp=dn", "taro"))
+		const authorize = "/oauth/authorize?client_id=spa&response_type=token&scope=user:info&idp=dn"
+		done := v.Follow(t, v.LogIn(t, authorize, "taro"))
 		assert.NotEmpty(t, done.Fragment(t).Get("access_token"))
 	})
 
@@ -106,7 +109,8 @@ func TestOpenLDAP(t *testing.T) {
 		user := s.user(t, "lower", "BEA", "pw")
 		assert.Equal(t, "bea", user.Metadata.Name)
 		assert.Subset(t, user.Groups, []string{"lower:Exact", "lower:lowered"})
-		assert.Equal(t, []string{"Exact"}, ldapIdentity(t, ldapOpen(t, peer.keys(ldapUsers, ldapByDN, ldapPosix)), "bea", "pw").Groups)
+		assert.Equal(t, []string{"Exact"},
+			checkPassword(t, openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN, ldapPosix)), "bea", "pw").Groups)
 	})
 
 	t.Run("OpenShift 4 ids", func(t *testing.T) {
@@ -124,7 +128,7 @@ func TestOpenLDAP(t *testing.T) {
 		}
 		assert.Equal(t, before["uuid"], s.user(t, "uuid", "mover-uuid", "pw"))
 		assert.Contains(t, s.rejects(t, "dn", "mover-dn", "pw"), "administrator")
-		ldapRelink(t, s.Mapper(t), "dn", "uid=mover-dn,"+target, "mover-dn")
+		linkIdentity(t, s.Mapper(t), "dn", "uid=mover-dn,"+target, "mover-dn")
 		assert.Equal(t, before["dn"].Metadata, s.user(t, "dn", "mover-dn", "pw").Metadata)
 	})
 
@@ -143,7 +147,8 @@ func TestOpenLDAP(t *testing.T) {
 		group(t, "in", "objectClass", "groupOfNames", "member", dn, "description", "Insiders")
 		group(t, "out", "objectClass", "groupOfNames", "member", dn)
 		keys := strings.Replace(ldapSearch, "}", `, filter: "(description=*)", nameAttribute: description}`, 1)
-		assert.Equal(t, []string{"Insiders"}, ldapIdentity(t, ldapOpen(t, peer.keys(ldapUsers, ldapByDN, keys)), "picky", "pw").Groups)
+		assert.Equal(t, []string{"Insiders"},
+			checkPassword(t, openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN, keys)), "picky", "pw").Groups)
 	})
 
 	t.Run("directory data stays out of filters", func(t *testing.T) {
@@ -151,117 +156,130 @@ func TestOpenLDAP(t *testing.T) {
 		for i, uid := range []string{"a*", "x)(cn=*"} {
 			name := fmt.Sprint("odd", i)
 			group(t, name, "objectClass", "groupOfNames", "member", person(t, uid))
-			assert.Empty(t, ldapIdentity(t, ldapOpen(t, peer.keys(ldapUsers, ldapByDN, ldapPosix)), uid, "pw").Groups)
-			p := ldapOpen(t, peer.keys(ldapUsers, "attributes: {id: [uid]}", ldapSearch))
-			ldapRequireSame(t, p, provider.Identity{ID: uid, Groups: []string{name}, GroupsKnown: true})
+			assert.Empty(t, checkPassword(t, openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN, ldapPosix)), uid,
+				"pw").Groups)
+			p := openLDAPProvider(t, peer.keys(ldapUsers, "attributes: {id: [uid]}", ldapSearch))
+			requireRecheckFinds(t, p, provider.Identity{ID: uid, Groups: []string{name}, GroupsKnown: true})
 		}
 	})
 
 	t.Run("5000 groups", func(t *testing.T) {
 		assert.Subset(t, s.user(t, "uuid", "busy", "busy-pw").Groups, []string{"uuid:g0", "uuid:g4999"})
 		for _, keys := range []string{ldapMemberOf, ldapSearch} {
-			assert.Len(t, ldapIdentity(t, ldapOpen(t, peer.keys(ldapUsers, ldapByDN, ldapReader, keys)), "busy", "busy-pw").Groups, 5000)
+			p := openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN, ldapReader, keys))
+			assert.Len(t, checkPassword(t, p, "busy", "busy-pw").Groups, 5000)
 		}
 	})
 
 	t.Run("groups that cannot be known", func(t *testing.T) {
 		for cause, keys := range map[string]string{
-			"raise the server's size limit": ldapSearch, "not Active Directory": strings.Replace(ldapSearch, "}", ", nested: true}", 1),
+			"raise the server's size limit": ldapSearch,
+			"not Active Directory":          strings.Replace(ldapSearch, "}", ", nested: true}", 1),
 		} {
-			_, err := ldapOpen(t, peer.keys(ldapUsers, ldapByDN, keys)).Password.CheckPassword(t.Context(), "busy", []byte("busy-pw"))
+			p := openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN, keys))
+			_, err := p.Password.CheckPassword(t.Context(), "busy", []byte("busy-pw"))
 			assert.ErrorContains(t, err, cause)
 		}
 	})
 
 	t.Run("recheck", func(t *testing.T) {
-		for i, attributes := range []string{ldapByDN, ldapByUUID, ldapByDN + ", idEncoding: openshift4", "attributes: {id: [employeeNumber, dn, uid]}"} {
+		for i, attributes := range []string{
+			ldapByDN,
+			ldapByUUID,
+			ldapByDN + ", idEncoding: openshift4",
+			"attributes: {id: [employeeNumber, dn, uid]}",
+		} {
 			name := fmt.Sprint("again", i)
-			p, dn := ldapOpen(t, peer.keys(ldapUsers+"?uid?one?(!(title=gone))", attributes, ldapMemberOf)), person(t, name)
-			identity := ldapIdentity(t, p, name, "pw")
+			p := openLDAPProvider(t, peer.keys(ldapUsers+"?uid?one?(!(title=gone))", attributes, ldapMemberOf))
+			dn := person(t, name)
+			identity := checkPassword(t, p, name, "pw")
 			group(t, name, "objectClass", "groupOfNames", "member", dn)
 			identity.Groups = []string{name}
-			ldapRequireSame(t, p, identity)
-			ldapReplace(t, admin, dn, "title", "gone")
-			ldapRequireGone(t, p, identity.ID)
-			ldapReplace(t, admin, dn, "title")
+			requireRecheckFinds(t, p, identity)
+			replaceAttribute(t, admin, dn, "title", "gone")
+			requireRecheckRejects(t, p, identity.ID)
+			replaceAttribute(t, admin, dn, "title")
 			require.NoError(t, admin.Del(goldap.NewDelRequest(dn, nil)))
-			ldapRequireGone(t, p, identity.ID)
-			ldapRequireGone(t, p, ldapIdentity(t, ldapOpen(t, peer.keys(ldapUsers, attributes)), "temp", "temp-pw").ID)
+			requireRecheckRejects(t, p, identity.ID)
+			requireRecheckRejects(t, p,
+				checkPassword(t, openLDAPProvider(t, peer.keys(ldapUsers, attributes)), "temp", "temp-pw").ID)
 		}
 	})
 
-	t.Run("URL and bindDN", func(t *testing.T) { ldapTestURL(t, peer) })
-	t.Run("TLS", func(t *testing.T) { ldapTestTLS(t, peer) })
+	t.Run("URL and bindDN", func(t *testing.T) { testLDAPURL(t, peer) })
+	t.Run("TLS", func(t *testing.T) { testLDAPTLS(t, peer) })
 
 	t.Run("restart and failover", func(t *testing.T) {
-		primary := ldapStart(t, "slapd.sh", t.TempDir())
-		bundle, err := os.ReadFile(primary.ca())
-		require.NoError(t, err)
-		second, err := os.ReadFile(peer.ca())
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(primary.ca(), append(bundle, second...), 0o600))
-		alone := ldapOpen(t, primary.keys(ldapUsers, ldapByDN, ldapReader))
-		paired := ldapOpen(t, primary.keys(ldapUsers, ldapByDN, ldapReader, fmt.Sprintf("failoverURLs: [%q]", peer.secureURL)))
-		want := ldapIdentity(t, alone, "alice", "alice-pw")
-		assert.Equal(t, want, ldapIdentity(t, paired, "alice", "alice-pw"))
+		primary := startDirectory(t, "slapd.sh", t.TempDir())
+		bothCAs := h.ReadFile(t, primary.ca()) + h.ReadFile(t, peer.ca())
+		require.NoError(t, os.WriteFile(primary.ca(), []byte(bothCAs), 0o600))
+		alone := openLDAPProvider(t, primary.keys(ldapUsers, ldapByDN, ldapReader))
+		paired := openLDAPProvider(t,
+			primary.keys(ldapUsers, ldapByDN, ldapReader, fmt.Sprintf("failoverURLs: [%q]", peer.secureURL)))
+		want := checkPassword(t, alone, "alice", "alice-pw")
+		assert.Equal(t, want, checkPassword(t, paired, "alice", "alice-pw"))
 
 		primary.Stop()
-		assert.Equal(t, want, ldapIdentity(t, paired, "alice", "alice-pw"))
+		assert.Equal(t, want, checkPassword(t, paired, "alice", "alice-pw"))
 		primary.Start(t)
 		primary.AwaitPort(t, primary.address)
-		assert.Equal(t, want, ldapIdentity(t, alone, "alice", "alice-pw"))
+		assert.Equal(t, want, checkPassword(t, alone, "alice", "alice-pw"))
 		primary.Stop()
 		require.ErrorContains(t, alone.Probe(t.Context()), "connection refused")
 	})
 }
 
-func ldapRelink(t *testing.T, mapper mapperv1.IdentityMapperServiceClient, idp, id, user string) {
+func linkIdentity(t *testing.T, mapper mapperv1.IdentityMapperServiceClient, idp, id, user string) {
 	t.Helper()
-	_, err := mapper.CreateIdentity(t.Context(), &mapperv1.CreateIdentityRequest{Identity: &mapperv1.Identity{ProviderName: idp, ProviderUserName: id}})
+	identity := &mapperv1.Identity{ProviderName: idp, ProviderUserName: id}
+	_, err := mapper.CreateIdentity(t.Context(), &mapperv1.CreateIdentityRequest{Identity: identity})
 	require.NoError(t, err)
 	_, err = mapper.CreateMapping(t.Context(), &mapperv1.CreateMappingRequest{Mapping: &mapperv1.Mapping{
-		Identity: &commonv1.ObjectReference{Name: idp + ":" + id}, User: &commonv1.ObjectReference{Name: user},
+		Identity: &commonv1.ObjectReference{Name: idp + ":" + id},
+		User:     &commonv1.ObjectReference{Name: user},
 	}})
 	require.NoError(t, err)
 }
 
-func ldapTestURL(t *testing.T, peer *ldapPeer) {
+func testLDAPURL(t *testing.T, peer *directoryServer) {
 	t.Helper()
 	for _, c := range []struct {
 		search, name, password string
 		want                   error
 	}{
-		{ldapUsers + "?cn,uid", "Alice Adams", "alice-pw", nil},
-		{ldapUsers + "?cn,uid", "alice", "alice-pw", provider.ErrRejected},
-		{ldapUsers + "??sub", "temp", "temp-pw", nil},
-		{ldapUsers + "??one", "temp", "temp-pw", provider.ErrRejected},
-		{"uid=alice," + ldapUsers + "??base", "alice", "alice-pw", nil},
-		{ldapUsers + "??base", "alice", "alice-pw", provider.ErrRejected},
-		{ldapUsers + "???(cn=Alice%20*)", "alice", "alice-pw", nil},
-		{ldapUsers + "???(cn=Alice%20*)", "taro", "taro-pw", provider.ErrRejected},
+		{search: ldapUsers + "?cn,uid", name: "Alice Adams", password: "alice-pw", want: nil},
+		{search: ldapUsers + "?cn,uid", name: "alice", password: "alice-pw", want: provider.ErrRejected},
+		{search: ldapUsers + "??sub", name: "temp", password: "temp-pw", want: nil},
+		{search: ldapUsers + "??one", name: "temp", password: "temp-pw", want: provider.ErrRejected},
+		{search: "uid=alice," + ldapUsers + "??base", name: "alice", password: "alice-pw", want: nil},
+		{search: ldapUsers + "??base", name: "alice", password: "alice-pw", want: provider.ErrRejected},
+		{search: ldapUsers + "???(cn=Alice%20*)", name: "alice", password: "alice-pw", want: nil},
+		{search: ldapUsers + "???(cn=Alice%20*)", name: "taro", password: "taro-pw", want: provider.ErrRejected},
 	} {
-		_, err := ldapOpen(t, peer.keys(c.search, ldapByDN)).Password.CheckPassword(t.Context(), c.name, []byte(c.password))
+		p := openLDAPProvider(t, peer.keys(c.search, ldapByDN))
+		_, err := p.Password.CheckPassword(t.Context(), c.name, []byte(c.password))
 		require.ErrorIs(t, err, c.want, "%v", c)
 	}
 	// Only the reader may see mail.
-	assert.Empty(t, ldapIdentity(t, ldapOpen(t, peer.keys(ldapUsers, ldapByDN)), "alice", "alice-pw").Email)
-	p := ldapOpen(t, peer.keys(ldapUsers, ldapByDN, ldapReader))
+	assert.Empty(t, checkPassword(t, openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN)), "alice", "alice-pw").Email)
+	p := openLDAPProvider(t, peer.keys(ldapUsers, ldapByDN, ldapReader))
 	for _, name := range []string{"alice", "taro"} {
-		assert.Equal(t, name+"@example.test", ldapIdentity(t, p, name, name+"-pw").Email)
+		assert.Equal(t, name+"@example.test", checkPassword(t, p, name, name+"-pw").Email)
 	}
 }
 
-func ldapTestTLS(t *testing.T, peer *ldapPeer) {
+func testLDAPTLS(t *testing.T, peer *directoryServer) {
 	t.Helper()
 	for _, url := range []string{peer.url, peer.secureURL} {
 		keys := fmt.Sprintf("%s, url: %q, ca: ", ldapByDN, url+"/"+ldapUsers)
 		steps := map[string]string{}
 		ctx := provider.WithSteps(t.Context(), func(step, outcome string) { steps[step] = outcome })
-		require.NoError(t, ldapOpen(t, keys+peer.ca()).Probe(ctx))
+		require.NoError(t, openLDAPProvider(t, keys+peer.ca()).Probe(ctx))
 		assert.Contains(t, steps["TLS"], "trusted certificate")
 		for _, ca := range []string{`""`, filepath.Join(peer.dir, "pki", "clientca.crt")} {
-			require.ErrorContains(t, ldapOpen(t, keys+ca).Probe(t.Context()), "unknown authority")
+			require.ErrorContains(t, openLDAPProvider(t, keys+ca).Probe(t.Context()), "unknown authority")
 		}
 	}
-	ldapIdentity(t, ldapOpen(t, fmt.Sprintf("%s, insecure: true, url: %q", ldapByDN, peer.url+"/"+ldapUsers)), "alice", "alice-pw")
+	withoutTLS := openLDAPProvider(t, fmt.Sprintf("%s, insecure: true, url: %q", ldapByDN, peer.url+"/"+ldapUsers))
+	assert.Equal(t, "uid=alice,"+ldapUsers, checkPassword(t, withoutTLS, "alice", "alice-pw").ID)
 }

@@ -10,43 +10,44 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sekisho/sekisho/test/internal/flows"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
 func TestOpenLDAPRefresh(t *testing.T) {
 	t.Parallel()
-	peer := ldapStart(t, "slapd.sh", t.TempDir())
-	const alice, taro = "uid=alice," + ldapUsers, "uid=taro," + ldapUsers
+	peer := startDirectory(t, "slapd.sh", t.TempDir())
+	const alice = "uid=alice," + ldapUsers
+	const taro = "uid=taro," + ldapUsers
 	admin := peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
-	before := ldapAdd(t, admin, "cn=before,"+ldapGroups, "objectClass", "groupOfNames", "cn", "before", "member", alice)
-	after := ldapAdd(t, admin, "cn=after,"+ldapGroups, "objectClass", "groupOfNames", "cn", "after", "member", taro)
-	s := ldapServe(t, map[string]string{"corp": peer.keys(ldapUsers, ldapByUUID, ldapReader, ldapSearch)})
+	before := addEntry(t, admin, "cn=before,"+ldapGroups, "objectClass", "groupOfNames", "cn", "before", "member", alice)
+	after := addEntry(t, admin, "cn=after,"+ldapGroups, "objectClass", "groupOfNames", "cn", "after", "member", taro)
+	s := startWithLDAP(t, map[string]string{"corp": peer.keys(ldapUsers, ldapByUUID, ldapReader, ldapSearch)})
 
-	type tokens struct {
-		Access  string `json:"access_token"`
-		Refresh string `json:"refresh_token"`
-	}
 	exchange := func(pairs ...string) h.Response {
-		return s.Do(t, h.Request{Path: "/oauth/token", Form: h.Values(append(pairs, "client_id", "app", "client_secret", "app secret/+&%")...)})
+		form := h.Values(append(pairs, "client_id", "app", "client_secret", flows.AppSecret)...)
+		return s.Do(t, h.Request{Path: "/oauth/token", Form: form})
 	}
-	refresh := func(held tokens) h.Response {
+	refresh := func(held h.Tokens) h.Response {
 		return exchange("grant_type", "refresh_token", "refresh_token", held.Refresh)
 	}
-	groups := func(held tokens) []string {
-		return h.Decode[struct{ Groups []string }](t, s.Do(t, h.Request{Path: "/oauth/userinfo", Token: held.Access}), http.StatusOK).Groups
+	groups := func(held h.Tokens) []string {
+		userInfo := s.Do(t, h.Request{Path: "/oauth/userinfo", Token: held.Access})
+		return h.Decode[struct{ Groups []string }](t, userInfo, http.StatusOK).Groups
 	}
 
 	const callback = "https://app.example/callback"
 	v := s.NewVisitor(t)
-	ask := h.Values("client_id", "app", "response_type", "code", "redirect_uri", callback, "scope", "openid groups offline_access")
+	ask := h.Values("client_id", "app", "response_type", "code", "redirect_uri", callback,
+		"scope", "openid groups offline_access")
 	code := v.Follow(t, v.LogIn(t, "/oauth/authorize?"+ask.Encode(), "alice")).Location(t).Query().Get("code")
-	held := h.Decode[tokens](t, exchange("grant_type", "authorization_code", "code", code, "redirect_uri", callback), http.StatusOK)
+	held := h.IssuedTokens(t, exchange("grant_type", "authorization_code", "code", code, "redirect_uri", callback))
 	assert.Contains(t, groups(held), "corp:before")
 
-	ldapReplace(t, admin, before, "member", taro)
-	ldapReplace(t, admin, after, "member", alice)
+	replaceAttribute(t, admin, before, "member", taro)
+	replaceAttribute(t, admin, after, "member", alice)
 	assert.NotContains(t, groups(held), "corp:after", "nothing has asked the directory yet")
-	held = h.Decode[tokens](t, refresh(held), http.StatusOK)
+	held = h.IssuedTokens(t, refresh(held))
 	assert.Contains(t, groups(held), "corp:after")
 	assert.NotContains(t, groups(held), "corp:before")
 
@@ -55,11 +56,11 @@ func TestOpenLDAPRefresh(t *testing.T) {
 	assert.Equal(t, http.StatusServiceUnavailable, refresh(held).Status)
 	peer.Start(t)
 	peer.AwaitPort(t, peer.address)
-	held = h.Decode[tokens](t, refresh(held), http.StatusOK)
+	held = h.IssuedTokens(t, refresh(held))
 
 	admin = peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
 	require.NoError(t, admin.Del(goldap.NewDelRequest(alice, nil)))
 	assert.Equal(t, "invalid_grant", refresh(held).OAuthError(t, http.StatusBadRequest))
-	ldapAdd(t, admin, alice, "objectClass", "inetOrgPerson", "uid", "alice", "cn", "Another Alice", "sn", "alice")
+	addEntry(t, admin, alice, "objectClass", "inetOrgPerson", "uid", "alice", "cn", "Another Alice", "sn", "alice")
 	assert.Equal(t, "invalid_grant", refresh(held).OAuthError(t, http.StatusBadRequest), "a namesake is someone else")
 }

@@ -21,36 +21,48 @@ func TestLDAPWithSambaAD(t *testing.T) {
 		base     = "DC=example,DC=test"
 		users    = "CN=Users," + base
 		password = "Passw0rd.test"
-		// From the root, where every search also returns a reference.
+		// The search starts at the root, where every result comes with a referral.
 		search  = base + "?sAMAccountName?sub?(objectClass=user)"
 		account = "bindDN: Administrator@example.test, bindPassword: " + password + ", timeoutSeconds: 15"
 		nested  = `groups: {from: search, baseDN: "` + users + `", filter: "(objectClass=group)", nested: true}`
+		// These are values of userAccountControl.
+		enabled  = "512"
+		disabled = "514"
 	)
 	dir, err := os.MkdirTemp("", "ad") //nolint:usetesting // t.TempDir is too long for Samba's Unix sockets.
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	peer := ldapStart(t, "samba-ad.sh", dir)
+	peer := startDirectory(t, "samba-ad.sh", dir)
 	admin := peer.connect(t, "Administrator@example.test", password)
 	quoted, err := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(`"` + password + `"`)
 	require.NoError(t, err)
 	person := func(t *testing.T, name string) string {
 		t.Helper()
-		return ldapAdd(t, admin, `CN=Smith\, `+name+" (IT),"+users,
-			"objectClass", "user", "sAMAccountName", name, "unicodePwd", quoted, "userAccountControl", "512")
+		return addEntry(t, admin, `CN=Smith\, `+name+" (IT),"+users,
+			"objectClass", "user", "sAMAccountName", name, "unicodePwd", quoted, "userAccountControl", enabled)
 	}
-	by := func(id string, others ...string) string {
-		return peer.keys(search, append(others, account, "attributes: {id: ["+id+"], preferredUsername: [sAMAccountName]}")...)
+	keysWithID := func(id string, others ...string) string {
+		attributes := "attributes: {id: [" + id + "], preferredUsername: [sAMAccountName]}"
+		return peer.keys(search, append(others, account, attributes)...)
 	}
-	devs := ldapAdd(t, admin, "CN=devs,"+users, "objectClass", "group", "member", person(t, "alice"))
-	ldapAdd(t, admin, "CN=staff,"+users, "objectClass", "group", "member", devs)
-	s := ldapServe(t, map[string]string{"objectGUID": by("objectGUID", nested), "objectSid": by("objectSid")})
+	devs := addEntry(t, admin, "CN=devs,"+users, "objectClass", "group", "member", person(t, "alice"))
+	addEntry(t, admin, "CN=staff,"+users, "objectClass", "group", "member", devs)
+	s := startWithLDAP(t, map[string]string{
+		"objectGUID": keysWithID("objectGUID", nested),
+		"objectSid":  keysWithID("objectSid"),
+	})
 
 	t.Run("binary ids", func(t *testing.T) {
 		for _, id := range []string{"objectGUID", "objectSid"} {
-			result, err := admin.Search(&goldap.SearchRequest{BaseDN: person(t, id), Filter: "(objectClass=*)", Attributes: []string{id}})
+			result, err := admin.Search(&goldap.SearchRequest{
+				BaseDN:     person(t, id),
+				Filter:     "(objectClass=*)",
+				Attributes: []string{id},
+			})
 			require.NoError(t, err)
 			user := s.user(t, id, id, password)
-			assert.Equal(t, []string{id + ":" + names.EncodeID(string(result.Entries[0].GetRawAttributeValue(id)))}, user.Identities)
+			raw := string(result.Entries[0].GetRawAttributeValue(id))
+			assert.Equal(t, []string{id + ":" + names.EncodeID(raw)}, user.Identities)
 			assert.Equal(t, user, s.user(t, id, id, password))
 		}
 	})
@@ -61,46 +73,53 @@ func TestLDAPWithSambaAD(t *testing.T) {
 	})
 
 	t.Run("groups", func(t *testing.T) {
-		assert.Subset(t, s.user(t, "objectGUID", "ALICE", password).Groups, []string{"objectGUID:devs", "objectGUID:staff"})
+		assert.Subset(t, s.user(t, "objectGUID", "ALICE", password).Groups,
+			[]string{"objectGUID:devs", "objectGUID:staff"})
 		for _, keys := range []string{ldapMemberOf, `groups: {from: search, baseDN: "` + base + `"}`} {
-			assert.ElementsMatch(t, []string{"devs", "Domain Users"}, ldapIdentity(t, ldapOpen(t, by("dn", keys)), "alice", password).Groups)
+			assert.ElementsMatch(t, []string{"devs", "Domain Users"},
+				checkPassword(t, openLDAPProvider(t, keysWithID("dn", keys)), "alice", password).Groups)
 		}
 	})
 
 	t.Run("the primary group", func(t *testing.T) {
-		apps := ldapAdd(t, admin, "OU=Apps,"+base, "objectClass", "organizationalUnit")
-		ldapAdd(t, admin, "CN=wiki,"+apps, "objectClass", "group", "member", "CN=Domain Users,"+users)
+		apps := addEntry(t, admin, "OU=Apps,"+base, "objectClass", "organizationalUnit")
+		addEntry(t, admin, "CN=wiki,"+apps, "objectClass", "group", "member", "CN=Domain Users,"+users)
 		for keys, want := range map[string][]string{
-			"from: search, nested: true": {"wiki"}, "from: search": nil, "from: memberOf": nil,
+			"from: search, nested: true": {"wiki"},
+			"from: search":               nil,
+			"from: memberOf":             nil,
 		} {
-			p := ldapOpen(t, by("dn", fmt.Sprintf("groups: {%s, baseDN: %q}", keys, apps)))
-			assert.Equal(t, want, ldapIdentity(t, p, "alice", password).Groups, keys)
+			p := openLDAPProvider(t, keysWithID("dn", fmt.Sprintf("groups: {%s, baseDN: %q}", keys, apps)))
+			assert.Equal(t, want, checkPassword(t, p, "alice", password).Groups, keys)
 		}
-		managed := ldapOpen(t, by("dn", `groups: {from: search, memberAttribute: managedBy, baseDN: "`+base+`"}`))
-		assert.Empty(t, ldapIdentity(t, managed, "alice", password).Groups)
+		managed := openLDAPProvider(t,
+			keysWithID("dn", `groups: {from: search, memberAttribute: managedBy, baseDN: "`+base+`"}`))
+		assert.Empty(t, checkPassword(t, managed, "alice", password).Groups)
 	})
 
 	t.Run("recheck", func(t *testing.T) {
 		for i, id := range []string{"objectGUID", "objectSid", "dn"} {
 			name := fmt.Sprint("leaver", i)
-			p, dn := ldapOpen(t, by(id, nested)), person(t, name)
-			identity := ldapIdentity(t, p, name, password)
-			ldapReplace(t, admin, dn, "userAccountControl", "514")
-			ldapRequireGone(t, p, identity.ID)
+			p := openLDAPProvider(t, keysWithID(id, nested))
+			dn := person(t, name)
+			identity := checkPassword(t, p, name, password)
+			replaceAttribute(t, admin, dn, "userAccountControl", disabled)
+			requireRecheckRejects(t, p, identity.ID)
 			s.rejects(t, "objectGUID", name, password)
-			ldapReplace(t, admin, dn, "userAccountControl", "512")
-			ldapRequireSame(t, p, identity)
-			ldapReplace(t, admin, dn, "accountExpires", "132000000000000000")
-			ldapRequireGone(t, p, identity.ID)
+			replaceAttribute(t, admin, dn, "userAccountControl", enabled)
+			requireRecheckFinds(t, p, identity)
+			replaceAttribute(t, admin, dn, "accountExpires", "132000000000000000")
+			requireRecheckRejects(t, p, identity.ID)
 			require.NoError(t, admin.Del(goldap.NewDelRequest(dn, nil)))
-			ldapRequireGone(t, p, identity.ID)
+			requireRecheckRejects(t, p, identity.ID)
 		}
 	})
 
 	t.Run("probe", func(t *testing.T) {
 		at := func(url string) string { return fmt.Sprintf("%s, %s, url: %q, ", ldapByDN, account, url+"/"+search) }
-		require.NoError(t, ldapOpen(t, at(peer.secureURL)+"ca: "+peer.ca()).Probe(t.Context()))
-		require.ErrorContains(t, ldapOpen(t, at(peer.url)+"insecure: true").Probe(t.Context()), "the server wants TLS")
-		require.ErrorContains(t, ldapOpen(t, peer.keys(search, ldapByDN)).Probe(t.Context()), "may want bindDN")
+		require.NoError(t, openLDAPProvider(t, at(peer.secureURL)+"ca: "+peer.ca()).Probe(t.Context()))
+		require.ErrorContains(t, openLDAPProvider(t, at(peer.url)+"insecure: true").Probe(t.Context()),
+			"the server wants TLS")
+		require.ErrorContains(t, openLDAPProvider(t, peer.keys(search, ldapByDN)).Probe(t.Context()), "may want bindDN")
 	})
 }

@@ -22,30 +22,35 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// ldapPeer is a running directory server.
-type ldapPeer struct {
+// directoryServer is a running directory server.
+type directoryServer struct {
 	*h.Process
 	address, url, secureURL, dir string
 }
 
-func ldapStart(t *testing.T, script, dir string) *ldapPeer {
+func startDirectory(t *testing.T, script, dir string) *directoryServer {
 	t.Helper()
 	port := h.Port(t)
-	p := &ldapPeer{address: fmt.Sprintf("127.0.0.1:%d", port), secureURL: fmt.Sprintf("ldaps://127.0.0.1:%d", port+1), dir: dir}
+	p := &directoryServer{
+		address:   fmt.Sprintf("127.0.0.1:%d", port),
+		secureURL: fmt.Sprintf("ldaps://127.0.0.1:%d", port+1),
+		dir:       dir,
+	}
 	p.url = "ldap://" + p.address
 	p.Process = h.Command{Path: "sh", Args: []string{script, dir, strconv.Itoa(port)}}.Start(t)
 	p.AwaitPort(t, p.address)
 	return p
 }
 
-func (p *ldapPeer) ca() string { return filepath.Join(p.dir, "pki", "ca.crt") }
+func (p *directoryServer) ca() string { return filepath.Join(p.dir, "pki", "ca.crt") }
 
-// keys are the config keys for reaching the server with StartTLS, and then the others.
-func (p *ldapPeer) keys(search string, others ...string) string {
+// keys returns a provider's config keys for this server with StartTLS, together with the others. search is what
+// follows the host in the LDAP URL.
+func (p *directoryServer) keys(search string, others ...string) string {
 	return strings.Join(append(others, fmt.Sprintf("url: %q, ca: %q", p.url+"/"+search, p.ca())), ", ")
 }
 
-func (p *ldapPeer) connect(t *testing.T, dn, password string) *goldap.Conn {
+func (p *directoryServer) connect(t *testing.T, dn, password string) *goldap.Conn {
 	t.Helper()
 	roots, err := pki.LoadCertificates(pki.Disk{}, p.ca())
 	require.NoError(t, err)
@@ -58,7 +63,7 @@ func (p *ldapPeer) connect(t *testing.T, dn, password string) *goldap.Conn {
 	return conn
 }
 
-func ldapAdd(t *testing.T, conn *goldap.Conn, dn string, pairs ...string) string {
+func addEntry(t *testing.T, conn *goldap.Conn, dn string, pairs ...string) string {
 	t.Helper()
 	request := goldap.NewAddRequest(dn, nil)
 	for name, values := range h.Values(pairs...) {
@@ -68,28 +73,24 @@ func ldapAdd(t *testing.T, conn *goldap.Conn, dn string, pairs ...string) string
 	return dn
 }
 
-func ldapReplace(t *testing.T, conn *goldap.Conn, dn, attribute string, values ...string) {
+func replaceAttribute(t *testing.T, conn *goldap.Conn, dn, attribute string, values ...string) {
 	t.Helper()
 	request := goldap.NewModifyRequest(dn, nil)
 	request.Replace(attribute, values)
 	require.NoError(t, conn.Modify(request))
 }
 
-// ldapConfig has a provider for each name and its keys.
+// ldapConfig returns a config with an LDAP provider for each name and its keys.
 func ldapConfig(providers map[string]string) string {
-	var text strings.Builder
-	text.WriteString("oauthConfig:\n  identityProviders:\n")
-	for name, keys := range providers {
-		fmt.Fprintf(&text, "  - {name: %s, challenge: true, login: true, provider: {kind: LDAPPasswordIdentityProvider, %s}}\n", name, keys)
-	}
-	return text.String()
+	return passwordProviders("LDAPPasswordIdentityProvider", providers)
 }
 
-// ldapOpen gives a provider with no server around it, for what a login does not show.
-func ldapOpen(t *testing.T, keys string) provider.Provider {
+// openLDAPProvider gives a provider with no server around it, for what a login does not show.
+func openLDAPProvider(t *testing.T, keys string) provider.Provider {
 	t.Helper()
 	settings := new(ldap.Settings)
-	_, err := config.Parse("config.yaml", []byte(ldapConfig(map[string]string{"ldap": keys})), config.ProviderKinds{
+	text := ldapConfig(map[string]string{"ldap": keys})
+	_, err := config.Parse("config.yaml", []byte(text), config.ProviderKinds{
 		"LDAPPasswordIdentityProvider": func() config.ProviderSettings { return settings },
 	})
 	require.NoError(t, err)
@@ -99,47 +100,49 @@ func ldapOpen(t *testing.T, keys string) provider.Provider {
 	return p
 }
 
-func ldapIdentity(t *testing.T, p provider.Provider, user, password string) provider.Identity {
+func checkPassword(t *testing.T, p provider.Provider, user, password string) provider.Identity {
 	t.Helper()
 	identity, err := p.Password.CheckPassword(t.Context(), user, []byte(password))
 	require.NoError(t, err)
 	return identity
 }
 
-func ldapRequireGone(t *testing.T, p provider.Provider, id string) {
+func requireRecheckRejects(t *testing.T, p provider.Provider, id string) {
 	t.Helper()
 	_, err := p.Recheck.Recheck(t.Context(), id)
 	require.ErrorIs(t, err, provider.ErrRejected)
 }
 
-func ldapRequireSame(t *testing.T, p provider.Provider, want provider.Identity) {
+func requireRecheckFinds(t *testing.T, p provider.Provider, want provider.Identity) {
 	t.Helper()
 	got, err := p.Recheck.Recheck(t.Context(), want.ID)
 	require.NoError(t, err)
 	require.Equal(t, want, got)
 }
 
-// ldapSite is a Sekisho whose providers are all LDAP.
-type ldapSite struct{ *h.Server }
+// ldapSekisho is a Sekisho whose providers are all LDAP.
+type ldapSekisho struct{ *h.Server }
 
-func ldapServe(t *testing.T, providers map[string]string) ldapSite {
+func startWithLDAP(t *testing.T, providers map[string]string) ldapSekisho {
 	t.Helper()
-	return ldapSite{h.Start(t, h.Setup{Config: ldapConfig(providers) + "sekisho: {adminIdentities: []}"})}
+	return ldapSekisho{Server: h.Start(t, h.Setup{Config: ldapConfig(providers) + "sekisho: {adminIdentities: []}"})}
 }
 
-func (s ldapSite) user(t *testing.T, idp, name, password string) h.User {
+func (s ldapSekisho) user(t *testing.T, idp, name, password string) h.User {
 	t.Helper()
 	return s.Self(t, s.TokenFor(t, h.Challenge(name, password, "idp", idp)))
 }
 
-func (s ldapSite) rejects(t *testing.T, idp, name, password string) string {
+// rejects asserts that a login is refused, and returns the response's body.
+func (s ldapSekisho) rejects(t *testing.T, idp, name, password string) string {
 	t.Helper()
 	resp := s.Do(t, h.Challenge(name, password, "idp", idp))
 	require.Equal(t, http.StatusUnauthorized, resp.Status, "%q: %s", name, resp.Body)
 	return resp.Body
 }
 
-func (s ldapSite) fails(t *testing.T, idp, name, password, cause string) {
+// fails asserts that a login cannot be checked, and that the log has the cause.
+func (s ldapSekisho) fails(t *testing.T, idp, name, password, cause string) {
 	t.Helper()
 	resp := s.Do(t, h.Challenge(name, password, "idp", idp))
 	require.Equal(t, http.StatusServiceUnavailable, resp.Status, resp.Body)

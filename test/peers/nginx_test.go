@@ -17,21 +17,19 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	"github.com/sekisho/sekisho/test/internal/flows"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// nginxSeen is what reached the API, with header names as CGI would have them.
-type nginxSeen struct {
+// echoedRequest is what reached the API, with header names as CGI would have them.
+type echoedRequest struct {
 	Method, Body string
 	Header       map[string][]string
 }
 
-func nginxEcho(w http.ResponseWriter, r *http.Request) {
+func echoRequest(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body)
-	seen := nginxSeen{r.Method, string(body), map[string][]string{}}
+	seen := echoedRequest{Method: r.Method, Body: string(body), Header: map[string][]string{}}
 	for name, values := range r.Header {
 		name = strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(name))
 		seen.Header[name] = append(seen.Header[name], values...)
@@ -39,26 +37,30 @@ func nginxEcho(w http.ResponseWriter, r *http.Request) {
 	_ = json.NewEncoder(w).Encode(seen)
 }
 
-// nginxStart runs the config from the docs, with a query for /forward-auth, and returns nginx's URL.
-func nginxStart(t *testing.T, s *h.Server, query string) string {
+// startNginx runs the config from the docs, with a query for /forward-auth, and returns nginx's URL.
+func startNginx(t *testing.T, s *h.Server, query string) string {
 	t.Helper()
 	page, err := os.ReadFile(filepath.Join(h.Root(), "docs", "how-to", "protect-a-service.md"))
 	require.NoError(t, err)
 	block := regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(page)
 	require.NotNil(t, block)
-	api := httptest.NewServer(http.HandlerFunc(nginxEcho))
+	api := httptest.NewServer(http.HandlerFunc(echoRequest))
 	t.Cleanup(api.Close)
 	server := strings.NewReplacer(
-		"http://127.0.0.1:8080", api.URL, "https://127.0.0.1:8443/forward-auth", s.URL+"/forward-auth"+query, "/etc/sekisho/ca.crt", s.Dir.Serving().CA,
+		"http://127.0.0.1:8080", api.URL,
+		"https://127.0.0.1:8443/forward-auth", s.URL+"/forward-auth"+query,
+		"/etc/sekisho/ca.crt", s.Dir.Serving().CA,
 	).Replace(string(block[1]))
 	require.Contains(t, server, api.URL)
 	require.Contains(t, server, s.URL)
 
-	dir, address := t.TempDir(), h.Address(t)
+	dir := t.TempDir()
+	address := h.Address(t)
 	config := fmt.Sprintf(`daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
 		http {
 			access_log off;
-			client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
+			client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp;
+			uwsgi_temp_path tmp; scgi_temp_path tmp;
 			server { listen %s; %s }
 		}`, address, server)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(config), 0o600))
@@ -70,19 +72,17 @@ func TestNginxAuthRequest(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{})
 	user := s.AddUser(t, "山田 太郎")
-	token, narrow := s.Token(t, user), s.Token(t, user, "scope", "user:info")
+	token := s.Token(t, user)
+	narrow := s.Token(t, user, "scope", "user:info")
 	// Together these are over nginx's default buffer.
-	mapper, groups := s.Mapper(t), "a%2C%20operators,"
-	names := []string{"a, operators"}
+	s.CreateGroup(t, "a, operators", user)
+	groups := "a%2C%20operators,"
 	for i := range 9 {
-		names = append(names, fmt.Sprint("g", i, strings.Repeat("x", 1000)))
-		groups += names[i+1] + ","
+		name := fmt.Sprint("g", i, strings.Repeat("x", 1000))
+		s.CreateGroup(t, name, user)
+		groups += name + ","
 	}
-	for _, name := range names {
-		_, err := mapper.CreateGroup(t.Context(), &mapperv1.CreateGroupRequest{Group: &mapperv1.Group{Metadata: &commonv1.ObjectMeta{Name: name}, Users: []string{user}}})
-		require.NoError(t, err)
-	}
-	front := nginxStart(t, s, "")
+	front := startNginx(t, s, "")
 	spoofed := map[string]string{}
 	for _, name := range []string{"User", "Uid", "Groups"} {
 		for _, prefix := range []string{"X-Remote-", "X_Remote_", "X-Remote_", "X.Remote."} {
@@ -91,8 +91,10 @@ func TestNginxAuthRequest(t *testing.T) {
 	}
 
 	t.Run("the API sees only Sekisho's identity", func(t *testing.T) {
-		seen := h.Decode[nginxSeen](t, s.Do(t, h.Request{Path: front + "/things?page=2", Body: "{}", Token: token, Header: spoofed}), http.StatusOK)
-		assert.Equal(t, "POST {}", seen.Method+" "+seen.Body)
+		resp := s.Do(t, h.Request{Path: front + "/things?page=2", Body: "{}", Token: token, Header: spoofed})
+		seen := h.Decode[echoedRequest](t, resp, http.StatusOK)
+		assert.Equal(t, http.MethodPost, seen.Method)
+		assert.Equal(t, "{}", seen.Body)
 		assert.Equal(t, []string{"%E5%B1%B1%E7%94%B0%20%E5%A4%AA%E9%83%8E"}, seen.Header["X_REMOTE_USER"])
 		assert.Equal(t, []string{s.Self(t, token).Metadata.UID}, seen.Header["X_REMOTE_UID"])
 		assert.Equal(t, []string{groups + "system:authenticated:oauth"}, seen.Header["X_REMOTE_GROUPS"])
@@ -114,12 +116,14 @@ func TestNginxAuthRequest(t *testing.T) {
 	})
 	t.Run("only the proxy chooses the scope", func(t *testing.T) {
 		assert.Equal(t, http.StatusForbidden, s.Do(t, h.Request{Path: front + "/?scope=user:info", Token: narrow}).Status)
-		assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: nginxStart(t, s, "?scope=user:info") + "/?page=2", Token: narrow}).Status)
+		lenient := startNginx(t, s, "?scope=user:info")
+		assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: lenient + "/?page=2", Token: narrow}).Status)
 	})
 	t.Run("a revoked token and an outage are refused", func(t *testing.T) {
 		require.Equal(t, http.StatusOK, s.Do(t, flows.DeleteToken(narrow, narrow)).Status)
 		assert.Equal(t, http.StatusUnauthorized, s.Do(t, h.Request{Path: front, Token: narrow}).Status)
 		s.Gateway().Kill()
+		// This 500 is nginx's own, for an auth_request that fails.
 		assert.Equal(t, http.StatusInternalServerError, s.Do(t, h.Request{Path: front, Token: token}).Status)
 	})
 }
