@@ -96,7 +96,7 @@ func (in *inputs) readText(file, text string) {
 
 // readDocument tells by a YAML or JSON document's content what it is.
 func (in *inputs) readDocument(document *value) {
-	if !in.checkValid("", document) {
+	if document.isEmpty() || !in.checkValid("", document) {
 		return
 	}
 	switch {

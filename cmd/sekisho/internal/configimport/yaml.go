@@ -8,35 +8,28 @@ import (
 	"github.com/sekisho/sekisho/internal/yamlfile"
 )
 
-// parseDocuments returns the documents of a YAML or JSON file, without any that are empty.
-func (in *inputs) parseDocuments(file string, text []byte) []*value {
-	var documents []*value
-	for _, root := range in.parseNodes(file, text) {
-		if document := in.valueOf(file, root, 0); !document.isEmpty() {
-			documents = append(documents, document)
-		}
-	}
-	return documents
-}
-
 // jsonBoundary is where the output of one "oc get -o json" ends and the next begins.
 var jsonBoundary = regexp.MustCompile(`(?m)^(\}\s*\n)\{`)
 
-func (in *inputs) parseNodes(file string, text []byte) []*yaml.Node {
+// parseDocuments returns the documents of a YAML or JSON file, or none if it has a syntax error.
+func (in *inputs) parseDocuments(file string, text []byte) []*value {
+	var documents []*value
 	if roots, err := yamlfile.ParseJSON(text); err == nil {
-		return roots
+		for _, root := range roots {
+			documents = append(documents, in.valueOf(file, root, 0))
+		}
+		return documents
 	}
 	// What is not strict JSON may still be JSON objects with comments, or beside YAML. YAML wants "---" between them.
 	text = jsonBoundary.ReplaceAll(text, []byte("$1--- {"))
-	var roots []*yaml.Node
 	for root, err := range yamlfile.Parse(text) {
 		if err != nil {
 			in.errorf(position{file: file, line: err.Line}, "", "not valid YAML or JSON: %s", err.Message)
 			return nil
 		}
-		roots = append(roots, root)
+		documents = append(documents, in.valueOf(file, root, 0))
 	}
-	return roots
+	return documents
 }
 
 // valueOf converts a node, and expands its aliases and merges.
