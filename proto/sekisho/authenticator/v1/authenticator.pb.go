@@ -23,14 +23,15 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Where credentials came from, which decides who is asked.
+// How the credentials were presented, which decides the providers that are tried.
 type Channel int32
 
 const (
 	Channel_CHANNEL_UNSPECIFIED Channel = 0
-	// A request's headers. A password goes to the providers with "challenge: true", or to the one named.
+	// In a request's headers. A password goes to the providers with "challenge: true", or only to the one that is
+	// named.
 	Channel_CHANNEL_CHALLENGE Channel = 1
-	// The login form: the provider named, if it has "login: true".
+	// In the login form. The password goes to the provider that is named, if it has "login: true".
 	Channel_CHANNEL_LOGIN_FORM Channel = 2
 )
 
@@ -75,7 +76,7 @@ func (Channel) EnumDescriptor() ([]byte, []int) {
 	return file_sekisho_authenticator_v1_authenticator_proto_rawDescGZIP(), []int{0}
 }
 
-// An identity provider, as much of it as the gateway needs.
+// What the gateway needs to know about an identity provider.
 type Provider struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -87,11 +88,11 @@ type Provider struct {
 	Login bool `protobuf:"varint,4,opt,name=login,proto3" json:"login,omitempty"`
 	// Whether it checks a user name and password.
 	TakesPassword bool `protobuf:"varint,5,opt,name=takes_password,json=takesPassword,proto3" json:"takes_password,omitempty"`
-	// Whether it is asked through BeginLogin and FinishLogin.
+	// Whether a login goes through BeginLogin and FinishLogin.
 	Redirects bool `protobuf:"varint,6,opt,name=redirects,proto3" json:"redirects,omitempty"`
-	// Set when it believes an authenticating proxy.
+	// Set if the provider trusts the headers of an authenticating proxy.
 	Proxy *Proxy `protobuf:"bytes,7,opt,name=proxy,proto3" json:"proxy,omitempty"`
-	// False from when it fails until it next answers, as far as this replica has seen.
+	// False if the provider failed the last time that this replica called it.
 	Healthy       bool `protobuf:"varint,8,opt,name=healthy,proto3" json:"healthy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -186,7 +187,8 @@ func (x *Provider) GetHealthy() bool {
 // What the gateway must know about an authenticating proxy.
 type Proxy struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Where to send a browser, and a command-line client. "${url}" and "${query}" stand for the request.
+	// login_url is where to send a browser, and challenge_url is where to send a command-line client. In both, "${url}"
+	// and "${query}" are replaced with the URL and the query of the request.
 	LoginUrl     string `protobuf:"bytes,1,opt,name=login_url,json=loginUrl,proto3" json:"login_url,omitempty"`
 	ChallengeUrl string `protobuf:"bytes,2,opt,name=challenge_url,json=challengeUrl,proto3" json:"challenge_url,omitempty"`
 	// The request headers to pass to Authenticate.
@@ -258,7 +260,7 @@ func (x *Proxy) GetClientAuthorities() [][]byte {
 // The request for ListProviders.
 type ListProvidersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500.
+	// The most items to return. The default is 500.
 	PageSize      int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -420,7 +422,7 @@ func (x *Password) GetPassword() []byte {
 type AuthenticateRequest struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Channel Channel                `protobuf:"varint,1,opt,name=channel,proto3,enum=sekisho.authenticator.v1.Channel" json:"channel,omitempty"`
-	// Ask only this provider.
+	// If set, only this provider is tried.
 	Provider      string          `protobuf:"bytes,2,opt,name=provider,proto3" json:"provider,omitempty"`
 	Password      *Password       `protobuf:"bytes,3,opt,name=password,proto3" json:"password,omitempty"`
 	Proxied       *ProxiedRequest `protobuf:"bytes,4,opt,name=proxied,proto3" json:"proxied,omitempty"`
@@ -486,12 +488,12 @@ func (x *AuthenticateRequest) GetProxied() *ProxiedRequest {
 	return nil
 }
 
-// A request that may have come through an authenticating proxy. The provider judges whether it did.
+// An HTTP request that may have come through an authenticating proxy. The provider checks whether it did.
 type ProxiedRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One entry for each line.
+	// A header that is repeated has one entry for each value.
 	Headers []*Header `protobuf:"bytes,1,rep,name=headers,proto3" json:"headers,omitempty"`
-	// The chain from the TLS handshake, leaf first, in DER.
+	// The client's certificate chain from the TLS handshake, leaf first, in DER.
 	Certificates [][]byte `protobuf:"bytes,2,rep,name=certificates,proto3" json:"certificates,omitempty"`
 	// The IP address at the other end of the connection.
 	PeerAddress   string `protobuf:"bytes,3,opt,name=peer_address,json=peerAddress,proto3" json:"peer_address,omitempty"`
@@ -648,7 +650,8 @@ func (x *AuthenticateResponse) GetIdentity() *v1.ProvenIdentity {
 	return nil
 }
 
-// One browser's visit to a provider. The gateway keeps it, and gives the same at the start and at the end.
+// The state of one login at a provider that uses redirects. The gateway keeps it, and passes the same values to
+// BeginLogin and FinishLogin.
 type Flow struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Provider     string                 `protobuf:"bytes,1,opt,name=provider,proto3" json:"provider,omitempty"`
@@ -656,7 +659,7 @@ type Flow struct {
 	State        string                 `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
 	Nonce        string                 `protobuf:"bytes,4,opt,name=nonce,proto3" json:"nonce,omitempty"`
 	CodeVerifier string                 `protobuf:"bytes,5,opt,name=code_verifier,json=codeVerifier,proto3" json:"code_verifier,omitempty"`
-	// Have the provider ask who this is, even if it remembers.
+	// Make the provider authenticate the person again, even if it has a session for them.
 	Fresh         bool `protobuf:"varint,6,opt,name=fresh,proto3" json:"fresh,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -925,7 +928,7 @@ func (x *FinishLoginResponse) GetIdentity() *v1.ProvenIdentity {
 // The request for RecheckIdentity.
 type RecheckIdentityRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// "provider:id".
+	// The identity's name, as "provider:id".
 	Identity      string `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -968,10 +971,10 @@ func (x *RecheckIdentityRequest) GetIdentity() string {
 	return ""
 }
 
-// What the provider says now.
+// The identity as the provider currently reports it.
 type RecheckIdentityResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Absent when it cannot be asked without the person.
+	// Absent if the provider cannot be asked unless the person logs in.
 	Identity      *v1.ProvenIdentity `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

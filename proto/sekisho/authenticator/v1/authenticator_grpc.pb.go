@@ -30,18 +30,21 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Decides which identity credentials prove. It owns the identity providers and their secrets, and stores nothing.
+// Checks credentials and returns the identity that they prove. It owns the identity providers and their secrets, and
+// stores nothing.
 type AuthenticatorServiceClient interface {
 	// Lists the providers in the order they are configured.
 	ListProviders(ctx context.Context, in *ListProvidersRequest, opts ...grpc.CallOption) (*ListProvidersResponse, error)
-	// Offers the credentials to each provider in turn; the first to accept them wins. When none does, the
-	// answer is PROVIDER_UNAVAILABLE if one of them could not be asked, and CREDENTIALS_REJECTED otherwise.
+	// Tries the credentials with each provider in turn, and returns the identity from the first that accepts them. If
+	// none does, the error is PROVIDER_UNAVAILABLE when one of them could not be reached, and CREDENTIALS_REJECTED
+	// otherwise.
 	Authenticate(ctx context.Context, in *AuthenticateRequest, opts ...grpc.CallOption) (*AuthenticateResponse, error)
-	// Says where to send a browser to log in at a provider that redirects.
+	// Starts a login at a provider that uses redirects, and returns the URL to send the browser to.
 	BeginLogin(ctx context.Context, in *BeginLoginRequest, opts ...grpc.CallOption) (*BeginLoginResponse, error)
-	// Redeems the code that the browser came back with.
+	// Redeems the code that the browser brought back from the provider, and returns the identity.
 	FinishLogin(ctx context.Context, in *FinishLoginRequest, opts ...grpc.CallOption) (*FinishLoginResponse, error)
-	// Asks a provider whether someone who logged in earlier still could. It is CREDENTIALS_REJECTED when they are gone.
+	// Asks a provider whether someone who logged in earlier could still log in. The error is CREDENTIALS_REJECTED if
+	// their account is gone.
 	RecheckIdentity(ctx context.Context, in *RecheckIdentityRequest, opts ...grpc.CallOption) (*RecheckIdentityResponse, error)
 }
 
@@ -107,18 +110,21 @@ func (c *authenticatorServiceClient) RecheckIdentity(ctx context.Context, in *Re
 // All implementations must embed UnimplementedAuthenticatorServiceServer
 // for forward compatibility.
 //
-// Decides which identity credentials prove. It owns the identity providers and their secrets, and stores nothing.
+// Checks credentials and returns the identity that they prove. It owns the identity providers and their secrets, and
+// stores nothing.
 type AuthenticatorServiceServer interface {
 	// Lists the providers in the order they are configured.
 	ListProviders(context.Context, *ListProvidersRequest) (*ListProvidersResponse, error)
-	// Offers the credentials to each provider in turn; the first to accept them wins. When none does, the
-	// answer is PROVIDER_UNAVAILABLE if one of them could not be asked, and CREDENTIALS_REJECTED otherwise.
+	// Tries the credentials with each provider in turn, and returns the identity from the first that accepts them. If
+	// none does, the error is PROVIDER_UNAVAILABLE when one of them could not be reached, and CREDENTIALS_REJECTED
+	// otherwise.
 	Authenticate(context.Context, *AuthenticateRequest) (*AuthenticateResponse, error)
-	// Says where to send a browser to log in at a provider that redirects.
+	// Starts a login at a provider that uses redirects, and returns the URL to send the browser to.
 	BeginLogin(context.Context, *BeginLoginRequest) (*BeginLoginResponse, error)
-	// Redeems the code that the browser came back with.
+	// Redeems the code that the browser brought back from the provider, and returns the identity.
 	FinishLogin(context.Context, *FinishLoginRequest) (*FinishLoginResponse, error)
-	// Asks a provider whether someone who logged in earlier still could. It is CREDENTIALS_REJECTED when they are gone.
+	// Asks a provider whether someone who logged in earlier could still log in. The error is CREDENTIALS_REJECTED if
+	// their account is gone.
 	RecheckIdentity(context.Context, *RecheckIdentityRequest) (*RecheckIdentityResponse, error)
 	mustEmbedUnimplementedAuthenticatorServiceServer()
 }

@@ -21,7 +21,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// A page of a service's records, as they are stored. All the pages of one backup show the same moment.
+// A page of a service's records, as they are stored. All the pages of one backup are read at the same etcd revision.
 type BackupPage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The storage format version.
@@ -84,7 +84,7 @@ func (x *BackupPage) GetNextPageToken() string {
 	return ""
 }
 
-// A record, which only "sekisho restore" need understand.
+// A record as it is stored. Its contents are private, and are meant only for "sekisho restore".
 type StoredRecord struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`

@@ -28,9 +28,9 @@ type ErrorReason int32
 
 const (
 	ErrorReason_ERROR_REASON_UNSPECIFIED ErrorReason = 0
-	// INTERNAL. The log has the cause, under the request ID in the message.
+	// INTERNAL. The message gives a request ID, under which the server's log has the cause.
 	ErrorReason_ERROR_REASON_INTERNAL ErrorReason = 1
-	// UNAVAILABLE. etcd or another service did not answer, so nothing is known. Try again.
+	// UNAVAILABLE. etcd or another service did not answer, so the outcome is unknown. Try again.
 	ErrorReason_ERROR_REASON_UNAVAILABLE ErrorReason = 2
 	// INVALID_ARGUMENT. A google.rpc.BadRequest detail names the fields.
 	ErrorReason_ERROR_REASON_INVALID_ARGUMENT ErrorReason = 3
@@ -40,37 +40,37 @@ const (
 	ErrorReason_ERROR_REASON_ALREADY_EXISTS ErrorReason = 5
 	// ABORTED. The resource changed since it was read. Read it and try again.
 	ErrorReason_ERROR_REASON_CONFLICT ErrorReason = 6
-	// FAILED_PRECONDITION. The config file, or Sekisho itself, defines this resource.
+	// FAILED_PRECONDITION. The resource is built in or comes from the config file, so the API cannot make this change.
 	ErrorReason_ERROR_REASON_READ_ONLY ErrorReason = 7
 	// RESOURCE_EXHAUSTED. A google.rpc.RetryInfo detail says when to try again.
 	ErrorReason_ERROR_REASON_THROTTLED ErrorReason = 8
-	// UNAUTHENTICATED. The call needs a certificate with a role, or a token, and has none.
+	// UNAUTHENTICATED. The caller presented neither a certificate with a role nor a token.
 	ErrorReason_ERROR_REASON_CALLER_UNKNOWN ErrorReason = 20
 	// PERMISSION_DENIED. This caller may not make this call.
 	ErrorReason_ERROR_REASON_CALLER_NOT_ALLOWED ErrorReason = 21
 	// UNAUTHENTICATED. No provider accepted the credentials.
 	ErrorReason_ERROR_REASON_CREDENTIALS_REJECTED ErrorReason = 40
-	// UNAVAILABLE. A provider could not say whether the credentials are right.
+	// UNAVAILABLE. A provider could not check the credentials.
 	ErrorReason_ERROR_REASON_PROVIDER_UNAVAILABLE ErrorReason = 41
-	// NOT_FOUND. No provider of that name can do what was asked.
+	// NOT_FOUND. There is no provider with that name, or it does not support the call.
 	ErrorReason_ERROR_REASON_PROVIDER_UNKNOWN ErrorReason = 42
-	// PERMISSION_DENIED. The provider knows who this is, and its rules do not admit them.
+	// PERMISSION_DENIED. The provider authenticated the person, but its rules do not allow them to log in.
 	ErrorReason_ERROR_REASON_IDENTITY_REFUSED ErrorReason = 43
-	// FAILED_PRECONDITION. The wanted user name belongs to another identity.
+	// FAILED_PRECONDITION. The preferred user name belongs to another identity.
 	ErrorReason_ERROR_REASON_USER_NAME_TAKEN ErrorReason = 60
-	// FAILED_PRECONDITION. The wanted user name breaks the rules for names.
+	// FAILED_PRECONDITION. The preferred user name breaks the rules for names.
 	ErrorReason_ERROR_REASON_USER_NAME_INVALID ErrorReason = 61
-	// FAILED_PRECONDITION. The identity has no sound link to a user, and none may be made for it.
+	// FAILED_PRECONDITION. The identity is not linked to a user, and a login may not create the link.
 	ErrorReason_ERROR_REASON_IDENTITY_NOT_MAPPED ErrorReason = 62
-	// FAILED_PRECONDITION. The provider has given this name to someone else since the last login.
+	// FAILED_PRECONDITION. The provider has given the identity's name to another account since the last login.
 	ErrorReason_ERROR_REASON_IDENTITY_REASSIGNED ErrorReason = 63
 	// PERMISSION_DENIED.
 	ErrorReason_ERROR_REASON_USER_DISABLED ErrorReason = 64
-	// UNAUTHENTICATED. The login's user was deleted, disabled or signed out everywhere. Log in again.
+	// UNAUTHENTICATED. The login's user was deleted or disabled, or had all their tokens revoked. Log in again.
 	ErrorReason_ERROR_REASON_LOGIN_ENDED ErrorReason = 65
-	// FAILED_PRECONDITION. An authorization request names a client that cannot make one.
+	// FAILED_PRECONDITION. The client in an authorization request does not exist, or cannot make such requests.
 	ErrorReason_ERROR_REASON_CLIENT_UNKNOWN ErrorReason = 80
-	// UNAUTHENTICATED. Unknown client or wrong secret.
+	// UNAUTHENTICATED. The client is unknown, or its secret is wrong.
 	ErrorReason_ERROR_REASON_CLIENT_REJECTED ErrorReason = 81
 	// PERMISSION_DENIED. The client may not use this grant type or endpoint, or does not own the token.
 	ErrorReason_ERROR_REASON_CLIENT_NOT_ALLOWED ErrorReason = 82
@@ -82,21 +82,22 @@ const (
 	ErrorReason_ERROR_REASON_SCOPE_INVALID ErrorReason = 85
 	// PERMISSION_DENIED. The client's restrictions or its grant method refuse the request.
 	ErrorReason_ERROR_REASON_ACCESS_DENIED ErrorReason = 86
-	// FAILED_PRECONDITION. The code is unknown, expired, spent, or does not match the request.
+	// FAILED_PRECONDITION. The code or refresh token is unknown, expired or already used, or does not match the
+	// request.
 	ErrorReason_ERROR_REASON_GRANT_INVALID ErrorReason = 87
 	// UNAUTHENTICATED. The token is unknown, expired, revoked, or meant for another audience.
 	ErrorReason_ERROR_REASON_TOKEN_INVALID ErrorReason = 88
-	// PERMISSION_DENIED. The token is good, but not for this.
+	// PERMISSION_DENIED. The token is valid, but lacks the scope that is needed.
 	ErrorReason_ERROR_REASON_SCOPE_INSUFFICIENT ErrorReason = 89
 	// FAILED_PRECONDITION. The call needs a more recent login.
 	ErrorReason_ERROR_REASON_LOGIN_TOO_OLD ErrorReason = 90
 	// FAILED_PRECONDITION. The person who is logged in is not the one that the client expects.
 	ErrorReason_ERROR_REASON_LOGIN_MISMATCH ErrorReason = 91
-	// FAILED_PRECONDITION. Nobody has answered the device's request yet. Ask again after the interval.
+	// FAILED_PRECONDITION. The user has not yet approved or denied the device. Poll again after the interval.
 	ErrorReason_ERROR_REASON_DEVICE_PENDING ErrorReason = 92
-	// FAILED_PRECONDITION. The device asked again too soon.
+	// FAILED_PRECONDITION. The device polled again too soon.
 	ErrorReason_ERROR_REASON_DEVICE_TOO_EAGER ErrorReason = 93
-	// FAILED_PRECONDITION. Nobody answered the device's request in time.
+	// FAILED_PRECONDITION. The device code has expired.
 	ErrorReason_ERROR_REASON_DEVICE_EXPIRED ErrorReason = 94
 )
 

@@ -26,13 +26,13 @@ type ImportOutcome int32
 
 const (
 	ImportOutcome_IMPORT_OUTCOME_UNSPECIFIED ImportOutcome = 0
-	// It was stored, or members were added to it.
+	// The record was stored, or members were added to the group.
 	ImportOutcome_IMPORT_OUTCOME_STORED ImportOutcome = 1
-	// It is there already, and was left as it is.
+	// The record already exists, and was not changed.
 	ImportOutcome_IMPORT_OUTCOME_PRESENT ImportOutcome = 2
-	// Sekisho or its config defines it.
+	// The resource is built in or comes from the config file, and was not changed.
 	ImportOutcome_IMPORT_OUTCOME_SKIPPED ImportOutcome = 3
-	// It is not valid, or another resource has its name.
+	// The record is not valid, or another resource has its name.
 	ImportOutcome_IMPORT_OUTCOME_REFUSED ImportOutcome = 4
 )
 
@@ -81,7 +81,7 @@ func (ImportOutcome) EnumDescriptor() ([]byte, []int) {
 	return file_sekisho_common_v1_import_proto_rawDescGZIP(), []int{0}
 }
 
-// What became of one record of an import.
+// The result of importing one record.
 type ImportResult struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Outcome ImportOutcome          `protobuf:"varint,1,opt,name=outcome,proto3,enum=sekisho.common.v1.ImportOutcome" json:"outcome,omitempty"`

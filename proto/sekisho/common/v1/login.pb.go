@@ -23,18 +23,18 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// How an identity that has never logged in finds its user.
+// How an identity is given a user at its first login.
 type MappingMethod int32
 
 const (
 	MappingMethod_MAPPING_METHOD_UNSPECIFIED MappingMethod = 0
-	// Take the wanted user name, unless another identity has it.
+	// Use the preferred user name. Refuse the login if that user has another identity.
 	MappingMethod_MAPPING_METHOD_CLAIM MappingMethod = 1
-	// Create nothing: an administrator links identities to users.
+	// Create nothing. An administrator must have linked the identity to a user.
 	MappingMethod_MAPPING_METHOD_LOOKUP MappingMethod = 2
-	// Take the wanted user name, or the first free one of name2 to name100.
+	// Use the preferred user name. If it is taken, use the first free one of name2 to name100.
 	MappingMethod_MAPPING_METHOD_GENERATE MappingMethod = 3
-	// Join the user of the wanted name, whatever identities it has.
+	// Use the preferred user name. If that user exists, add the identity to any that they have.
 	MappingMethod_MAPPING_METHOD_ADD MappingMethod = 4
 )
 
@@ -83,24 +83,25 @@ func (MappingMethod) EnumDescriptor() ([]byte, []int) {
 	return file_sekisho_common_v1_login_proto_rawDescGZIP(), []int{0}
 }
 
-// What a provider vouches for. The authenticator makes it, and the identity-mapper turns it into a Login.
+// An identity that a provider has authenticated. The authenticator returns it, and identity-mapper turns it into a
+// Login.
 type ProvenIdentity struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Provider string                 `protobuf:"bytes,1,opt,name=provider,proto3" json:"provider,omitempty"`
-	// The provider's lasting name for the person. One that holds "/", ":" or "%", or is not printable text,
-	// is written as "b64:" and its unpadded base64, with "_" for "/".
+	// The provider's stable ID for the person. An ID that contains "/", ":" or "%", or is not printable text, is
+	// written as "b64:" and its unpadded base64, with "_" for "/".
 	Id string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
-	// The user name to ask for. Empty means the id.
+	// The user name that the identity asks for at its first login. If it is empty, the id is used.
 	PreferredUsername string `protobuf:"bytes,3,opt,name=preferred_username,json=preferredUsername,proto3" json:"preferred_username,omitempty"`
 	FullName          string `protobuf:"bytes,4,opt,name=full_name,json=fullName,proto3" json:"full_name,omitempty"`
 	Email             string `protobuf:"bytes,5,opt,name=email,proto3" json:"email,omitempty"`
 	// Whether the provider says that the person controls the email address.
 	EmailVerified bool `protobuf:"varint,6,opt,name=email_verified,json=emailVerified,proto3" json:"email_verified,omitempty"`
-	// Set when the id is a name that the provider may give to someone else later. The first one seen is
-	// remembered, and a login with another is refused.
+	// The provider's permanent ID for the account. It is set when the id is a name that the provider may later give to
+	// someone else. The first value seen is stored, and a login with a different one is refused.
 	AccountId string `protobuf:"bytes,7,opt,name=account_id,json=accountId,proto3" json:"account_id,omitempty"`
-	// The identity's groups, already prefixed. Absent when the provider cannot say, which leaves the stored
-	// memberships as they are; present and empty when there are none.
+	// The identity's groups, with the provider's prefix applied. If the field is absent, the provider cannot report
+	// groups and the stored memberships are kept. If it is present and empty, the identity has no groups.
 	Groups        *GroupNames   `protobuf:"bytes,8,opt,name=groups,proto3" json:"groups,omitempty"`
 	MappingMethod MappingMethod `protobuf:"varint,9,opt,name=mapping_method,json=mappingMethod,proto3,enum=sekisho.common.v1.MappingMethod" json:"mapping_method,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -245,16 +246,18 @@ func (x *GroupNames) GetNames() []string {
 	return nil
 }
 
-// One person's successful login. Sessions, codes and tokens carry it, and end when it does.
+// One person's successful login. Every session, code and token holds the login that it came from, and is valid only
+// while that login is active.
 type Login struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	User    string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
 	UserUid string                 `protobuf:"bytes,2,opt,name=user_uid,json=userUid,proto3" json:"user_uid,omitempty"`
-	// Opaque. Disabling the user, or revoking all their tokens, replaces it, which ends every earlier login.
+	// An opaque value, copied from the user. The login is active only while the user still has the same value.
+	// Disabling the user, or revoking all their tokens, replaces it.
 	UserEpoch string `protobuf:"bytes,3,opt,name=user_epoch,json=userEpoch,proto3" json:"user_epoch,omitempty"`
 	// The identity that logged in, as "provider:id".
 	Identity string `protobuf:"bytes,4,opt,name=identity,proto3" json:"identity,omitempty"`
-	// When the person proved who they are.
+	// When the person authenticated.
 	Time          *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

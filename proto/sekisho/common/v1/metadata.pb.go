@@ -23,14 +23,15 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// What every stored resource has. The fields mean what they mean in Kubernetes.
+// The metadata that every stored resource has. The fields have the same meanings as in Kubernetes.
 type ObjectMeta struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Set by the server. A resource created again under the same name has a new one.
-	// An update that gives one fails unless it matches.
+	// Set by the server. A resource that is created again under the same name has a new UID. If an update gives a UID,
+	// it fails unless that is the stored one.
 	Uid string `protobuf:"bytes,2,opt,name=uid,proto3" json:"uid,omitempty"`
-	// Opaque; changes on every write. An update that gives one fails with CONFLICT unless it is current.
+	// An opaque value that changes on every write. If an update gives one, it fails with CONFLICT unless that is the
+	// current version.
 	ResourceVersion string `protobuf:"bytes,3,opt,name=resource_version,json=resourceVersion,proto3" json:"resource_version,omitempty"`
 	// Set by the server.
 	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
@@ -112,7 +113,7 @@ func (x *ObjectMeta) GetAnnotations() map[string]string {
 	return nil
 }
 
-// Names a resource, and pins which one of that name.
+// A reference to a resource. The UID tells it apart from an earlier or later resource with the same name.
 type ObjectReference struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -165,7 +166,7 @@ func (x *ObjectReference) GetUid() string {
 	return ""
 }
 
-// What a delete expects to find. An empty field is not checked.
+// Conditions that a resource must meet to be deleted. An empty field is not checked.
 type Preconditions struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Uid             string                 `protobuf:"bytes,1,opt,name=uid,proto3" json:"uid,omitempty"`

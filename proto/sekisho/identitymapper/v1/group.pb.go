@@ -28,10 +28,10 @@ type Group struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name follows the rules for user names, but may hold ":". It cannot start with "system:".
 	Metadata *v1.ObjectMeta `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	// Every member, whatever put them there. The users need not exist. In an update, a name that is new makes
-	// an administrator's membership, and a name that is kept keeps its sources.
+	// Every member, whatever the source of the membership. The users need not exist. In an update, a new name becomes a
+	// membership made by an administrator, and a name that stays keeps its sources.
 	Users []string `protobuf:"bytes,2,rep,name=users,proto3" json:"users,omitempty"`
-	// Output only, but for ImportDirectory. Where each of the users' memberships comes from.
+	// The sources of each user's membership. Output only, except in ImportDirectory.
 	Memberships   []*Membership `protobuf:"bytes,3,rep,name=memberships,proto3" json:"memberships,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -88,11 +88,11 @@ func (x *Group) GetMemberships() []*Membership {
 	return nil
 }
 
-// Why one user is in a group.
+// The sources of one user's membership of a group.
 type Membership struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
-	// An administrator put them there. Logins leave that alone.
+	// Whether an administrator added the user. A login never changes this.
 	ByAdministrator bool `protobuf:"varint,2,opt,name=by_administrator,json=byAdministrator,proto3" json:"by_administrator,omitempty"`
 	// The identities whose providers reported the group at their last login.
 	Identities    []string `protobuf:"bytes,3,rep,name=identities,proto3" json:"identities,omitempty"`
@@ -199,7 +199,8 @@ func (x *GetGroupRequest) GetName() string {
 // The request for ListGroups.
 type ListGroupsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500; the most is 1,000. A page may be shorter without being the last.
+	// The most items to return. The default is 500, and the maximum is 1,000. A page may be shorter without being the
+	// last.
 	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A Kubernetes label selector.

@@ -32,13 +32,15 @@ type Identity struct {
 	ProviderName string `protobuf:"bytes,2,opt,name=provider_name,json=providerName,proto3" json:"provider_name,omitempty"`
 	// Cannot change.
 	ProviderUserName string `protobuf:"bytes,3,opt,name=provider_user_name,json=providerUserName,proto3" json:"provider_user_name,omitempty"`
-	// The user it logs in as: both name and UID, or neither.
+	// The user that the identity logs in as. Give both the name and the UID, or neither.
 	User *v1.ObjectReference `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
 	// What the provider said at the first login: "name", "email" and "preferred_username".
 	Extra map[string]string `protobuf:"bytes,5,rep,name=extra,proto3" json:"extra,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	// Output only, but for ImportDirectory. The user was deleted here, so the next login starts afresh.
+	// Whether the identity's user was deleted, in which case its next login is treated as its first. Output only,
+	// except in ImportDirectory.
 	UserDeleted bool `protobuf:"varint,6,opt,name=user_deleted,json=userDeleted,proto3" json:"user_deleted,omitempty"`
-	// Output only, but for ImportDirectory. See ProvenIdentity.account_id.
+	// The provider's permanent ID for the account; see ProvenIdentity.account_id. Output only, except in
+	// ImportDirectory.
 	AccountId     string `protobuf:"bytes,7,opt,name=account_id,json=accountId,proto3" json:"account_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -171,7 +173,8 @@ func (x *GetIdentityRequest) GetName() string {
 // The request for ListIdentities.
 type ListIdentitiesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500; the most is 1,000. A page may be shorter without being the last.
+	// The most items to return. The default is 500, and the maximum is 1,000. A page may be shorter without being the
+	// last.
 	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A Kubernetes label selector.
@@ -464,8 +467,8 @@ func (x *DeleteIdentityRequest) GetValidateOnly() bool {
 	return false
 }
 
-// A sound link between an identity and a user: each names the other, and the UID matches.
-// It is a view of those two records.
+// A link between an identity and a user. The two are linked when each names the other and the UID matches. A mapping
+// is a view of those two records, and is not stored itself.
 type Mapping struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Output only. It has the identity's name.

@@ -209,7 +209,7 @@ func (x *ResolveLoginsRequest) GetQueries() []*LoginQuery {
 type LoginQuery struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Login *v1.Login              `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
-	// Look at the identity too, which costs another read.
+	// Whether to fill in ResolvedLogin.identity, which costs another read.
 	WithIdentity  bool `protobuf:"varint,2,opt,name=with_identity,json=withIdentity,proto3" json:"with_identity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -304,15 +304,15 @@ func (x *ResolveLoginsResponse) GetResults() []*ResolvedLogin {
 	return nil
 }
 
-// A login's user as it is now.
+// The current state of a login's user.
 type ResolvedLogin struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// False when the user is gone, is disabled, or has had all tokens revoked. The other fields are then empty.
 	Active bool `protobuf:"varint,1,opt,name=active,proto3" json:"active,omitempty"`
-	// Sorted.
+	// The user's groups, in sorted order.
 	Groups   []string `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
 	FullName string   `protobuf:"bytes,3,opt,name=full_name,json=fullName,proto3" json:"full_name,omitempty"`
-	// The identity that logged in. Absent unless it was asked for and is still soundly linked to the user.
+	// The identity that logged in. It is absent unless the query asked for it and it is still linked to the user.
 	Identity      *LinkedIdentity `protobuf:"bytes,4,opt,name=identity,proto3" json:"identity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -486,7 +486,7 @@ func (x *ImportDirectoryRequest) GetValidateOnly() bool {
 // A record to import.
 type DirectoryRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// What it is.
+	// The resource to import.
 	//
 	// Types that are valid to be assigned to Record:
 	//
@@ -575,7 +575,8 @@ type DirectoryRecord_Identity struct {
 }
 
 type DirectoryRecord_Group struct {
-	// A user with no entry in its memberships is an administrator's member. Give a large group in parts.
+	// A user who has no entry in the group's memberships is taken to have been added by an administrator. Send a
+	// large group as several records, each with some of the members.
 	Group *Group `protobuf:"bytes,3,opt,name=group,proto3,oneof"`
 }
 

@@ -59,7 +59,8 @@ const (
 type IdentityMapperServiceClient interface {
 	// Finds or creates the identity's user in one transaction, and brings the identity's groups up to date.
 	MapIdentity(ctx context.Context, in *MapIdentityRequest, opts ...grpc.CallOption) (*MapIdentityResponse, error)
-	// Says which logins still stand. It takes many, so that concurrent token reviews share one call.
+	// Says whether each login is still active, and gives its user's current groups. It takes many logins, so that
+	// concurrent token reviews can share one call.
 	ResolveLogins(ctx context.Context, in *ResolveLoginsRequest, opts ...grpc.CallOption) (*ResolveLoginsResponse, error)
 	// Brings an identity's groups and email up to date between logins. Unlike MapIdentity it creates and links nothing.
 	RefreshIdentity(ctx context.Context, in *RefreshIdentityRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
@@ -73,13 +74,14 @@ type IdentityMapperServiceClient interface {
 	CreateUser(ctx context.Context, in *CreateUserRequest, opts ...grpc.CallOption) (*User, error)
 	// Replaces a user's full name, identities, labels and annotations.
 	UpdateUser(ctx context.Context, in *UpdateUserRequest, opts ...grpc.CallOption) (*User, error)
-	// Deletes a user, their tokens and their memberships. Their next login starts afresh; to ban someone, disable them.
+	// Deletes a user and their memberships, and revokes their tokens. Their next login is treated as a first login, so
+	// to ban someone, disable them instead.
 	DeleteUser(ctx context.Context, in *DeleteUserRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Ends a user's tokens and sessions, and refuses their logins under every mapping method.
+	// Revokes a user's tokens and sessions, and refuses their logins under every mapping method.
 	DisableUser(ctx context.Context, in *DisableUserRequest, opts ...grpc.CallOption) (*User, error)
-	// Lets a disabled user log in again. Their old tokens stay dead.
+	// Lets a disabled user log in again. Their earlier tokens stay revoked.
 	EnableUser(ctx context.Context, in *EnableUserRequest, opts ...grpc.CallOption) (*User, error)
-	// Ends all of a user's tokens, codes and sessions with one write. Users may call it on themselves.
+	// Revokes all of a user's tokens, codes and sessions with one write. Users may call it on themselves.
 	RevokeUserTokens(ctx context.Context, in *RevokeUserTokensRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Returns an identity.
 	GetIdentity(ctx context.Context, in *GetIdentityRequest, opts ...grpc.CallOption) (*Identity, error)
@@ -89,9 +91,10 @@ type IdentityMapperServiceClient interface {
 	CreateIdentity(ctx context.Context, in *CreateIdentityRequest, opts ...grpc.CallOption) (*Identity, error)
 	// Replaces an identity's user, extra, labels and annotations.
 	UpdateIdentity(ctx context.Context, in *UpdateIdentityRequest, opts ...grpc.CallOption) (*Identity, error)
-	// Deletes an identity. Its tokens live on, but its groups and its right to administer go.
+	// Deletes an identity. Tokens that were issued through it stay valid, but cannot administer. Its user loses
+	// the groups that it reported.
 	DeleteIdentity(ctx context.Context, in *DeleteIdentityRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Returns the mapping of the named identity, if it is sound.
+	// Returns the mapping of the named identity. The error is NOT_FOUND unless the identity is linked to a user.
 	GetMapping(ctx context.Context, in *GetMappingRequest, opts ...grpc.CallOption) (*Mapping, error)
 	// Links an identity to a user, changing both.
 	CreateMapping(ctx context.Context, in *CreateMappingRequest, opts ...grpc.CallOption) (*Mapping, error)
@@ -412,7 +415,8 @@ func (c *identityMapperServiceClient) ImportDirectory(ctx context.Context, in *I
 type IdentityMapperServiceServer interface {
 	// Finds or creates the identity's user in one transaction, and brings the identity's groups up to date.
 	MapIdentity(context.Context, *MapIdentityRequest) (*MapIdentityResponse, error)
-	// Says which logins still stand. It takes many, so that concurrent token reviews share one call.
+	// Says whether each login is still active, and gives its user's current groups. It takes many logins, so that
+	// concurrent token reviews can share one call.
 	ResolveLogins(context.Context, *ResolveLoginsRequest) (*ResolveLoginsResponse, error)
 	// Brings an identity's groups and email up to date between logins. Unlike MapIdentity it creates and links nothing.
 	RefreshIdentity(context.Context, *RefreshIdentityRequest) (*emptypb.Empty, error)
@@ -426,13 +430,14 @@ type IdentityMapperServiceServer interface {
 	CreateUser(context.Context, *CreateUserRequest) (*User, error)
 	// Replaces a user's full name, identities, labels and annotations.
 	UpdateUser(context.Context, *UpdateUserRequest) (*User, error)
-	// Deletes a user, their tokens and their memberships. Their next login starts afresh; to ban someone, disable them.
+	// Deletes a user and their memberships, and revokes their tokens. Their next login is treated as a first login, so
+	// to ban someone, disable them instead.
 	DeleteUser(context.Context, *DeleteUserRequest) (*emptypb.Empty, error)
-	// Ends a user's tokens and sessions, and refuses their logins under every mapping method.
+	// Revokes a user's tokens and sessions, and refuses their logins under every mapping method.
 	DisableUser(context.Context, *DisableUserRequest) (*User, error)
-	// Lets a disabled user log in again. Their old tokens stay dead.
+	// Lets a disabled user log in again. Their earlier tokens stay revoked.
 	EnableUser(context.Context, *EnableUserRequest) (*User, error)
-	// Ends all of a user's tokens, codes and sessions with one write. Users may call it on themselves.
+	// Revokes all of a user's tokens, codes and sessions with one write. Users may call it on themselves.
 	RevokeUserTokens(context.Context, *RevokeUserTokensRequest) (*emptypb.Empty, error)
 	// Returns an identity.
 	GetIdentity(context.Context, *GetIdentityRequest) (*Identity, error)
@@ -442,9 +447,10 @@ type IdentityMapperServiceServer interface {
 	CreateIdentity(context.Context, *CreateIdentityRequest) (*Identity, error)
 	// Replaces an identity's user, extra, labels and annotations.
 	UpdateIdentity(context.Context, *UpdateIdentityRequest) (*Identity, error)
-	// Deletes an identity. Its tokens live on, but its groups and its right to administer go.
+	// Deletes an identity. Tokens that were issued through it stay valid, but cannot administer. Its user loses
+	// the groups that it reported.
 	DeleteIdentity(context.Context, *DeleteIdentityRequest) (*emptypb.Empty, error)
-	// Returns the mapping of the named identity, if it is sound.
+	// Returns the mapping of the named identity. The error is NOT_FOUND unless the identity is linked to a user.
 	GetMapping(context.Context, *GetMappingRequest) (*Mapping, error)
 	// Links an identity to a user, changing both.
 	CreateMapping(context.Context, *CreateMappingRequest) (*Mapping, error)

@@ -26,13 +26,15 @@ const (
 // A person, as Kubernetes and applications know them.
 type User struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The name is not ".", ".." or "~", and holds no "/", "%", ":" or control character. A "b64:" prefix is allowed.
+	// The name may not be ".", ".." or "~", and may not contain "/", "%", ":" or a control character. As an exception,
+	// it may start with "b64:".
 	Metadata *v1.ObjectMeta `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
 	FullName string         `protobuf:"bytes,2,opt,name=full_name,json=fullName,proto3" json:"full_name,omitempty"`
-	// The identities that log in as this user, each "provider:id". A link holds only while the identity
-	// points back.
+	// The identities that log in as this user, each as "provider:id". An identity is linked only while it also names
+	// this user.
 	Identities []string `protobuf:"bytes,3,rep,name=identities,proto3" json:"identities,omitempty"`
-	// Only DisableUser, EnableUser and ImportDirectory change it. CreateUser and UpdateUser refuse to set it.
+	// Whether the user's logins are refused. Only DisableUser, EnableUser and ImportDirectory change it. CreateUser and
+	// UpdateUser refuse to set it.
 	Disabled      bool `protobuf:"varint,4,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -144,7 +146,8 @@ func (x *GetUserRequest) GetName() string {
 // The request for ListUsers.
 type ListUsersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500; the most is 1,000. A page may be shorter without being the last.
+	// The most items to return. The default is 500, and the maximum is 1,000. A page may be shorter without being the
+	// last.
 	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A Kubernetes label selector.
@@ -382,7 +385,7 @@ type DeleteUserRequest struct {
 	Preconditions *v1.Preconditions      `protobuf:"bytes,2,opt,name=preconditions,proto3" json:"preconditions,omitempty"`
 	// Check everything and delete nothing.
 	ValidateOnly bool `protobuf:"varint,3,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	// Delete the identities that are linked to the user too.
+	// Also delete the identities that are linked to the user.
 	DeleteIdentities bool `protobuf:"varint,4,opt,name=delete_identities,json=deleteIdentities,proto3" json:"delete_identities,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
@@ -486,9 +489,9 @@ func (*GetSelfRequest) Descriptor() ([]byte, []int) {
 // The caller.
 type GetSelfResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// A caller that is not a person has a user with a name and nothing else.
+	// For a caller that is a certificate or an OAuth client, only the name is set.
 	User *User `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
-	// Sorted.
+	// The caller's groups, in sorted order.
 	Groups        []string `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
 	Administrator bool     `protobuf:"varint,3,opt,name=administrator,proto3" json:"administrator,omitempty"`
 	unknownFields protoimpl.UnknownFields

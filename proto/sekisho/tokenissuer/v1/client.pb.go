@@ -28,11 +28,11 @@ type GrantMethod int32
 
 const (
 	GrantMethod_GRANT_METHOD_UNSPECIFIED GrantMethod = 0
-	// Go ahead, and store nothing.
+	// Approve the request without asking, and store no grant.
 	GrantMethod_GRANT_METHOD_AUTO GrantMethod = 1
-	// Ask the user, and remember the answer.
+	// Ask the user for consent, and store their approval as a grant.
 	GrantMethod_GRANT_METHOD_PROMPT GrantMethod = 2
-	// Refuse.
+	// Refuse the request.
 	GrantMethod_GRANT_METHOD_DENY GrantMethod = 3
 )
 
@@ -79,16 +79,16 @@ func (GrantMethod) EnumDescriptor() ([]byte, []int) {
 	return file_sekisho_tokenissuer_v1_client_proto_rawDescGZIP(), []int{0}
 }
 
-// Who defines a client.
+// Where a client is defined.
 type ClientSource int32
 
 const (
 	ClientSource_CLIENT_SOURCE_UNSPECIFIED ClientSource = 0
-	// Sekisho. It can be updated, but not deleted.
+	// The client is built into Sekisho. It can be updated, but not deleted.
 	ClientSource_CLIENT_SOURCE_BUILT_IN ClientSource = 1
-	// The config file. The API cannot change it.
+	// The client is in the config file. The API cannot change it.
 	ClientSource_CLIENT_SOURCE_CONFIG ClientSource = 2
-	// An administrator, through the API.
+	// An administrator created the client through the API.
 	ClientSource_CLIENT_SOURCE_API ClientSource = 3
 )
 
@@ -140,45 +140,50 @@ type Client struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name, a DNS subdomain, is the client_id.
 	Metadata *v1.ObjectMeta `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	// What the consent page calls it. Empty means the name.
+	// The name to show on the consent page. If it is empty, metadata.name is shown.
 	DisplayName string `protobuf:"bytes,2,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
-	// Input only. Any of them authenticates the client; only digests are stored. An update that gives none
-	// keeps the stored ones.
+	// Input only. Any one of the secrets authenticates the client, and only their digests are stored. An update that
+	// gives none keeps the stored ones.
 	Secrets [][]byte `protobuf:"bytes,3,rep,name=secrets,proto3" json:"secrets,omitempty"`
-	// Whether the client must authenticate with a secret. Giving it one sets this, and an update cannot clear it.
-	// Set with no secret, as in an imported export, it keeps everyone out until RotateClientSecret.
+	// Whether the client must authenticate with a secret. Giving the client a secret sets this, and an update cannot
+	// clear it. A confidential client with no secret, such as one that was exported and imported, cannot authenticate
+	// until RotateClientSecret gives it one.
 	Confidential bool `protobuf:"varint,4,opt,name=confidential,proto3" json:"confidential,omitempty"`
-	// Absolute URIs with no fragment and no dot segments. One on an http loopback IP with no port admits any port.
+	// Absolute URIs with no fragment and no dot segments. An http URI with a loopback IP address and no port matches
+	// any port.
 	RedirectUris []string `protobuf:"bytes,5,rep,name=redirect_uris,json=redirectUris,proto3" json:"redirect_uris,omitempty"`
-	// Admit paths below a redirect URI, and any query, as OpenShift does. Otherwise the match is exact.
+	// Also allow paths below a redirect URI, and any query, as OpenShift does. Otherwise the match is exact.
 	AllowRedirectSubpaths bool `protobuf:"varint,6,opt,name=allow_redirect_subpaths,json=allowRedirectSubpaths,proto3" json:"allow_redirect_subpaths,omitempty"`
-	// Answer an anonymous authorization request with an HTTP challenge, not a login page.
+	// Respond to an unauthenticated authorization request with an HTTP challenge instead of a login page.
 	RespondWithChallenges bool `protobuf:"varint,7,opt,name=respond_with_challenges,json=respondWithChallenges,proto3" json:"respond_with_challenges,omitempty"`
-	// Unspecified means the server's grantConfig.method.
+	// If it is unspecified, the server's grantConfig.method applies.
 	GrantMethod GrantMethod `protobuf:"varint,8,opt,name=grant_method,json=grantMethod,proto3,enum=sekisho.tokenissuer.v1.GrantMethod" json:"grant_method,omitempty"`
-	// When there are any, every requested scope must satisfy one.
+	// If there are any restrictions, every requested scope must satisfy one of them.
 	ScopeRestrictions []*ScopeRestriction `protobuf:"bytes,9,rep,name=scope_restrictions,json=scopeRestrictions,proto3" json:"scope_restrictions,omitempty"`
-	// Absent means the server's; zero means that tokens never expire.
+	// The lifetime of the client's access tokens. If it is absent, the server's setting applies. Zero means that they
+	// never expire.
 	AccessTokenMaxAgeSeconds *int32 `protobuf:"varint,10,opt,name=access_token_max_age_seconds,json=accessTokenMaxAgeSeconds,proto3,oneof" json:"access_token_max_age_seconds,omitempty"`
-	// Absent means the server's; zero means off; otherwise at least 300.
+	// How long an access token may go unused. If it is absent, the server's setting applies. Zero turns the timeout
+	// off, and any other value must be at least 300.
 	AccessTokenInactivityTimeoutSeconds *int32 `protobuf:"varint,11,opt,name=access_token_inactivity_timeout_seconds,json=accessTokenInactivityTimeoutSeconds,proto3,oneof" json:"access_token_inactivity_timeout_seconds,omitempty"`
-	// When there are any, this client's tokens are good only where one of them is asked for.
+	// If there are any audiences, the client's tokens are valid only in a review that names one of them.
 	Audiences []string `protobuf:"bytes,12,rep,name=audiences,proto3" json:"audiences,omitempty"`
-	// An administrator's user:full token from this client can administer.
+	// Whether a user:full token that an administrator gets through this client can administer Sekisho.
 	MayAdminister bool `protobuf:"varint,13,opt,name=may_administer,json=mayAdminister,proto3" json:"may_administer,omitempty"`
-	// The client may introspect and revoke other clients' tokens too.
+	// Whether the client may also introspect and revoke other clients' tokens.
 	MayIntrospectAll bool `protobuf:"varint,14,opt,name=may_introspect_all,json=mayIntrospectAll,proto3" json:"may_introspect_all,omitempty"`
 	// Output only.
 	Source ClientSource `protobuf:"varint,15,opt,name=source,proto3,enum=sekisho.tokenissuer.v1.ClientSource" json:"source,omitempty"`
-	// When there are any, only a member of one of these gets or refreshes a token.
+	// If there are any groups, only a member of one of them can get or refresh a token.
 	AllowedGroups []string `protobuf:"bytes,16,rep,name=allowed_groups,json=allowedGroups,proto3" json:"allowed_groups,omitempty"`
-	// Empty means authorization_code, implicit and refresh_token. device_code is short for RFC 8628's URN.
+	// The grant types that the client may use. The default is authorization_code, implicit and refresh_token.
+	// device_code is short for RFC 8628's URN.
 	GrantTypes []string `protobuf:"bytes,17,rep,name=grant_types,json=grantTypes,proto3" json:"grant_types,omitempty"`
-	// Refuse a request without an S256 challenge, and so the implicit flow too.
+	// Refuse an authorization request that has no S256 code challenge. This also rules out the implicit flow.
 	RequirePkce bool `protobuf:"varint,18,opt,name=require_pkce,json=requirePkce,proto3" json:"require_pkce,omitempty"`
-	// Where the client may have a browser sent after a logout. The match is exact.
+	// The URIs that the client may have a browser sent to after a logout. The match is exact.
 	PostLogoutRedirectUris []string `protobuf:"bytes,19,rep,name=post_logout_redirect_uris,json=postLogoutRedirectUris,proto3" json:"post_logout_redirect_uris,omitempty"`
-	// Empty means the server's.
+	// The algorithm that signs the client's ID tokens. If it is empty, the server's setting applies.
 	IdTokenAlgorithm string `protobuf:"bytes,20,opt,name=id_token_algorithm,json=idTokenAlgorithm,proto3" json:"id_token_algorithm,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
@@ -407,12 +412,12 @@ func (x *ScopeRestriction) GetClusterRole() *ClusterRoleRestriction {
 	return nil
 }
 
-// The "role:<role>:<namespace>" scopes that a client may request. "*" in a list admits anything.
+// The "role:<role>:<namespace>" scopes that a client may request. "*" in a list matches anything.
 type ClusterRoleRestriction struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	RoleNames  []string               `protobuf:"bytes,1,rep,name=role_names,json=roleNames,proto3" json:"role_names,omitempty"`
 	Namespaces []string               `protobuf:"bytes,2,rep,name=namespaces,proto3" json:"namespaces,omitempty"`
-	// Admit scopes that end in ":!", which reach secrets.
+	// Allow scopes that end in ":!", which give access to resources such as secrets.
 	AllowEscalation bool `protobuf:"varint,3,opt,name=allow_escalation,json=allowEscalation,proto3" json:"allow_escalation,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
@@ -517,7 +522,8 @@ func (x *GetClientRequest) GetName() string {
 // The request for ListClients.
 type ListClientsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500; the most is 1,000. A page may be shorter without being the last.
+	// The most items to return. The default is 500, and the maximum is 1,000. A page may be shorter without being the
+	// last.
 	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A Kubernetes label selector.
@@ -814,7 +820,7 @@ func (x *DeleteClientRequest) GetValidateOnly() bool {
 type RotateClientSecretRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Keep the newest of the current secrets working, until the next rotation.
+	// Keep the newest of the current secrets valid until the next rotation.
 	KeepPrevious  bool `protobuf:"varint,2,opt,name=keep_previous,json=keepPrevious,proto3" json:"keep_previous,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -26,7 +26,7 @@ const (
 type AuthorizeDeviceRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Client *ClientCredentials     `protobuf:"bytes,1,opt,name=client,proto3" json:"client,omitempty"`
-	// Empty means user:full.
+	// The default is user:full.
 	Scopes        []string `protobuf:"bytes,2,rep,name=scopes,proto3" json:"scopes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -149,7 +149,7 @@ func (x *AuthorizeDeviceResponse) GetIntervalSeconds() int64 {
 // The request for GetDeviceConsent.
 type GetDeviceConsentRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// As typed: case and punctuation do not matter.
+	// The code as the user typed it. Case and punctuation are ignored.
 	UserCode      string `protobuf:"bytes,1,opt,name=user_code,json=userCode,proto3" json:"user_code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -23,12 +23,13 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// A user's approval of a client. Tokens issued under it end when it is deleted or loses a scope.
+// A user's approval of a client. The tokens that were issued under a grant are revoked when it is deleted or loses a
+// scope.
 type Grant struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name is "user:client"; the server fills it in.
 	Metadata *v1.ObjectMeta `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	// A grant holds only for the user with this UID.
+	// The grant applies only to the user with this UID.
 	User          *v1.ObjectReference `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
 	Client        string              `protobuf:"bytes,3,opt,name=client,proto3" json:"client,omitempty"`
 	Scopes        []string            `protobuf:"bytes,4,rep,name=scopes,proto3" json:"scopes,omitempty"`
@@ -142,14 +143,15 @@ func (x *GetGrantRequest) GetName() string {
 // The request for ListGrants.
 type ListGrantsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500; the most is 1,000. A page may be shorter without being the last.
+	// The most items to return. The default is 500, and the maximum is 1,000. A page may be shorter without being the
+	// last.
 	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A Kubernetes label selector.
 	LabelSelector string `protobuf:"bytes,3,opt,name=label_selector,json=labelSelector,proto3" json:"label_selector,omitempty"`
 	// A Kubernetes field selector over metadata.name, userName, userUID and clientName.
 	FieldSelector string `protobuf:"bytes,4,opt,name=field_selector,json=fieldSelector,proto3" json:"field_selector,omitempty"`
-	// Only those of the caller. For anyone but an administrator that is always so.
+	// List only the caller's own. This is always so for a caller who is not an administrator.
 	Own           bool `protobuf:"varint,5,opt,name=own,proto3" json:"own,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -25,25 +25,26 @@ const (
 
 // The parameters of an OAuth authorization request (RFC 6749, 4.1.1 and 4.2.1), as the client sent them.
 //
-// An error that may be sent back to the client has the URI for that in its ErrorInfo, under the metadata key
+// If an error may be sent to the client's redirect URI, its ErrorInfo has that URI under the metadata key
 // "redirect_uri". Never redirect an error that lacks it.
 type AuthorizationRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	ClientId string                 `protobuf:"bytes,1,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
 	// "code" or "token".
 	ResponseType string `protobuf:"bytes,2,opt,name=response_type,json=responseType,proto3" json:"response_type,omitempty"`
-	// May be empty when the client has exactly one.
+	// May be empty if the client has exactly one redirect URI.
 	RedirectUri string `protobuf:"bytes,3,opt,name=redirect_uri,json=redirectUri,proto3" json:"redirect_uri,omitempty"`
-	// Empty means user:full.
+	// The default is user:full.
 	Scopes        []string `protobuf:"bytes,4,rep,name=scopes,proto3" json:"scopes,omitempty"`
 	CodeChallenge string   `protobuf:"bytes,5,opt,name=code_challenge,json=codeChallenge,proto3" json:"code_challenge,omitempty"`
 	// "plain", the default, or "S256".
 	CodeChallengeMethod string `protobuf:"bytes,6,opt,name=code_challenge_method,json=codeChallengeMethod,proto3" json:"code_challenge_method,omitempty"`
-	// Repeated in the ID token.
+	// Copied into the ID token.
 	Nonce string `protobuf:"bytes,7,opt,name=nonce,proto3" json:"nonce,omitempty"`
-	// "prompt=consent": a client whose grant method is prompt asks even for what was approved before.
+	// Set for "prompt=consent". If the client's grant method is prompt, the user is asked even about scopes that they
+	// have already approved.
 	AskAgain bool `protobuf:"varint,8,opt,name=ask_again,json=askAgain,proto3" json:"ask_again,omitempty"`
-	// An ID token from earlier. Only its user may be the one logged in.
+	// An ID token that was issued earlier. If it is given, the user who is logged in must be its subject.
 	IdTokenHint   string `protobuf:"bytes,9,opt,name=id_token_hint,json=idTokenHint,proto3" json:"id_token_hint,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -187,10 +188,10 @@ func (x *CheckAuthorizationRequest) GetRequest() *AuthorizationRequest {
 	return nil
 }
 
-// How to go on with a request that is in order so far.
+// What the gateway needs in order to continue with a request that has passed these checks.
 type CheckAuthorizationResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Where the answer goes.
+	// The validated URI to send the authorization response to.
 	RedirectUri           string `protobuf:"bytes,1,opt,name=redirect_uri,json=redirectUri,proto3" json:"redirect_uri,omitempty"`
 	RespondWithChallenges bool   `protobuf:"varint,2,opt,name=respond_with_challenges,json=respondWithChallenges,proto3" json:"respond_with_challenges,omitempty"`
 	unknownFields         protoimpl.UnknownFields
@@ -294,12 +295,12 @@ func (x *AuthorizeRequest) GetLogin() *v1.Login {
 	return nil
 }
 
-// The answer to an authorization request.
+// The result of an authorization request.
 type AuthorizeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Where the answer goes.
+	// The validated URI to send the authorization response to.
 	RedirectUri string `protobuf:"bytes,1,opt,name=redirect_uri,json=redirectUri,proto3" json:"redirect_uri,omitempty"`
-	// What the client gets, or what stands in the way.
+	// The code or token for the client, or the consent that is needed first.
 	//
 	// Types that are valid to be assigned to Result:
 	//
@@ -458,15 +459,15 @@ func (x *GetConsentRequest) GetLogin() *v1.Login {
 	return nil
 }
 
-// The question to put to a user.
+// What a user is asked to approve.
 type Consent struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	ClientDisplayName string                 `protobuf:"bytes,1,opt,name=client_display_name,json=clientDisplayName,proto3" json:"client_display_name,omitempty"`
-	// Where the answer will go.
+	// The URI that the authorization response will be sent to.
 	RedirectUri string `protobuf:"bytes,2,opt,name=redirect_uri,json=redirectUri,proto3" json:"redirect_uri,omitempty"`
-	// Requested and not yet approved.
+	// The requested scopes that the user has not yet approved.
 	NewScopes []string `protobuf:"bytes,3,rep,name=new_scopes,json=newScopes,proto3" json:"new_scopes,omitempty"`
-	// Requested and approved before.
+	// The requested scopes that the user has already approved.
 	GrantedScopes []string `protobuf:"bytes,4,rep,name=granted_scopes,json=grantedScopes,proto3" json:"granted_scopes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -592,16 +593,17 @@ func (x *ApproveRequest) GetScopes() []string {
 	return nil
 }
 
-// How a client proves who it is (RFC 6749, 2.3).
+// A client's authentication (RFC 6749, 2.3).
 type ClientCredentials struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	ClientId string                 `protobuf:"bytes,1,opt,name=client_id,json=clientId,proto3" json:"client_id,omitempty"`
 	// Empty for a public client.
 	ClientSecret []byte `protobuf:"bytes,2,opt,name=client_secret,json=clientSecret,proto3" json:"client_secret,omitempty"`
-	// The gateway speaks for one of its own pages. Those clients have no secret that anyone could present.
+	// Set when the gateway calls for one of its own pages, which are built-in clients. Those clients have no secret, so
+	// nobody else can authenticate as them.
 	GatewayPage bool `protobuf:"varint,3,opt,name=gateway_page,json=gatewayPage,proto3" json:"gateway_page,omitempty"`
-	// The secret as it stood in a Basic header, when that differs. Many clients skip the form encoding that
-	// RFC 6749 asks for there, so either may match.
+	// The secret from a Basic header before form decoding, if that differs from client_secret. Many clients skip the
+	// form encoding that RFC 6749 requires there, so either value may match.
 	UndecodedSecret []byte `protobuf:"bytes,4,opt,name=undecoded_secret,json=undecodedSecret,proto3" json:"undecoded_secret,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
@@ -669,7 +671,7 @@ func (x *ClientCredentials) GetUndecodedSecret() []byte {
 type ExchangeRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Client *ClientCredentials     `protobuf:"bytes,1,opt,name=client,proto3" json:"client,omitempty"`
-	// What the client gives for a token.
+	// The authorization grant that the client presents.
 	//
 	// Types that are valid to be assigned to Grant:
 	//
@@ -790,7 +792,7 @@ func (*ExchangeRequest_Machine) isExchangeRequest_Grant() {}
 
 func (*ExchangeRequest_DeviceCode) isExchangeRequest_Grant() {}
 
-// A code, and what proves that it is this client's (RFC 6749, 4.1.3; RFC 7636).
+// An authorization code, with the values that tie it to its authorization request (RFC 6749, 4.1.3; RFC 7636).
 type AuthorizationCode struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Code          string                 `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
@@ -855,7 +857,7 @@ func (x *AuthorizationCode) GetCodeVerifier() string {
 type RefreshGrant struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	RefreshToken string                 `protobuf:"bytes,1,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
-	// Some of the scopes that it was issued for. Empty means all of them.
+	// A subset of the scopes that the refresh token was issued for. The default is all of them.
 	Scopes        []string `protobuf:"bytes,2,rep,name=scopes,proto3" json:"scopes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -905,10 +907,10 @@ func (x *RefreshGrant) GetScopes() []string {
 	return nil
 }
 
-// A client's request for a token of its own (RFC 6749, 4.4).
+// The client credentials grant, by which a client gets a token for itself (RFC 6749, 4.4).
 type MachineGrant struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Empty means user:info.
+	// The default is user:info.
 	Scopes        []string `protobuf:"bytes,1,rep,name=scopes,proto3" json:"scopes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1094,7 +1096,7 @@ func (*GetCookieKeysRequest) Descriptor() ([]byte, []int) {
 	return file_sekisho_tokenissuer_v1_oauth_proto_rawDescGZIP(), []int{15}
 }
 
-// The keys that every gateway shares. The first writes, and all are tried on reading.
+// The cookie keys that all gateways share. The first protects new cookies. Any of them can be used to read one.
 type GetCookieKeysResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Keys          []*CookieKey           `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
@@ -1139,7 +1141,7 @@ func (x *GetCookieKeysResponse) GetKeys() []*CookieKey {
 	return nil
 }
 
-// A pair of keys for sealing cookies.
+// A pair of keys for authenticating and encrypting cookies.
 type CookieKey struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Authentication []byte                 `protobuf:"bytes,1,opt,name=authentication,proto3" json:"authentication,omitempty"`

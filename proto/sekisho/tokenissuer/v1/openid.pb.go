@@ -67,7 +67,7 @@ func (x *GetUserInfoRequest) GetToken() string {
 	return ""
 }
 
-// What a token's scopes let its client know.
+// The claims that the token's scopes allow its client to see.
 type GetUserInfoResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A JSON object with the same claims about the user as an ID token has.
@@ -150,7 +150,7 @@ func (*GetSigningKeysRequest) Descriptor() ([]byte, []int) {
 	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{2}
 }
 
-// The public keys of ID tokens: the last, the present and the next.
+// The public keys that verify ID tokens: the previous, the current and the next.
 type GetSigningKeysResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A JWK Set (RFC 7517).
@@ -257,10 +257,10 @@ func (x *CheckLogoutRequest) GetPostLogoutRedirectUri() string {
 	return ""
 }
 
-// A logout request that is in order.
+// The result of a valid logout request.
 type CheckLogoutResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Whom the hint is about. Empty without one.
+	// The UID of the user in id_token_hint. It is empty if there was no hint.
 	UserUid       string `protobuf:"bytes,1,opt,name=user_uid,json=userUid,proto3" json:"user_uid,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

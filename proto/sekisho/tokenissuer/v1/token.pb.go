@@ -25,27 +25,28 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// What is known about an access token. It never holds the token itself.
+// The stored details of a token. It never holds the token itself.
 type Token struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name is "sha256~" and the unpadded base64url of the SHA-256 of the token's text after its "sha256~".
 	Metadata *v1.ObjectMeta `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	// Whom it speaks for: a user, or "system:client:<name>" with the client's UID.
+	// The token's owner. That is a user, or "system:client:<name>" with the client's UID.
 	Principal *v1.ObjectReference `protobuf:"bytes,2,opt,name=principal,proto3" json:"principal,omitempty"`
 	// The identity that logged in. Empty when the principal is a client.
 	Identity string              `protobuf:"bytes,3,opt,name=identity,proto3" json:"identity,omitempty"`
 	Client   *v1.ObjectReference `protobuf:"bytes,4,opt,name=client,proto3" json:"client,omitempty"`
 	Scopes   []string            `protobuf:"bytes,5,rep,name=scopes,proto3" json:"scopes,omitempty"`
-	// Empty means any.
+	// If there are none, the token is valid for any audience.
 	Audiences   []string `protobuf:"bytes,6,rep,name=audiences,proto3" json:"audiences,omitempty"`
 	RedirectUri string   `protobuf:"bytes,7,opt,name=redirect_uri,json=redirectUri,proto3" json:"redirect_uri,omitempty"`
-	// Absent when it never expires.
+	// Absent if the token never expires.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
-	// When it ends unless it is used. Absent when there is no inactivity timeout.
+	// When the token will expire if it is not used before then. Absent if there is no inactivity timeout.
 	IdleTime *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=idle_time,json=idleTime,proto3" json:"idle_time,omitempty"`
-	// What its owner called a personal token.
+	// The name that its owner gave to a personal token.
 	DisplayName string `protobuf:"bytes,10,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
-	// It stands for a family of refresh tokens, each replacing the last. Revoking it ends the access tokens that they gave.
+	// Set if this is a family of refresh tokens, in which each replaces the one before. Revoking the family also
+	// revokes the access tokens that were issued from it.
 	Refresh       bool `protobuf:"varint,11,opt,name=refresh,proto3" json:"refresh,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -162,12 +163,12 @@ func (x *Token) GetRefresh() bool {
 type IssuedToken struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	AccessToken string                 `protobuf:"bytes,1,opt,name=access_token,json=accessToken,proto3" json:"access_token,omitempty"`
-	// Zero when it never expires.
+	// Zero if the token never expires.
 	ExpiresInSeconds int64    `protobuf:"varint,2,opt,name=expires_in_seconds,json=expiresInSeconds,proto3" json:"expires_in_seconds,omitempty"`
 	Scopes           []string `protobuf:"bytes,3,rep,name=scopes,proto3" json:"scopes,omitempty"`
-	// Given for the scope offline_access.
+	// Set if the scope offline_access was granted.
 	RefreshToken string `protobuf:"bytes,4,opt,name=refresh_token,json=refreshToken,proto3" json:"refresh_token,omitempty"`
-	// Given for the scope openid.
+	// Set if the scope openid was granted.
 	IdToken       string `protobuf:"bytes,5,opt,name=id_token,json=idToken,proto3" json:"id_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -242,10 +243,10 @@ func (x *IssuedToken) GetIdToken() string {
 type ReviewTokenRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Token string                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
-	// The token must have one of these. Empty means user:full, which also covers every other "user:" and
-	// "role:" scope.
+	// The token must have one of these scopes. The default is user:full. A token with user:full also has every other
+	// "user:" and "role:" scope.
 	Scopes []string `protobuf:"bytes,2,rep,name=scopes,proto3" json:"scopes,omitempty"`
-	// The names of the caller. A token that has audiences must have one of these.
+	// The audience names that the calling service accepts. A token that has audiences must have one of these.
 	Audiences []string `protobuf:"bytes,3,rep,name=audiences,proto3" json:"audiences,omitempty"`
 	// Check neither scopes nor audiences. The caller must then do so.
 	Unchecked     bool `protobuf:"varint,4,opt,name=unchecked,proto3" json:"unchecked,omitempty"`
@@ -311,11 +312,11 @@ func (x *ReviewTokenRequest) GetUnchecked() bool {
 	return false
 }
 
-// A good token, and whom it speaks for.
+// A valid token and its owner.
 type ReviewTokenResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Token *Token                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
-	// The principal's groups now, sorted, with "system:authenticated:oauth".
+	// The principal's current groups, sorted, including "system:authenticated:oauth".
 	Groups []string `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
 	// Whether this token can administer Sekisho.
 	Administrator bool `protobuf:"varint,3,opt,name=administrator,proto3" json:"administrator,omitempty"`
@@ -473,7 +474,7 @@ func (*GetPersonalTokenRulesRequest) Descriptor() ([]byte, []int) {
 	return file_sekisho_tokenissuer_v1_token_proto_rawDescGZIP(), []int{5}
 }
 
-// What the administrator allows of personal tokens.
+// The limits that the administrator has set on personal tokens.
 type PersonalTokenRules struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Zero when personal tokens are turned off.
@@ -567,14 +568,15 @@ func (x *GetTokenRequest) GetName() string {
 // The request for ListTokens.
 type ListTokensRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Zero, the default, means 500; the most is 1,000. A page may be shorter without being the last.
+	// The most items to return. The default is 500, and the maximum is 1,000. A page may be shorter without being the
+	// last.
 	PageSize  int32  `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A Kubernetes label selector.
 	LabelSelector string `protobuf:"bytes,3,opt,name=label_selector,json=labelSelector,proto3" json:"label_selector,omitempty"`
 	// A Kubernetes field selector over metadata.name, userName, userUID and clientName.
 	FieldSelector string `protobuf:"bytes,4,opt,name=field_selector,json=fieldSelector,proto3" json:"field_selector,omitempty"`
-	// Only those of the caller. For anyone but an administrator that is always so.
+	// List only the caller's own. This is always so for a caller who is not an administrator.
 	Own           bool `protobuf:"varint,5,opt,name=own,proto3" json:"own,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -81,9 +81,11 @@ func (x *BackUpIssuerRequest) GetWithoutTokens() bool {
 // The request for ReplaceKeys. At least one field must be set.
 type ReplaceKeysRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The keys that sign ID tokens. Once the call has returned, no replica publishes the old ones or signs with them.
+	// Replace the keys that sign ID tokens. Once the call has returned, no replica publishes the old ones or signs with
+	// them.
 	Signing bool `protobuf:"varint,1,opt,name=signing,proto3" json:"signing,omitempty"`
-	// The generated cookie keys, which ends every browser's session. Gateways take up the new ones within a minute.
+	// Replace the generated cookie keys, which ends every browser's session. Gateways start to use the new ones within
+	// a minute.
 	Cookies       bool `protobuf:"varint,2,opt,name=cookies,proto3" json:"cookies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

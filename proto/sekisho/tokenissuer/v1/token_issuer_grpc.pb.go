@@ -61,52 +61,56 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Decides whether a client gets a token, and whether a token is good. It owns clients, grants, codes, tokens
-// and keys.
+// Issues and validates tokens. It owns clients, grants, codes, tokens and keys.
 type TokenIssuerServiceClient interface {
-	// Says whom a token speaks for. This is the call that other services make. A bad token is TOKEN_INVALID,
-	// and a good one with the wrong scopes is SCOPE_INSUFFICIENT. The answer is never cached: once a
-	// revocation has returned, no replica accepts the token.
+	// Validates a token and returns its owner. This is the call that other services make. The error is TOKEN_INVALID
+	// for an invalid token, and SCOPE_INSUFFICIENT for a valid one with the wrong scopes. The result is never cached:
+	// once a revocation has returned, no replica accepts the token.
 	ReviewToken(ctx context.Context, in *ReviewTokenRequest, opts ...grpc.CallOption) (*ReviewTokenResponse, error)
-	// Checks what can be checked before anyone has logged in: client, redirect URI, response type and PKCE.
+	// Validates the parts of an authorization request that do not depend on the user: the client, the redirect URI, the
+	// response type and PKCE.
 	CheckAuthorization(ctx context.Context, in *CheckAuthorizationRequest, opts ...grpc.CallOption) (*CheckAuthorizationResponse, error)
-	// Checks the whole request, and issues a code or a token unless the user must be asked first.
+	// Validates an authorization request for a user who has logged in. It issues a code or a token, unless the user's
+	// consent is needed first.
 	Authorize(ctx context.Context, in *AuthorizeRequest, opts ...grpc.CallOption) (*AuthorizeResponse, error)
-	// Checks the whole request, and says what the user has yet to approve.
+	// Validates an authorization request, and returns what the user has yet to approve.
 	GetConsent(ctx context.Context, in *GetConsentRequest, opts ...grpc.CallOption) (*Consent, error)
 	// Adds scopes to the user's grant for the client.
 	Approve(ctx context.Context, in *ApproveRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Gives a token for a grant. A code or a refresh token works once, and presenting it again revokes what it produced.
+	// Exchanges an authorization grant for a token. A code or a refresh token works once. Presenting it again revokes
+	// the tokens that were issued for it.
 	Exchange(ctx context.Context, in *ExchangeRequest, opts ...grpc.CallOption) (*IssuedToken, error)
-	// Reviews a token for a confidential client (RFC 7662). Another client's token is TOKEN_INVALID.
+	// Introspects a token for a confidential client (RFC 7662). Another client's token is TOKEN_INVALID, unless the
+	// caller has may_introspect_all.
 	IntrospectToken(ctx context.Context, in *IntrospectTokenRequest, opts ...grpc.CallOption) (*ReviewTokenResponse, error)
-	// Revokes a token for its client (RFC 7009). An unknown token is no error.
+	// Revokes a token for its client (RFC 7009). An unknown token is not an error.
 	RevokeToken(ctx context.Context, in *RevokeTokenRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Starts the device flow. The device then calls Exchange until someone has answered.
+	// Starts the device flow (RFC 8628). The device then polls Exchange until a user has approved or denied it.
 	AuthorizeDevice(ctx context.Context, in *AuthorizeDeviceRequest, opts ...grpc.CallOption) (*AuthorizeDeviceResponse, error)
-	// Says what the device with this user code asks for. The caller's token must come from the account page.
+	// Returns what the device with this user code is asking for. The caller's token must come from the account page.
 	GetDeviceConsent(ctx context.Context, in *GetDeviceConsentRequest, opts ...grpc.CallOption) (*Consent, error)
-	// Lets the device act as the caller, or refuses it. The caller's token must come from the account page.
+	// Approves or denies a device, which if approved gets a token for the caller. The caller's token must come from the
+	// account page.
 	AnswerDevice(ctx context.Context, in *AnswerDeviceRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Says who a token with the scope openid belongs to.
+	// Returns the claims about the owner of a token that has the scope openid.
 	GetUserInfo(ctx context.Context, in *GetUserInfoRequest, opts ...grpc.CallOption) (*GetUserInfoResponse, error)
-	// Returns the keys that verify ID tokens, making them at the first call.
+	// Returns the keys that verify ID tokens. The first call creates them.
 	GetSigningKeys(ctx context.Context, in *GetSigningKeysRequest, opts ...grpc.CallOption) (*GetSigningKeysResponse, error)
 	// Checks a client's request to log a browser out.
 	CheckLogout(ctx context.Context, in *CheckLogoutRequest, opts ...grpc.CallOption) (*CheckLogoutResponse, error)
 	// Issues a token for the caller's scripts. The caller's own token must come from a fresh login to the
 	// account page.
 	CreatePersonalToken(ctx context.Context, in *CreatePersonalTokenRequest, opts ...grpc.CallOption) (*IssuedToken, error)
-	// Says what CreatePersonalToken allows.
+	// Returns the limits that CreatePersonalToken applies.
 	GetPersonalTokenRules(ctx context.Context, in *GetPersonalTokenRulesRequest, opts ...grpc.CallOption) (*PersonalTokenRules, error)
-	// Returns the generated cookie keys, making them at the first call.
+	// Returns the generated cookie keys. The first call creates them.
 	GetCookieKeys(ctx context.Context, in *GetCookieKeysRequest, opts ...grpc.CallOption) (*GetCookieKeysResponse, error)
-	// Withdraws keys that may have leaked, and makes new ones. It need not open the old ones, so it also serves
+	// Discards keys that may have leaked, and creates new ones. It does not decrypt the old keys, so it also works
 	// after the master key has been lost. It revokes no access or refresh token.
 	ReplaceKeys(ctx context.Context, in *ReplaceKeysRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Returns a live token. Only an administrator can see someone else's.
+	// Returns a token that is still valid. Only an administrator can see someone else's.
 	GetToken(ctx context.Context, in *GetTokenRequest, opts ...grpc.CallOption) (*Token, error)
-	// Lists live tokens.
+	// Lists the tokens that are still valid.
 	ListTokens(ctx context.Context, in *ListTokensRequest, opts ...grpc.CallOption) (*ListTokensResponse, error)
 	// Revokes a token. Any token may revoke itself, whatever its scopes.
 	DeleteToken(ctx context.Context, in *DeleteTokenRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
@@ -118,14 +122,14 @@ type TokenIssuerServiceClient interface {
 	CreateClient(ctx context.Context, in *CreateClientRequest, opts ...grpc.CallOption) (*Client, error)
 	// Replaces a client's settings.
 	UpdateClient(ctx context.Context, in *UpdateClientRequest, opts ...grpc.CallOption) (*Client, error)
-	// Deletes a client, which ends its tokens and grants.
+	// Deletes a client, which revokes its tokens and grants.
 	DeleteClient(ctx context.Context, in *DeleteClientRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Gives a client a new random secret.
 	RotateClientSecret(ctx context.Context, in *RotateClientSecretRequest, opts ...grpc.CallOption) (*RotateClientSecretResponse, error)
 	// Stores clients from another server, with their UIDs and creation times. It overwrites nothing, so it can be
 	// run again. One bad client does not fail the others.
 	ImportClients(ctx context.Context, in *ImportClientsRequest, opts ...grpc.CallOption) (*ImportClientsResponse, error)
-	// Returns a page of the clients, grants, sealed keys and tokens, as they are stored.
+	// Returns a page of the clients, grants, encrypted keys and tokens, as they are stored.
 	BackUpIssuer(ctx context.Context, in *BackUpIssuerRequest, opts ...grpc.CallOption) (*v1.BackupPage, error)
 	// Returns a grant. Only an administrator can see someone else's.
 	GetGrant(ctx context.Context, in *GetGrantRequest, opts ...grpc.CallOption) (*Grant, error)
@@ -135,7 +139,7 @@ type TokenIssuerServiceClient interface {
 	CreateGrant(ctx context.Context, in *CreateGrantRequest, opts ...grpc.CallOption) (*Grant, error)
 	// Replaces a grant's scopes, labels and annotations.
 	UpdateGrant(ctx context.Context, in *UpdateGrantRequest, opts ...grpc.CallOption) (*Grant, error)
-	// Withdraws a grant, which ends the tokens issued under it.
+	// Deletes a grant, which revokes the tokens that were issued under it.
 	DeleteGrant(ctx context.Context, in *DeleteGrantRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 }
 
@@ -491,52 +495,56 @@ func (c *tokenIssuerServiceClient) DeleteGrant(ctx context.Context, in *DeleteGr
 // All implementations must embed UnimplementedTokenIssuerServiceServer
 // for forward compatibility.
 //
-// Decides whether a client gets a token, and whether a token is good. It owns clients, grants, codes, tokens
-// and keys.
+// Issues and validates tokens. It owns clients, grants, codes, tokens and keys.
 type TokenIssuerServiceServer interface {
-	// Says whom a token speaks for. This is the call that other services make. A bad token is TOKEN_INVALID,
-	// and a good one with the wrong scopes is SCOPE_INSUFFICIENT. The answer is never cached: once a
-	// revocation has returned, no replica accepts the token.
+	// Validates a token and returns its owner. This is the call that other services make. The error is TOKEN_INVALID
+	// for an invalid token, and SCOPE_INSUFFICIENT for a valid one with the wrong scopes. The result is never cached:
+	// once a revocation has returned, no replica accepts the token.
 	ReviewToken(context.Context, *ReviewTokenRequest) (*ReviewTokenResponse, error)
-	// Checks what can be checked before anyone has logged in: client, redirect URI, response type and PKCE.
+	// Validates the parts of an authorization request that do not depend on the user: the client, the redirect URI, the
+	// response type and PKCE.
 	CheckAuthorization(context.Context, *CheckAuthorizationRequest) (*CheckAuthorizationResponse, error)
-	// Checks the whole request, and issues a code or a token unless the user must be asked first.
+	// Validates an authorization request for a user who has logged in. It issues a code or a token, unless the user's
+	// consent is needed first.
 	Authorize(context.Context, *AuthorizeRequest) (*AuthorizeResponse, error)
-	// Checks the whole request, and says what the user has yet to approve.
+	// Validates an authorization request, and returns what the user has yet to approve.
 	GetConsent(context.Context, *GetConsentRequest) (*Consent, error)
 	// Adds scopes to the user's grant for the client.
 	Approve(context.Context, *ApproveRequest) (*emptypb.Empty, error)
-	// Gives a token for a grant. A code or a refresh token works once, and presenting it again revokes what it produced.
+	// Exchanges an authorization grant for a token. A code or a refresh token works once. Presenting it again revokes
+	// the tokens that were issued for it.
 	Exchange(context.Context, *ExchangeRequest) (*IssuedToken, error)
-	// Reviews a token for a confidential client (RFC 7662). Another client's token is TOKEN_INVALID.
+	// Introspects a token for a confidential client (RFC 7662). Another client's token is TOKEN_INVALID, unless the
+	// caller has may_introspect_all.
 	IntrospectToken(context.Context, *IntrospectTokenRequest) (*ReviewTokenResponse, error)
-	// Revokes a token for its client (RFC 7009). An unknown token is no error.
+	// Revokes a token for its client (RFC 7009). An unknown token is not an error.
 	RevokeToken(context.Context, *RevokeTokenRequest) (*emptypb.Empty, error)
-	// Starts the device flow. The device then calls Exchange until someone has answered.
+	// Starts the device flow (RFC 8628). The device then polls Exchange until a user has approved or denied it.
 	AuthorizeDevice(context.Context, *AuthorizeDeviceRequest) (*AuthorizeDeviceResponse, error)
-	// Says what the device with this user code asks for. The caller's token must come from the account page.
+	// Returns what the device with this user code is asking for. The caller's token must come from the account page.
 	GetDeviceConsent(context.Context, *GetDeviceConsentRequest) (*Consent, error)
-	// Lets the device act as the caller, or refuses it. The caller's token must come from the account page.
+	// Approves or denies a device, which if approved gets a token for the caller. The caller's token must come from the
+	// account page.
 	AnswerDevice(context.Context, *AnswerDeviceRequest) (*emptypb.Empty, error)
-	// Says who a token with the scope openid belongs to.
+	// Returns the claims about the owner of a token that has the scope openid.
 	GetUserInfo(context.Context, *GetUserInfoRequest) (*GetUserInfoResponse, error)
-	// Returns the keys that verify ID tokens, making them at the first call.
+	// Returns the keys that verify ID tokens. The first call creates them.
 	GetSigningKeys(context.Context, *GetSigningKeysRequest) (*GetSigningKeysResponse, error)
 	// Checks a client's request to log a browser out.
 	CheckLogout(context.Context, *CheckLogoutRequest) (*CheckLogoutResponse, error)
 	// Issues a token for the caller's scripts. The caller's own token must come from a fresh login to the
 	// account page.
 	CreatePersonalToken(context.Context, *CreatePersonalTokenRequest) (*IssuedToken, error)
-	// Says what CreatePersonalToken allows.
+	// Returns the limits that CreatePersonalToken applies.
 	GetPersonalTokenRules(context.Context, *GetPersonalTokenRulesRequest) (*PersonalTokenRules, error)
-	// Returns the generated cookie keys, making them at the first call.
+	// Returns the generated cookie keys. The first call creates them.
 	GetCookieKeys(context.Context, *GetCookieKeysRequest) (*GetCookieKeysResponse, error)
-	// Withdraws keys that may have leaked, and makes new ones. It need not open the old ones, so it also serves
+	// Discards keys that may have leaked, and creates new ones. It does not decrypt the old keys, so it also works
 	// after the master key has been lost. It revokes no access or refresh token.
 	ReplaceKeys(context.Context, *ReplaceKeysRequest) (*emptypb.Empty, error)
-	// Returns a live token. Only an administrator can see someone else's.
+	// Returns a token that is still valid. Only an administrator can see someone else's.
 	GetToken(context.Context, *GetTokenRequest) (*Token, error)
-	// Lists live tokens.
+	// Lists the tokens that are still valid.
 	ListTokens(context.Context, *ListTokensRequest) (*ListTokensResponse, error)
 	// Revokes a token. Any token may revoke itself, whatever its scopes.
 	DeleteToken(context.Context, *DeleteTokenRequest) (*emptypb.Empty, error)
@@ -548,14 +556,14 @@ type TokenIssuerServiceServer interface {
 	CreateClient(context.Context, *CreateClientRequest) (*Client, error)
 	// Replaces a client's settings.
 	UpdateClient(context.Context, *UpdateClientRequest) (*Client, error)
-	// Deletes a client, which ends its tokens and grants.
+	// Deletes a client, which revokes its tokens and grants.
 	DeleteClient(context.Context, *DeleteClientRequest) (*emptypb.Empty, error)
 	// Gives a client a new random secret.
 	RotateClientSecret(context.Context, *RotateClientSecretRequest) (*RotateClientSecretResponse, error)
 	// Stores clients from another server, with their UIDs and creation times. It overwrites nothing, so it can be
 	// run again. One bad client does not fail the others.
 	ImportClients(context.Context, *ImportClientsRequest) (*ImportClientsResponse, error)
-	// Returns a page of the clients, grants, sealed keys and tokens, as they are stored.
+	// Returns a page of the clients, grants, encrypted keys and tokens, as they are stored.
 	BackUpIssuer(context.Context, *BackUpIssuerRequest) (*v1.BackupPage, error)
 	// Returns a grant. Only an administrator can see someone else's.
 	GetGrant(context.Context, *GetGrantRequest) (*Grant, error)
@@ -565,7 +573,7 @@ type TokenIssuerServiceServer interface {
 	CreateGrant(context.Context, *CreateGrantRequest) (*Grant, error)
 	// Replaces a grant's scopes, labels and annotations.
 	UpdateGrant(context.Context, *UpdateGrantRequest) (*Grant, error)
-	// Withdraws a grant, which ends the tokens issued under it.
+	// Deletes a grant, which revokes the tokens that were issued under it.
 	DeleteGrant(context.Context, *DeleteGrantRequest) (*emptypb.Empty, error)
 	mustEmbedUnimplementedTokenIssuerServiceServer()
 }

@@ -78,7 +78,7 @@ func (x *CheckUserAgentRequest) GetVerb() string {
 	return ""
 }
 
-// The verdict.
+// The policy's decision.
 type CheckUserAgentResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Allowed bool                   `protobuf:"varint,1,opt,name=allowed,proto3" json:"allowed,omitempty"`

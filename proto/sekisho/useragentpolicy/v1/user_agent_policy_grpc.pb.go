@@ -26,10 +26,11 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Decides whether a client program may make a request. A User-Agent header is whatever the client says it is,
-// so the policy can refuse a request but never admits one: it runs after authentication, not in its place.
+// Decides whether a client program may make a request. A client can send any User-Agent header that it likes, so the
+// policy can only refuse requests and grants no access. Apply it after authentication, and never in its place.
 type UserAgentPolicyServiceClient interface {
-	// Applies the required clients, then the denied clients.
+	// Checks a request against the policy. If there are required clients, it must match one of them. It must then match
+	// none of the denied clients.
 	CheckUserAgent(ctx context.Context, in *CheckUserAgentRequest, opts ...grpc.CallOption) (*CheckUserAgentResponse, error)
 }
 
@@ -55,10 +56,11 @@ func (c *userAgentPolicyServiceClient) CheckUserAgent(ctx context.Context, in *C
 // All implementations must embed UnimplementedUserAgentPolicyServiceServer
 // for forward compatibility.
 //
-// Decides whether a client program may make a request. A User-Agent header is whatever the client says it is,
-// so the policy can refuse a request but never admits one: it runs after authentication, not in its place.
+// Decides whether a client program may make a request. A client can send any User-Agent header that it likes, so the
+// policy can only refuse requests and grants no access. Apply it after authentication, and never in its place.
 type UserAgentPolicyServiceServer interface {
-	// Applies the required clients, then the denied clients.
+	// Checks a request against the policy. If there are required clients, it must match one of them. It must then match
+	// none of the denied clients.
 	CheckUserAgent(context.Context, *CheckUserAgentRequest) (*CheckUserAgentResponse, error)
 	mustEmbedUnimplementedUserAgentPolicyServiceServer()
 }

@@ -23,11 +23,13 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Stored at users/<name>. A transaction that writes a user or a membership also changes the key "stamp".
+// Stored at users/<name>. A transaction that writes a user or a membership also rewrites the key "stamp", which
+// invalidates every replica's cache of those two tables.
 type User struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	User  *v1.User               `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
-	// Random, not a counter, so that no later state can equal an earlier one.
+	// Each login copies the epoch, and is active only while the two match. It is random and not a counter, so that it
+	// never returns to an earlier value.
 	Epoch         string `protobuf:"bytes,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -80,13 +82,13 @@ func (x *User) GetEpoch() string {
 // Stored at identities/<provider>:<id>.
 type Identity struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Without the two fields that follow.
+	// Its user_deleted and account_id are left unset. They are stored in the two fields below.
 	Identity *v1.Identity `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
-	// The user that the identity names was deleted here, so its next login starts afresh.
+	// Set when the identity's user was deleted. The identity's next login is then treated as its first.
 	UserDeleted bool `protobuf:"varint,2,opt,name=user_deleted,json=userDeleted,proto3" json:"user_deleted,omitempty"`
 	// See ProvenIdentity.account_id.
 	AccountId string `protobuf:"bytes,3,opt,name=account_id,json=accountId,proto3" json:"account_id,omitempty"`
-	// From the last login. The identity's "extra" keeps that of the first.
+	// The email from the latest login. The identity's "extra" keeps the one from the first.
 	Email         string `protobuf:"bytes,4,opt,name=email,proto3" json:"email,omitempty"`
 	EmailVerified bool   `protobuf:"varint,5,opt,name=email_verified,json=emailVerified,proto3" json:"email_verified,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -160,8 +162,9 @@ func (x *Identity) GetEmailVerified() bool {
 
 // Stored at groups/<name>.
 //
-// A membership is two empty records, members/<group>/<user>/<source> and memberships/<user>/<source>/<group>.
-// The source is the identity whose provider reported it, or empty for an administrator's.
+// The members are not in this record. Each membership is two empty records, members/<group>/<user>/<source> and
+// memberships/<user>/<source>/<group>. The source is the identity whose provider reported the group, or is empty if
+// an administrator added the user.
 type Group struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Metadata      *v11.ObjectMeta        `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
