@@ -20,8 +20,6 @@ const maxReads = maxOps - 2
 type Reader interface {
 	// Get reads the keys. Up to 126 of them are read at a single revision.
 	Get(ctx context.Context, keys ...Key) (Result, error)
-	// Read is Get with the results in the order of the keys.
-	Read(ctx context.Context, keys ...Key) ([][]Entry, error)
 }
 
 // Result is what a read found.

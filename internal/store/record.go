@@ -47,11 +47,10 @@ func Load[M proto.Message](ctx context.Context, from Reader, key Key) (Record[M]
 }
 
 // Decode decodes an entry. One that does not exist gives a record that does not exist.
-func Decode[M proto.Message](found ...Entry) (Record[M], error) {
-	if len(found) == 0 || !found[0].Exists() {
+func Decode[M proto.Message](entry Entry) (Record[M], error) {
+	if !entry.Exists() {
 		return Record[M]{}, nil
 	}
-	entry := found[0]
 	var zero M
 	value, _ := zero.ProtoReflect().Type().New().Interface().(M)
 	if err := proto.Unmarshal(entry.Value, value); err != nil {

@@ -64,17 +64,14 @@ func (tx *Txn) Get(ctx context.Context, keys ...Key) (Result, error) {
 
 // Guard makes the commit depend on key still holding what a read outside the transaction found there.
 // If a key is guarded twice, the first guard counts.
-func (tx *Txn) Guard(key Key, found ...Entry) {
+func (tx *Txn) Guard(key Key, found Entry) {
 	if _, guarded := tx.guards[key]; guarded {
 		return
 	}
 	if tx.guards == nil {
 		tx.guards = map[Key]Revision{}
 	}
-	tx.guards[key] = 0
-	if len(found) > 0 {
-		tx.guards[key] = found[0].Revision
-	}
+	tx.guards[key] = found.Revision
 }
 
 // Put stores a record that never expires. A nil record is an empty one, as in an index.
