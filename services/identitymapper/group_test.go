@@ -106,7 +106,7 @@ func TestFiveThousandGroups(t *testing.T) {
 
 	must(f.DeleteUser(f.ctx, &mapperv1.DeleteUserRequest{Name: "ann", ValidateOnly: true}))
 	require.Equal(t, 3000, f.countRecords("members"))
-	f.deleteUser("ann")
+	f.deleteAnn()
 	require.Zero(t, f.countRecords("members"))
 	require.Zero(t, f.countRecords("memberships"))
 }

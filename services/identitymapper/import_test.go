@@ -66,7 +66,7 @@ func TestImportAroundALoginAndADeletion(t *testing.T) {
 	require.Equal(t, importRefused, f.importRecord(annsIdentityRecord("2")))
 	require.Equal(t, importRefused, f.importRecord(&mapperv1.DirectoryRecord{}))
 
-	f.deleteUser("ann")
+	f.deleteAnn()
 	require.Equal(t, importPresent, f.importRecord(identity))
 	require.Equal(t, importStored, f.importRecord(user))
 	require.Equal(t, importStored, f.importRecord(identity))

@@ -67,7 +67,7 @@ func TestMappingMethods(t *testing.T) {
 		"the holder is disabled": {
 			setUp: func(f *fixture) {
 				f.createUser("ann", "q:1")
-				f.disableUser("ann")
+				f.disableAnn()
 			},
 			want: outcomes{claim: disabled, add: disabled, generate: disabled, lookup: notMapped},
 		},
@@ -96,7 +96,7 @@ func TestMappingMethods(t *testing.T) {
 		"the linked user is disabled": {
 			setUp: func(f *fixture) {
 				logInOnce(f)
-				f.disableUser("ann")
+				f.disableAnn()
 			},
 			want: underEveryMethod(disabled),
 		},
@@ -117,7 +117,7 @@ func TestMappingMethods(t *testing.T) {
 		"the user was deleted": {
 			setUp: func(f *fixture) {
 				logInOnce(f)
-				f.deleteUser("ann")
+				f.deleteAnn()
 			},
 			want: outcomes{claim: asAnn, add: asAnn, generate: asAnn, lookup: notMapped},
 		},

@@ -14,10 +14,10 @@ func TestEndedLoginsNeverComeBack(t *testing.T) {
 			must(f.RevokeUserTokens(f.ctx, &mapperv1.RevokeUserTokensRequest{Name: "ann"}))
 		},
 		"deleted": func(f *fixture) {
-			f.deleteUser("ann")
+			f.deleteAnn()
 		},
 		"disabled and enabled": func(f *fixture) {
-			f.disableUser("ann")
+			f.disableAnn()
 			must(f.EnableUser(f.ctx, &mapperv1.EnableUserRequest{Name: "ann"}))
 		},
 	}

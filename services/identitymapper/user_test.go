@@ -26,7 +26,7 @@ func TestDeletingAUserDeletesOnlyTheirOwnIdentities(t *testing.T) {
 func TestAnUpdateCannotEnableAUser(t *testing.T) {
 	f := newFixture(t)
 	f.createUser("ann")
-	f.disableUser("ann")
+	f.disableAnn()
 	must(f.UpdateUser(f.ctx, &mapperv1.UpdateUserRequest{User: &mapperv1.User{Metadata: named("ann")}}))
 	listed := must(f.ListUsers(f.ctx, &mapperv1.ListUsersRequest{})).GetUsers()
 	require.True(t, listed[0].GetDisabled())
@@ -44,7 +44,7 @@ func TestCreateAndUpdateRefuseToDisableAUser(t *testing.T) {
 	})
 
 	// The field may be sent back once it is true.
-	f.disableUser("ann")
+	f.disableAnn()
 	require.True(t, must(f.UpdateUser(f.ctx, &mapperv1.UpdateUserRequest{User: disabled})).GetDisabled())
 }
 
@@ -71,7 +71,7 @@ func TestUsersCanManageOnlyThemselves(t *testing.T) {
 	must(f.RevokeUserTokens(asAnn, &mapperv1.RevokeUserTokensRequest{Name: "ann"}))
 	require.False(t, f.resolve(login).GetActive())
 
-	f.deleteUser("ann")
+	f.deleteAnn()
 	f.createUser("ann")
 	f.requireRefused(fault.TokenInvalid, func() error { return errOf(f.GetSelf(asAnn, nil)) })
 }
