@@ -54,7 +54,6 @@ func OpenID(tb testing.TB) *Server {
 func GitLab(tb testing.TB) *Server {
 	tb.Helper()
 	const (
-		idToken  = `{"sub":"42","groups_direct":["acme"]}`
 		userInfo = `{"sub":"42","nickname":"ann","name":"Ann Example","email":"ann@example.test",` +
 			`"email_verified":true,"groups":["acme","acme/ops"]}`
 		apiUser = `{"id":42,"username":"ann","name":"Ann Example","email":"ann@example.test",` +
@@ -68,7 +67,7 @@ func GitLab(tb testing.TB) *Server {
 		UserInfo:  s.URL + "/oauth/userinfo",
 		JWKS:      s.URL + "/oauth/discovery/keys",
 	})
-	s.Say(idToken, userInfo)
+	s.Say(`{"sub":"42","groups_direct":["acme"]}`, userInfo)
 	s.mux.Handle("GET /api/v4/user", requireAccessToken(Reply(http.StatusOK, apiUser)))
 	s.mux.Handle("GET /api/v4/groups", Pages(`{"full_path":"acme"}`, `{"full_path":"acme/ops"}`))
 	return s
