@@ -42,16 +42,20 @@ func writeFile(t *testing.T, path, text string) {
 
 func TestIncompatibleChanges(t *testing.T) {
 	declared := module{
-		"client":        `func Dial() {}`,
-		"provider":      `type Env struct{ Name string }`,
-		"ldap":          `import "example.com/m/provider"; type Settings struct{ URL string }; func (Settings) Open(provider.Env) {}`,
+		"client":   `func Dial() {}`,
+		"provider": `type Env struct{ Name string }`,
+		"ldap": `import "example.com/m/provider"
+			type Settings struct{ URL string }
+			func (Settings) Open(provider.Env) {}`,
 		"internal/util": `func Help() {}`,
 	}
 	aliased := declared.with(module{
 		"provider":          `import "example.com/m/internal/provider"; type Env = provider.Env`,
 		"ldap":              `import "example.com/m/internal/ldap"; type Settings = ldap.Config`,
 		"internal/provider": `type Env struct{ Name string }`,
-		"internal/ldap":     `import "example.com/m/internal/provider"; type Config struct{ URL string }; func (Config) Open(provider.Env) {}`,
+		"internal/ldap": `import "example.com/m/internal/provider"
+			type Config struct{ URL string }
+			func (Config) Open(provider.Env) {}`,
 	})
 	withoutField := aliased.with(module{"internal/provider": `type Env struct{}`})
 	withoutPackage := maps.Clone(declared)
@@ -121,6 +125,7 @@ func TestExceptions(t *testing.T) {
 	oldDir := module{"client": `func Dial() {}`}.write(t)
 	newDir := module{"client": ``}.write(t)
 	const change = "./client.Dial: removed\n"
+	const stale = "./client.Close: removed\n"
 	const reason = "Reason: Nobody could call it.\n"
 
 	tests := []struct {
@@ -128,7 +133,7 @@ func TestExceptions(t *testing.T) {
 	}{
 		{name: "listed", exceptions: "# A comment.\n\n" + change + reason},
 		{name: "unlisted", exceptions: "", wantError: "incompatible with the release:\n\n" + change},
-		{name: "stale", exceptions: change + "./client.Close: removed\n" + reason, wantError: "delete them:\n\n./client.Close"},
+		{name: "stale", exceptions: change + stale + reason, wantError: "delete them:\n\n./client.Close"},
 		{name: "no reason", exceptions: change, wantError: `no "Reason:" line follows`},
 		{name: "an empty reason", exceptions: change + "Reason:\n", wantError: "a reason is empty"},
 		{name: "a reason for nothing", exceptions: change + reason + reason, wantError: "no change comes before"},

@@ -54,7 +54,7 @@ const unlistedChangesMessage = `these changes to the exported Go API are incompa
 
 Undo them, or keep each old name as an alias or a forwarding function. A change may stay only if no program outside
 this module could have used what changed, such as a function that needs a value of an internal type. In that case,
-copy its line into %s, and follow it with a line that starts with %q and says why.`
+copy its line into %s, and follow it with a line that starts with %q and says why`
 
 const staleExceptionsMessage = `these lines of %s match no change, so delete them:
 
