@@ -17,7 +17,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/pki"
-	"github.com/sekisho/sekisho/services/authenticator/ldap"
+	"github.com/sekisho/sekisho/services/authenticator"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
@@ -88,10 +88,12 @@ func ldapConfig(providers map[string]string) string {
 // openLDAPProvider gives a provider with no server around it, for what a login does not show.
 func openLDAPProvider(t *testing.T, keys string) provider.Provider {
 	t.Helper()
-	settings := new(ldap.Settings)
+	const kind = "LDAPPasswordIdentityProvider"
+	settings, ok := authenticator.Kinds()[kind]().(provider.Settings)
+	require.True(t, ok)
 	text := ldapConfig(map[string]string{"ldap": keys})
 	_, err := config.Parse("config.yaml", []byte(text), config.ProviderKinds{
-		"LDAPPasswordIdentityProvider": func() config.ProviderSettings { return settings },
+		kind: func() config.ProviderSettings { return settings },
 	})
 	require.NoError(t, err)
 	p, err := settings.Open(provider.Env{Log: slog.New(slog.DiscardHandler)})
