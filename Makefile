@@ -65,8 +65,9 @@ verify: lint breaking apidiff
 	GOWORK=off go build ./...
 	GOWORK=off go mod tidy -diff
 
-lint: $(TOOLS)/golangci-lint
+lint: $(TOOLS)/golangci-lint $(TOOLS)/constanttime
 	go vet -tags peers,bench work
+	$(TOOLS)/constanttime -test=false ./...
 	$(TOOLS)/golangci-lint run ./... ./test/...
 	cd tools && GOWORK=off ../$(TOOLS)/golangci-lint run ./...
 
@@ -91,7 +92,7 @@ baseline: bin/protodeps
 	cd tools && GOWORK=off go run ./baseline ../bin/baseline.json ../proto/baseline.json
 
 # Builds the tools at the versions that tools/go.mod pins. Other targets build the ones they need.
-tools: $(TOOLS)/golangci-lint $(TOOLS)/buf $(TOOLS)/apicheck
+tools: $(TOOLS)/golangci-lint $(TOOLS)/buf $(TOOLS)/apicheck $(TOOLS)/constanttime
 
 clean:
 	rm -rf bin
@@ -110,10 +111,10 @@ $(TOOLS)/buf: tools/go.mod
 		github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2
 	touch $@
 
-# "make test" does not reach the tools module, so apicheck's tests run when it is built.
-$(TOOLS)/apicheck: tools/go.mod $(wildcard tools/apicheck/*.go)
-	cd tools && GOWORK=off go test ./apicheck
-	cd tools && GOWORK=off GOBIN=$(abspath $(TOOLS)) go install ./apicheck
+# These two are our own. "make test" does not reach the tools module, so their tests run when they are built.
+$(TOOLS)/apicheck $(TOOLS)/constanttime: tools/go.mod $(wildcard tools/apicheck/*.go tools/constanttime/*.go)
+	cd tools && GOWORK=off go test ./$(@F)
+	cd tools && GOWORK=off GOBIN=$(abspath $(TOOLS)) go install ./$(@F)
 	touch $@
 
 # Holds the third-party .proto files that the API imports. buf.yaml lists this folder as a module.

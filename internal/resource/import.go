@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/panics"
 	"github.com/sekisho/sekisho/internal/rpc"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
@@ -30,9 +31,10 @@ func Import[T proto.Message](
 	group.SetLimit(importConcurrency)
 	for i, record := range records {
 		group.Go(func() error {
-			var err error
-			results[i], err = importRecord(ctx, record, importOne)
-			return err
+			return panics.Catch(func() (err error) {
+				results[i], err = importRecord(ctx, record, importOne)
+				return err
+			})
 		})
 	}
 	if err := group.Wait(); err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sekisho/sekisho/internal/panics"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
@@ -69,9 +70,11 @@ func (r *Resolver) loadAll(ctx context.Context, from store.Reader, entries []sto
 func (r *Resolver) resolveTogether(ctx context.Context, from store.Reader, tokens []*Token) error {
 	var group errgroup.Group
 	for _, token := range tokens {
-		group.Go(func() (err error) {
-			token.status, err = r.resolve(ctx, from, token.Authorization())
-			return err
+		group.Go(func() error {
+			return panics.Catch(func() (err error) {
+				token.status, err = r.resolve(ctx, from, token.Authorization())
+				return err
+			})
 		})
 	}
 	return group.Wait()
