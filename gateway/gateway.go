@@ -45,9 +45,18 @@ type Backend struct {
 	Log      *slog.Logger
 	// Audit records the callers that the gateway itself refuses. It may be nil.
 	Audit *audit.Trail
-	// Now is the clock. It defaults to time.Now.
-	Now func() time.Time
+	// Clock defaults to the system's.
+	Clock Clock
 }
+
+// Clock tells the time. It is an interface and not a function so that a Backend stays comparable, as it was released.
+type Clock interface {
+	Now() time.Time
+}
+
+type systemClock struct{}
+
+func (systemClock) Now() time.Time { return time.Now() }
 
 // Gateway serves HTTP.
 type Gateway struct {
@@ -67,8 +76,8 @@ type handlers struct {
 
 // New returns a gateway that needs Prepare before its first request.
 func New(backend Backend) *Gateway {
-	if backend.Now == nil {
-		backend.Now = time.Now
+	if backend.Clock == nil {
+		backend.Clock = systemClock{}
 	}
 	return &Gateway{backend: &backend}
 }
@@ -81,6 +90,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // use. Requests in flight finish under the old one.
 func (g *Gateway) Prepare(cfg *config.Config) (apply func(), err error) {
 	backend := g.backend
+	now := backend.Clock.Now
 	urls, err := site.NewURLs(cfg.OAuth.MasterPublicURL)
 	if err != nil {
 		return nil, err
@@ -100,13 +110,13 @@ func (g *Gateway) Prepare(cfg *config.Config) (apply func(), err error) {
 		Secrets: secrets,
 		Issuer:  backend.Issuer,
 		Secure:  urls.IsHTTPS(),
-		Now:     backend.Now,
+		Now:     now,
 	})
-	logins := login.New(backend.Authenticator, backend.Mapper, cfg, urls, jar, html, errs, backend.Now)
+	logins := login.New(backend.Authenticator, backend.Mapper, cfg, urls, jar, html, errs, now)
 
 	mux := http.NewServeMux()
 	logins.Mount(mux)
-	oauth.New(backend.Issuer, logins, cfg, urls, jar, html, errs, backend.Now).Mount(mux)
+	oauth.New(backend.Issuer, logins, cfg, urls, jar, html, errs, now).Mount(mux)
 	account.New(backend.Issuer, backend.Mapper, logins, cfg, urls, jar, html).Mount(mux)
 	openshift.New(backend.Mapper, backend.Issuer, guard, errs).Mount(mux)
 	restAPI.Mount(mux)
@@ -119,7 +129,7 @@ func (g *Gateway) Prepare(cfg *config.Config) (apply func(), err error) {
 		URLs:     urls,
 		Errors:   errs,
 		InFlight: &g.inFlight,
-		Now:      backend.Now,
+		Now:      now,
 	})
 	return func() { g.handlers.Store(&handlers{root: root, logins: logins}) }, nil
 }

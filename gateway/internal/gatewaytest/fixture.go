@@ -135,11 +135,16 @@ func New(t *testing.T, configure func(*config.Config)) *Fixture {
 		Identity:      &rpc.Identity{},
 		Log:           log,
 		Audit:         audit.New(&f.audit, log),
-		Now:           func() time.Time { return f.Now },
+		Clock:         clock{fixture: f},
 	})
 	f.Reload(configure)
 	return f
 }
+
+// clock tells the gateway the fixture's time.
+type clock struct{ fixture *Fixture }
+
+func (c clock) Now() time.Time { return c.fixture.Now }
 
 // Reload applies a new config. configure may be nil.
 func (f *Fixture) Reload(configure func(*config.Config)) {
