@@ -24,14 +24,16 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Stored at clients/<name>. A transaction that writes a client, a grant or keys also changes the key "stamp".
+// Stored at clients/<name>. A transaction that writes a client, a grant or keys also replaces the
+// generation of the store's cache, at the key "stamp".
 type Client struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Without its secrets, and for a built-in client without the redirect URIs that follow from the config.
 	Client *v1.Client `protobuf:"bytes,1,opt,name=client,proto3" json:"client,omitempty"`
 	// Newest first.
 	Secrets []*SecretDigest `protobuf:"bytes,2,rep,name=secrets,proto3" json:"secrets,omitempty"`
-	// Random, and set only by an import. That keeps the UID, and must not revive a deleted client's tokens.
+	// Random, and set only by an import. An import keeps the client's UID, so without this it would revive the tokens
+	// of a client that was deleted.
 	Epoch         string `protobuf:"bytes,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -212,7 +214,7 @@ func (x *Grant) GetClientEpoch() string {
 	return ""
 }
 
-// What a code or a token stands for. It holds only while its login, its client and its grant do.
+// An authorization: what a code or a token stands for. It is valid only while its login, its client and its grant are.
 type Authority struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent when the client acts for itself.
@@ -423,10 +425,10 @@ func (x *Token) GetFamily() *Family {
 	return nil
 }
 
-// Where a family of refresh tokens stands.
+// The state of a family of refresh tokens.
 type Family struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The digests of the token that is good now, and of the one that it replaced at use_time.
+	// The digests of the current token, and of the one that it replaced at use_time.
 	Current  string `protobuf:"bytes,1,opt,name=current,proto3" json:"current,omitempty"`
 	Previous string `protobuf:"bytes,2,opt,name=previous,proto3" json:"previous,omitempty"`
 	// The current token, sealed under the previous one, for a client that lost the answer and tries again.
