@@ -34,6 +34,8 @@ func (j *Jar) CSRFToken(w http.ResponseWriter, r *http.Request) string {
 }
 
 // IsOwnForm reports whether a POST with this CSRF token came from a page that this site gave this browser.
+//
+//sekisho:constanttime
 func IsOwnForm(r *http.Request, token string) bool {
 	// A sibling host, or another port, can plant a cookie. It cannot forge this header.
 	if from := r.Header.Get("Sec-Fetch-Site"); from == "cross-site" || from == "same-site" {

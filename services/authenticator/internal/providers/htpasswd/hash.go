@@ -80,12 +80,14 @@ func costOf(hash string) (hashCost, bool) {
 	return hashCost{}, false
 }
 
+//sekisho:constanttime
 func matchesBcrypt(hash string, password []byte) bool {
 	// Apache cuts a long password short, so checking a hash that it made needs the same.
 	password = password[:min(len(password), MaxBcryptBytes)]
 	return bcrypt.CompareHashAndPassword([]byte(hash), password) == nil
 }
 
+//sekisho:constanttime
 func matchesSHA1(hash string, password []byte) bool {
 	sum := sha1.Sum(password) //nolint:gosec // "{SHA}" is one of htpasswd's formats.
 	computed := base64.StdEncoding.AppendEncode([]byte("{SHA}"), sum[:])
@@ -95,6 +97,7 @@ func matchesSHA1(hash string, password []byte) bool {
 // cryptDigest matches the last field of a crypt hash. What comes before it is the scheme, the rounds and the salt.
 var cryptDigest = regexp.MustCompile(`\$[^$]*$`)
 
+//sekisho:constanttime
 func matchesCrypt(newCrypter func() crypt.Crypter) func(hash string, password []byte) bool {
 	return func(hash string, password []byte) bool {
 		// The library's Verify is not used. When a hash has rounds and a short salt, it takes the start of the digest

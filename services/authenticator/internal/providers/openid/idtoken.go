@@ -55,11 +55,16 @@ func (rp *relyingParty) verifyIDToken(ctx context.Context, keys oidc.KeySet, raw
 		return nil, fmt.Errorf("the ID token's audience does not include %q", clientID)
 	case authorizedParty != "" && authorizedParty != clientID:
 		return nil, errors.New("the ID token's azp names another client")
-	case nonce != "" && subtle.ConstantTimeCompare([]byte(token.all.Text("nonce")), []byte(nonce)) != 1:
+	case nonce != "" && !isSameNonce(token.all.Text("nonce"), nonce):
 		return nil, errors.New("the ID token's nonce is not this login's")
 	}
 	provider.Step(ctx, "ID token", "claims %s; signature checked: %t", token.all.names(), keys != nil)
 	return token.all, nil
+}
+
+//sekisho:constanttime
+func isSameNonce(got, want string) bool {
+	return subtle.ConstantTimeCompare([]byte(got), []byte(want)) == 1
 }
 
 // verifyJWT checks a JWT's signature, issuer and times. Its errors have no subject, so that the caller can put the
