@@ -77,7 +77,7 @@ func isInsecureCipherSuite(name string) bool {
 
 // TLS returns the versions and cipher suites, without certificates.
 func (s *Serving) TLS() *tls.Config {
-	settings := &tls.Config{MinVersion: tlsVersions[s.MinTLSVersion]} //nolint:gosec // Validate allows only 1.2 and 1.3.
+	settings := &tls.Config{MinVersion: tlsVersions[s.MinTLSVersion]}
 	suites := cipherSuitesByName()
 	for _, name := range s.CipherSuites {
 		settings.CipherSuites = append(settings.CipherSuites, suites[name])

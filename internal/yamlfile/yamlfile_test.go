@@ -138,7 +138,8 @@ func TestSplitItemsAreTheSameAndAreNotInTheTree(t *testing.T) {
 		got, err := describeItems(split([]byte(text)))
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
-		for document := range split([]byte(text)) {
+		for document, err := range split([]byte(text)) {
+			require.NoError(t, err)
 			assert.Empty(t, yamlfile.Lookup(document.Root, "items").Content)
 		}
 	}

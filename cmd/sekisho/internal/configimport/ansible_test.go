@@ -2,6 +2,7 @@ package configimport
 
 import (
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -9,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sekisho/sekisho/internal/config"
-	"github.com/sekisho/sekisho/services/authenticator/ldap"
 )
 
 const (
@@ -176,7 +176,11 @@ func TestSecretsKeepEveryByte(t *testing.T) {
 			"encrypted": string(encrypted),
 			"key":       string(key),
 		})
-		got, err := cfg.OAuth.IdentityProviders[0].Provider.Settings.(*ldap.Settings).BindPassword.Reveal()
+		// The type of the LDAP settings is internal to the authenticator.
+		settings := reflect.ValueOf(cfg.OAuth.IdentityProviders[0].Provider.Settings).Elem()
+		password, ok := reflect.TypeAssert[config.Secret](settings.FieldByName("BindPassword"))
+		require.True(t, ok)
+		got, err := password.Reveal()
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 	}
