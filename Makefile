@@ -15,7 +15,7 @@ build:
 run: build
 	bin/sekisho serve
 
-# Runs the unit and end-to-end tests, which need only Go and a git clone with its history.
+# Runs the unit and end-to-end tests, which need only Go.
 # The pattern "work" matches every package of both modules, whereas "./..." would skip test/. -count=1 turns off the
 # test cache, which cannot tell when the binary that the end-to-end tests run has changed.
 test:
@@ -23,11 +23,13 @@ test:
 
 test-all: test test-peers
 
-# Runs the tests that need other software: real servers, Chromium and Docker. test/peers/install.sh installs it.
+# Runs the tests that need other software: curl, git with the repository's history, real servers, Chromium and Docker.
+# test/peers/install.sh installs the servers and Chromium.
 # The Docker tests run last and by themselves, because they add and remove network interfaces, and Chromium stops
 # loading a page when that happens.
 test-peers:
-	go test -count=1 -tags peers -timeout 20m $(TESTFLAGS) ./test/peers/... ./test/browser/...
+	go test -count=1 -tags peers -run TestTutorial $(TESTFLAGS) ./test/e2e/manual
+	go test -count=1 -tags peers -timeout 20m $(TESTFLAGS) ./test/e2e/release1 ./test/peers/... ./test/browser/...
 	go test -count=1 -tags peers -timeout 20m $(TESTFLAGS) ./test/compose/...
 
 # Injects every kind of fault into the Compose stack, each for a long time. test-peers injects only a few, briefly.
