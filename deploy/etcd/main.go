@@ -13,6 +13,6 @@ import (
 const gcHeadroomBytes = 32 << 20
 
 func main() {
-	heap.Spare(gcHeadroomBytes)
+	heap.SetGCHeadroom(gcHeadroomBytes)
 	etcdmain.Main(os.Args)
 }

@@ -29,7 +29,7 @@ func (a *Account) device(ctx context.Context, w http.ResponseWriter, r *http.Req
 	}
 	form := pages.DeviceForm{
 		User: user,
-		Code: opaque.UserCode(fault.Shorten(params.Get("user_code"), maxTypedCodeBytes)),
+		Code: opaque.NormalizeUserCode(fault.Shorten(params.Get("user_code"), maxTypedCodeBytes)),
 		CSRF: a.jar.CSRFToken(w, r),
 	}
 	if r.Method != http.MethodPost {

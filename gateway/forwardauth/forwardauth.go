@@ -100,7 +100,7 @@ func parseRequirements(query string) (requirements, error) {
 			violations.Addf("query", `%q is not a parameter; there are "scope" and "audience"`, fault.Shorten(name, 50))
 		}
 	}
-	scopes, err := scope.Wanted(params["scope"]...)
+	scopes, err := scope.ParseRequired(params["scope"]...)
 	violations.Check("scope", err)
 	if slices.Contains(params["audience"], "") {
 		violations.Addf("audience", "may not be empty")

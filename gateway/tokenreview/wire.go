@@ -106,7 +106,7 @@ func readScopes(r *http.Request) ([]string, error) {
 		}
 		lists = []string{inPath}
 	}
-	scopes, err := scope.Wanted(lists...)
+	scopes, err := scope.ParseRequired(lists...)
 	if err != nil {
 		return nil, fault.Invalid("scope", "%v", err)
 	}

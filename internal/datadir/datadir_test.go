@@ -92,11 +92,11 @@ func TestRenewedAuthorityKeepsAllTrust(t *testing.T) {
 	bundle := dir.Role(pki.TokenIssuer)
 	before := certificate(bundle)
 	oldCA := must(os.ReadFile(bundle.CA))
-	added := must(pki.NewAuthority("the operator's")).Certificate
+	added := must(pki.NewCA("the operator's")).Certificate
 	require.NoError(t, os.WriteFile(dir.Path("old.crt"), oldCA, 0o600))
 	require.NoError(t, os.WriteFile(bundle.CA, append(oldCA, pki.EncodeCertificates(added)...), 0o600))
 
-	must(dir.Provision(nil, 2*pki.AuthorityLifetime))
+	must(dir.Provision(nil, 2*pki.CALifetime))
 	after := certificate(bundle)
 	assert.NotEqual(t, before.SerialNumber, after.SerialNumber)
 	assert.Equal(t, before.RawSubjectPublicKeyInfo, after.RawSubjectPublicKeyInfo)

@@ -79,7 +79,7 @@ type provisioner struct {
 // ensureAuthority returns the CA at stem, after creating or renewing it if that is needed.
 func (p *provisioner) ensureAuthority(stem, name string) (pki.Pair, error) {
 	if isMissing(stem + ".crt") {
-		created, err := pki.NewAuthority(name)
+		created, err := pki.NewCA(name)
 		if err != nil {
 			return pki.Pair{}, err
 		}
@@ -137,7 +137,7 @@ func (p *provisioner) ensureLeaf(leaf Leaf, ca pki.Pair) error {
 		replacement, err = ca.Issue(spec)
 	case !coversHosts(existing.Certificate, leaf.Spec.Hosts):
 		// The key is kept, so that the two files match at every moment, even for a concurrent reader or after a crash.
-		replacement, err = ca.IssueFor(existing.Key, spec)
+		replacement, err = ca.IssueForKey(existing.Key, spec)
 	case existing.Certificate.NotAfter.Before(p.renewBefore):
 		replacement, err = existing.Renewed(ca)
 	default:

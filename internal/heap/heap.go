@@ -15,10 +15,10 @@ const (
 	minHeapBytes = 4 << 20
 )
 
-// Spare lets at least this many bytes of garbage gather between collections. By default Go collects when the
+// SetGCHeadroom lets at least this many bytes of garbage gather between collections. By default Go collects when the
 // heap has doubled, which for a busy server with 5 MB live is hundreds of times a second. It does nothing if $GOGC
 // is set.
-func Spare(headroomBytes uint64) {
+func SetGCHeadroom(headroomBytes uint64) {
 	if os.Getenv("GOGC") == "" {
 		adjustGCPercent(headroomBytes)
 	}

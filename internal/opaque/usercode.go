@@ -25,12 +25,12 @@ func NewUserCode() string {
 			}
 		}
 	}
-	return UserCode(string(code[:userCodeLength]))
+	return NormalizeUserCode(string(code[:userCodeLength]))
 }
 
-// UserCode normalizes a typed code to the form that the device shows. It ignores case and punctuation, and accepts
+// NormalizeUserCode puts a typed code in the form that the device shows. It ignores case and punctuation, and accepts
 // full-width letters.
-func UserCode(typed string) string {
+func NormalizeUserCode(typed string) string {
 	upper := strings.ToUpper(norm.NFKC.String(typed))
 	letters := strings.Map(func(r rune) rune {
 		if r < 'A' || r > 'Z' {

@@ -16,8 +16,8 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// AuthorityLifetime is long because replacing a CA means updating every client.
-	AuthorityLifetime = 3650 * day
+	// CALifetime is long because replacing a CA means updating every client.
+	CALifetime = 3650 * day
 	// LeafLifetime is under the 825 days that Apple's systems accept.
 	LeafLifetime = 730 * day
 	// RenewWithin is how long before its expiry a certificate is renewed, or a warning is given.
@@ -38,13 +38,13 @@ type Spec struct {
 	Lifetime time.Duration
 }
 
-// NewAuthority makes a self-signed CA.
-func NewAuthority(name string) (Pair, error) {
-	return NewAuthorityFor(name, AuthorityLifetime)
+// NewCA makes a self-signed CA.
+func NewCA(name string) (Pair, error) {
+	return NewCAWithLifetime(name, CALifetime)
 }
 
-// NewAuthorityFor is NewAuthority with a chosen lifetime.
-func NewAuthorityFor(name string, lifetime time.Duration) (Pair, error) {
+// NewCAWithLifetime is NewCA with a chosen lifetime.
+func NewCAWithLifetime(name string, lifetime time.Duration) (Pair, error) {
 	key, err := newKey()
 	if err != nil {
 		return Pair{}, err
@@ -63,11 +63,11 @@ func (p Pair) Issue(spec Spec) (Pair, error) {
 	if err != nil {
 		return Pair{}, err
 	}
-	return p.IssueFor(key, spec)
+	return p.IssueForKey(key, spec)
 }
 
-// IssueFor is Issue for an existing key.
-func (p Pair) IssueFor(key crypto.Signer, spec Spec) (Pair, error) {
+// IssueForKey is Issue for an existing key.
+func (p Pair) IssueForKey(key crypto.Signer, spec Spec) (Pair, error) {
 	return sign(spec.template(), key, p)
 }
 

@@ -23,8 +23,8 @@ func must[T any](value T, err error) T {
 }
 
 func TestVerifyClient(t *testing.T) {
-	ca := must(pki.NewAuthority("ours"))
-	other := must(pki.NewAuthority("other"))
+	ca := must(pki.NewCA("ours"))
+	other := must(pki.NewCA("other"))
 	roots := pki.Pool(ca.Certificate)
 	client := pki.Spec{Role: pki.Admin, Client: true}
 	good := must(ca.Issue(client))
@@ -61,7 +61,7 @@ func TestRoleNeedsExactlyOneKnownOU(t *testing.T) {
 }
 
 func TestParseCertificates(t *testing.T) {
-	one := string(pki.EncodeCertificates(must(pki.NewAuthority("a")).Certificate))
+	one := string(pki.EncodeCertificates(must(pki.NewCA("a")).Certificate))
 	bundlesOfTwo := []string{
 		one + "# comment\n" + one,
 		strings.TrimSpace(one) + one,
@@ -84,14 +84,14 @@ func TestParseCertificates(t *testing.T) {
 }
 
 func TestSaveAndLoad(t *testing.T) {
-	ca := must(pki.NewAuthority("a"))
+	ca := must(pki.NewCA("a"))
 	stem := filepath.Join(t.TempDir(), "ca")
 	require.NoError(t, ca.Save(stem))
 	assert.True(t, must(pki.LoadPair(stem)).Certificate.Equal(ca.Certificate))
 	assert.EqualValues(t, 0o600, must(os.Stat(stem+".key")).Mode())
 
 	badKeysByMessage := map[string][]byte{
-		"does not match": must(must(pki.NewAuthority("b")).EncodeKey()),
+		"does not match": must(must(pki.NewCA("b")).EncodeKey()),
 		"passphrase":     pem.EncodeToMemory(&pem.Block{Type: "ENCRYPTED PRIVATE KEY", Bytes: []byte("x")}),
 	}
 	for want, key := range badKeysByMessage {

@@ -11,7 +11,7 @@ import (
 )
 
 func TestLoadServiceSaysHowToRenewAnExpiredCertificate(t *testing.T) {
-	ca, err := pki.NewAuthority("services")
+	ca, err := pki.NewCA("services")
 	require.NoError(t, err)
 	pair, err := ca.Issue(pki.Spec{CommonName: "billing", Role: pki.Service, Client: true, Lifetime: -time.Minute})
 	require.NoError(t, err)

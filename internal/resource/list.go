@@ -103,8 +103,8 @@ func (q *Query[T]) checkSelectedFields(v *fault.Violations) {
 	}
 }
 
-// Requires returns the value that the field selector requires a field to equal, so that an index can serve the query.
-func (q *Query[T]) Requires(field string) (value string, ok bool) {
+// RequiresExactMatch returns the value that the field selector requires a field to equal, so that an index can serve the query.
+func (q *Query[T]) RequiresExactMatch(field string) (value string, ok bool) {
 	return q.fieldSelector.RequiresExactMatch(field)
 }
 
@@ -177,8 +177,8 @@ func encodePageToken(after store.Key) string {
 	return base64.RawURLEncoding.EncodeToString([]byte(after))
 }
 
-// Each returns a load function for Page that decodes each entry and converts it with toResource.
-func Each[M proto.Message, T Listed](toResource func(store.Record[M]) T) func([]store.Entry) ([]T, error) {
+// DecodeEach returns a load function for Page that decodes each entry and converts it with toResource.
+func DecodeEach[M proto.Message, T Listed](toResource func(store.Record[M]) T) func([]store.Entry) ([]T, error) {
 	return func(entries []store.Entry) ([]T, error) {
 		objects := make([]T, len(entries))
 		for i, entry := range entries {

@@ -57,9 +57,9 @@ func UpdatedMeta(stored, given *commonv1.ObjectMeta) *commonv1.ObjectMeta {
 	}
 }
 
-// Versioned sets the object's resource version, and returns the object. The version is etcd's revision of the record,
+// WithVersion sets the object's resource version, and returns the object. The version is etcd's revision of the record,
 // so it is not stored in the record itself.
-func Versioned[T Object](object T, revision store.Revision) T {
+func WithVersion[T Object](object T, revision store.Revision) T {
 	if meta := object.GetMetadata(); meta != nil && revision != 0 {
 		meta.ResourceVersion = revision.String()
 	}

@@ -52,7 +52,7 @@ func listPage(t *testing.T, s *store.Store, req *listRequest) (*mapperv1.ListUse
 	if err != nil {
 		return nil, err
 	}
-	load := resource.Each(func(record store.Record[*mapperv1.User]) *mapperv1.User { return record.Value })
+	load := resource.DecodeEach(func(record store.Record[*mapperv1.User]) *mapperv1.User { return record.Value })
 	page, nextPageToken, err := query.Page(t.Context(), s, users.Prefix(), load)
 	if err != nil {
 		return nil, err
@@ -134,14 +134,14 @@ func TestPageSize(t *testing.T) {
 func TestExpect(t *testing.T) {
 	const kind resource.Kind = "user"
 	stored := &commonv1.ObjectMeta{Uid: "u"}
-	require.NoError(t, kind.Expect("ann", stored, 7, resource.Anything))
-	require.NoError(t, kind.Expect("ann", stored, 7, &commonv1.Preconditions{Uid: "u", ResourceVersion: "7"}))
+	require.NoError(t, kind.CheckPreconditions("ann", stored, 7, resource.NoPreconditions))
+	require.NoError(t, kind.CheckPreconditions("ann", stored, 7, &commonv1.Preconditions{Uid: "u", ResourceVersion: "7"}))
 
-	err := kind.Expect("ann", nil, 0, resource.Anything)
+	err := kind.CheckPreconditions("ann", nil, 0, resource.NoPreconditions)
 	require.True(t, fault.Is(err, fault.NotFound), "no record: %v", err)
-	err = kind.Expect("ann", stored, 7, &commonv1.Preconditions{Uid: "v"})
+	err = kind.CheckPreconditions("ann", stored, 7, &commonv1.Preconditions{Uid: "v"})
 	require.True(t, fault.Is(err, fault.Conflict), "another UID: %v", err)
-	err = kind.Expect("ann", stored, 7, &commonv1.Preconditions{ResourceVersion: "6"})
+	err = kind.CheckPreconditions("ann", stored, 7, &commonv1.Preconditions{ResourceVersion: "6"})
 	require.True(t, fault.Is(err, fault.Conflict), "an old version: %v", err)
 }
 

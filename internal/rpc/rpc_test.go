@@ -80,7 +80,7 @@ func review(user string, administrator bool, scopes ...string) *issuerv1.ReviewT
 
 func newRig(t *testing.T) *rig {
 	t.Helper()
-	r := &rig{ca: must(pki.NewAuthority("test")), handle: func(context.Context) error { return nil }}
+	r := &rig{ca: must(pki.NewCA("test")), handle: func(context.Context) error { return nil }}
 	r.logFile = filepath.Join(t.TempDir(), "log")
 	log := must(os.Create(r.logFile))
 	t.Cleanup(func() { log.Close() })
@@ -164,7 +164,7 @@ func TestCallers(t *testing.T) {
 			"for the admin":        {pki.Gateway, &Presented{Certificates: shown(r.ca, pki.Admin)}, "system:admin"},
 			"for a service":        {pki.Gateway, &Presented{Certificates: shown(r.ca, pki.Service)}, "system:service"},
 			"for a part":           {pki.Gateway, &Presented{Certificates: shown(r.ca, pki.Gateway)}, "CALLER_UNKNOWN"},
-			"for another CA":       {pki.Gateway, &Presented{Certificates: shown(must(pki.NewAuthority("x")), pki.Admin)}, "CALLER_UNKNOWN"},
+			"for another CA":       {pki.Gateway, &Presented{Certificates: shown(must(pki.NewCA("x")), pki.Admin)}, "CALLER_UNKNOWN"},
 			"not by the gateway":   {pki.Service, &Presented{Token: "root"}, "CALLER_NOT_ALLOWED"},
 		} {
 			// Metadata that reaches the context from an HTTP client counts for nothing.
@@ -304,7 +304,7 @@ func TestGateChecksWithoutCalling(t *testing.T) {
 func TestHandshake(t *testing.T) {
 	r := newRig(t)
 	gateway := r.identity(t, r.ca, pki.Gateway)
-	stranger := r.identity(t, must(pki.NewAuthority("other")), pki.Gateway)
+	stranger := r.identity(t, must(pki.NewCA("other")), pki.Gateway)
 	try := func(server pki.Role, as *Identity) string {
 		return outcome(call(t.Context(), r.dial(t, server, as), "GET"))
 	}

@@ -64,16 +64,16 @@ func New(now func() time.Time) *Throttle {
 	}
 }
 
-// Verdict is the outcome of an attempt.
-type Verdict int
+// Outcome is how an attempt ended.
+type Outcome int
 
 const (
 	// Undecided means that the guess could not be checked, as when a provider is down. It is not a failure.
-	Undecided Verdict = iota
-	// Right means that the guess was correct.
-	Right
-	// Wrong means that the guess was incorrect. It counts as a failure.
-	Wrong
+	Undecided Outcome = iota
+	// Success means that the guess was correct.
+	Success
+	// Failure means that the guess was incorrect, which the throttle counts.
+	Failure
 )
 
 // Try runs attempt, which checks one guess at the account's secret, and records the outcome.
@@ -81,7 +81,7 @@ const (
 // If there have been too many failures for the account or for the request's source, Try returns THROTTLED and does not
 // run attempt, so the response does not reveal whether the guess was right. Try may first wait for concurrent attempts
 // to end. It returns UNAVAILABLE if too many are waiting, and the context's error if that ends first.
-func (t *Throttle) Try(ctx context.Context, settings config.Throttling, account string, attempt func() Verdict) error {
+func (t *Throttle) Try(ctx context.Context, settings config.Throttling, account string, attempt func() Outcome) error {
 	if settings.Disabled {
 		attempt()
 		return nil
@@ -91,9 +91,9 @@ func (t *Throttle) Try(ctx context.Context, settings config.Throttling, account 
 		return err
 	}
 	// This is deferred so that an attempt that panics does not stay in flight.
-	verdict := Undecided
-	defer func() { t.finish(refs, verdict) }()
-	verdict = attempt()
+	outcome := Undecided
+	defer func() { t.finish(refs, outcome) }()
+	outcome = attempt()
 	return nil
 }
 
@@ -271,13 +271,13 @@ func (s bucketState) couldBeExhaustedBy(running *inFlight) bool {
 }
 
 // finish records the outcome of an attempt, and wakes the attempts that were waiting for it.
-func (t *Throttle) finish(refs *attemptBuckets, verdict Verdict) {
+func (t *Throttle) finish(refs *attemptBuckets, outcome Outcome) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	switch verdict {
-	case Right:
+	switch outcome {
+	case Success:
 		t.succeeded.Add(refs.accountAtSource.key, struct{}{})
-	case Wrong:
+	case Failure:
 		now := t.now()
 		for _, ref := range []bucketRef{refs.accountAtSource, refs.source, refs.account} {
 			failures, _ := t.buckets.Peek(ref.key)

@@ -54,11 +54,11 @@ func nthAddress(i int) string {
 }
 
 // try makes one attempt. It returns the delay that the attempt was refused with, or zero if it ran.
-func (f *fixture) try(source, account string, verdict Verdict) time.Duration {
+func (f *fixture) try(source, account string, outcome Outcome) time.Duration {
 	ran := false
-	err := f.Try(fromSource(f.Context(), source), f.settings, account, func() Verdict {
+	err := f.Try(fromSource(f.Context(), source), f.settings, account, func() Outcome {
 		ran = true
-		return verdict
+		return outcome
 	})
 	require.Equal(f, ran, err == nil)
 	if ran {
@@ -71,7 +71,7 @@ func (f *fixture) try(source, account string, verdict Verdict) time.Duration {
 // fail makes wrong guesses at the account "ann", none of which may be refused.
 func (f *fixture) fail(times int, source string) {
 	for range times {
-		require.Zero(f, f.try(source, "ann", Wrong))
+		require.Zero(f, f.try(source, "ann", Failure))
 	}
 }
 
@@ -79,16 +79,16 @@ func (f *fixture) fail(times int, source string) {
 type attempter func(i int) (source, account string)
 
 // race starts n slow attempts at once, and returns how many ran.
-func (f *fixture) race(n int, verdict Verdict, who attempter) int {
+func (f *fixture) race(n int, outcome Outcome, who attempter) int {
 	var ran atomic.Int32
 	var all sync.WaitGroup
 	for i := range n {
 		source, account := who(i)
 		all.Go(func() {
-			_ = f.Try(fromSource(f.Context(), source), f.settings, account, func() Verdict {
+			_ = f.Try(fromSource(f.Context(), source), f.settings, account, func() Outcome {
 				ran.Add(1)
 				time.Sleep(10 * time.Millisecond)
-				return verdict
+				return outcome
 			})
 		})
 	}
@@ -104,8 +104,8 @@ func TestDelaysGrowToALimitAndAreForgotten(t *testing.T) {
 		f.fail(5, away)
 		var waits []int
 		for range 14 {
-			wait := f.try(away, "ann", Wrong)
-			assert.Equal(f, wait, f.try(away, "ann", Right), "a right guess gets the same answer")
+			wait := f.try(away, "ann", Failure)
+			assert.Equal(f, wait, f.try(away, "ann", Success), "a right guess gets the same answer")
 			waits = append(waits, int(wait.Seconds()))
 			time.Sleep(wait)
 			f.fail(1, away)
@@ -123,7 +123,7 @@ func TestGuessesInADay(t *testing.T) {
 			end := time.Now().Add(24 * time.Hour)
 			for time.Now().Before(end) {
 				source, account := who(guesses)
-				if wait := f.try(source, account, Wrong); wait > 0 {
+				if wait := f.try(source, account, Failure); wait > 0 {
 					time.Sleep(wait)
 				} else {
 					guesses++
@@ -138,12 +138,12 @@ func TestOnlyFailuresCountAndSuccessClearsNone(t *testing.T) {
 	withFixture(t, func(f *fixture) {
 		for range 5 {
 			for range 20 {
-				require.Zero(f, f.try(home, "ann", Right))
+				require.Zero(f, f.try(home, "ann", Success))
 				require.Zero(f, f.try(home, "ann", Undecided))
 			}
 			f.fail(1, home)
 		}
-		assert.Equal(f, time.Second, f.try(home, "ann", Right))
+		assert.Equal(f, time.Second, f.try(home, "ann", Success))
 		f.settings.Disabled = true
 		f.fail(100, home)
 	})
@@ -152,45 +152,45 @@ func TestOnlyFailuresCountAndSuccessClearsNone(t *testing.T) {
 func TestParallelGuessesGetOnlyTheAllowance(t *testing.T) {
 	for want, who := range map[int]attempter{5: oneAccount, 50: manyAccounts} {
 		withFixture(t, func(f *fixture) {
-			assert.Equal(f, want, f.race(300, Wrong, who))
+			assert.Equal(f, want, f.race(300, Failure, who))
 			time.Sleep(time.Second)
-			assert.Equal(f, 1, f.race(300, Wrong, who), "one attempt runs after each delay")
+			assert.Equal(f, 1, f.race(300, Failure, who), "one attempt runs after each delay")
 		})
 	}
 }
 
 func TestParallelRightLoginsAllPass(t *testing.T) {
 	withFixture(t, func(f *fixture) {
-		assert.Equal(f, 300, f.race(300, Right, oneAccount))
-		assert.Equal(f, 300, f.race(300, Right, manyAccounts))
+		assert.Equal(f, 300, f.race(300, Success, oneAccount))
+		assert.Equal(f, 300, f.race(300, Success, manyAccounts))
 		f.fail(4, away)
-		assert.Equal(f, 300, f.race(300, Right, oneAccount), "with one free failure left")
+		assert.Equal(f, 300, f.race(300, Success, oneAccount), "with one free failure left")
 	})
 }
 
 func TestAGuesserCannotLockTheOwnerOut(t *testing.T) {
 	withFixture(t, func(f *fixture) {
 		for range 200 {
-			time.Sleep(f.try(away, "ann", Wrong))
+			time.Sleep(f.try(away, "ann", Failure))
 		}
 		f.fail(1, away)
 		f.fail(1, home)
-		assert.Zero(f, f.try(home, "ann", Right), "even after a mistake of her own")
-		assert.Positive(f, f.try(away, "ann", Right))
+		assert.Zero(f, f.try(home, "ann", Success), "even after a mistake of her own")
+		assert.Positive(f, f.try(away, "ann", Success))
 	})
 }
 
 func TestManyAddressesGetOneTryEach(t *testing.T) {
 	withFixture(t, func(f *fixture) {
-		require.Zero(f, f.try(home, "ann", Right))
+		require.Zero(f, f.try(home, "ann", Success))
 		for i := range 1000 {
 			f.fail(1, nthAddress(i))
 		}
-		assert.Equal(f, 15*time.Minute, f.try(nthAddress(0), "ann", Wrong))
-		assert.Equal(f, 1, f.race(50, Wrong, oneAccount))
-		assert.Zero(f, f.try("192.0.2.2", "ann", Right), "the owner, somewhere new")
+		assert.Equal(f, 15*time.Minute, f.try(nthAddress(0), "ann", Failure))
+		assert.Equal(f, 1, f.race(50, Failure, oneAccount))
+		assert.Zero(f, f.try("192.0.2.2", "ann", Success), "the owner, somewhere new")
 		f.fail(1, home)
-		assert.Zero(f, f.try(home, "ann", Right), "the owner, after a mistake where she has logged in before")
+		assert.Zero(f, f.try(home, "ann", Success), "the owner, after a mistake where she has logged in before")
 
 		time.Sleep(30 * 15 * time.Minute)
 		f.fail(5, "192.0.2.3")
@@ -199,10 +199,10 @@ func TestManyAddressesGetOneTryEach(t *testing.T) {
 
 func TestAThrottledSourceStillServesAccountsThatLoggedInFromIt(t *testing.T) {
 	withFixture(t, func(f *fixture) {
-		require.Zero(f, f.try(away, "ann", Right))
-		require.Equal(f, 50, f.race(60, Wrong, manyAccounts))
-		assert.Zero(f, f.try(away, "ann", Right))
-		assert.Positive(f, f.try(away, "bob", Right))
+		require.Zero(f, f.try(away, "ann", Success))
+		require.Equal(f, 50, f.race(60, Failure, manyAccounts))
+		assert.Zero(f, f.try(away, "ann", Success))
+		assert.Positive(f, f.try(away, "bob", Success))
 	})
 }
 
@@ -221,7 +221,7 @@ func TestWhatCountsAsOneSource(t *testing.T) {
 	for _, test := range tests {
 		withFixture(t, func(f *fixture) {
 			f.fail(5, test.first)
-			throttled := f.try(test.second, "ann", Right) > 0
+			throttled := f.try(test.second, "ann", Success) > 0
 			assert.Equal(f, test.same, throttled, "%s and %s", test.first, test.second)
 		})
 	}
@@ -230,7 +230,7 @@ func TestWhatCountsAsOneSource(t *testing.T) {
 func TestTheQueueIsBounded(t *testing.T) {
 	withFixture(t, func(f *fixture) {
 		ctx, cancel := context.WithCancel(fromSource(f.Context(), away))
-		stuck := func() Verdict {
+		stuck := func() Outcome {
 			<-ctx.Done()
 			return Undecided
 		}
@@ -240,7 +240,7 @@ func TestTheQueueIsBounded(t *testing.T) {
 		}
 		synctest.Wait()
 		assert.True(f, fault.Is(f.Try(ctx, f.settings, "ann", stuck), fault.Unavailable))
-		assert.Zero(f, f.try(home, "ann", Right), "an attempt that need not queue is not refused")
+		assert.Zero(f, f.try(home, "ann", Success), "an attempt that need not queue is not refused")
 		cancel()
 		all.Wait()
 	})
@@ -248,7 +248,7 @@ func TestTheQueueIsBounded(t *testing.T) {
 
 func TestAnAttemptThatPanicsDoesNotStayInFlight(t *testing.T) {
 	withFixture(t, func(f *fixture) {
-		attempt := func() Verdict { panic("oops") }
+		attempt := func() Outcome { panic("oops") }
 		assert.Panics(f, func() { _ = f.Try(f.Context(), f.settings, "ann", attempt) })
 	})
 }
@@ -264,11 +264,11 @@ func TestMemoryIsBounded(t *testing.T) {
 		longName := strings.Repeat("x", 1000)
 		before := heapMiB()
 		for i := range 8 * maxEntries {
-			verdict := Right
+			outcome := Success
 			if i%2 == 1 {
-				verdict = Wrong
+				outcome = Failure
 			}
-			f.try(nthAddress(i), longName+nthAddress(i), verdict)
+			f.try(nthAddress(i), longName+nthAddress(i), outcome)
 		}
 		used := heapMiB() - before
 		f.Logf("%.1f MiB after %d accounts and sources", used, 8*maxEntries)

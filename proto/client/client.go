@@ -52,7 +52,7 @@ func Dial(target, folder string, options ...Option) (*Client, error) {
 }
 
 func connect(target, folder string, s settings) (*Client, error) {
-	scopes, err := scope.Wanted(s.scopes...)
+	scopes, err := scope.ParseRequired(s.scopes...)
 	if err != nil {
 		return nil, err
 	}

@@ -94,9 +94,9 @@ func (s *Service) loginThrottled(
 
 	var result loginResult
 	account := throttleKey(req.GetPassword().GetUsername())
-	throttleErr := s.throttle.Try(ctx, *s.throttling.Load(), account, func() throttle.Verdict {
+	throttleErr := s.throttle.Try(ctx, *s.throttling.Load(), account, func() throttle.Outcome {
 		result = firstToAccept(detached, candidates, req)
-		return result.verdict
+		return result.outcome
 	})
 	if throttleErr == nil {
 		return result

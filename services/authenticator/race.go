@@ -71,8 +71,8 @@ func mergeFailures(soFar, next loginResult) loginResult {
 	}
 	// Any rejection counts as a wrong guess, whichever error is reported. Otherwise one provider's outage would make
 	// guessing at the others free.
-	if next.verdict == throttle.Wrong {
-		merged.verdict = throttle.Wrong
+	if next.outcome == throttle.Failure {
+		merged.outcome = throttle.Failure
 	}
 	if next.auditUsername {
 		merged.auditUsername = true
@@ -84,8 +84,8 @@ func mergeFailures(soFar, next loginResult) loginResult {
 // proxy says nothing about the password, so an earlier rejection still counts. Otherwise anyone who can log in
 // through the proxy could guess other people's passwords for free.
 func successAfter(failure, success loginResult) loginResult {
-	if success.verdict == throttle.Undecided {
-		success.verdict = failure.verdict
+	if success.outcome == throttle.Undecided {
+		success.outcome = failure.outcome
 	}
 	return success
 }

@@ -18,7 +18,7 @@ import (
 
 // GetGroup returns a group with its members.
 func (s *Service) GetGroup(ctx context.Context, req *mapperv1.GetGroupRequest) (*mapperv1.Group, error) {
-	stored, err := expectGroup(ctx, s.store, req.GetName(), resource.Anything)
+	stored, err := expectGroup(ctx, s.store, req.GetName(), resource.NoPreconditions)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +69,7 @@ func (s *Service) CreateGroup(ctx context.Context, req *mapperv1.CreateGroupRequ
 	}
 	name := nameOf(given)
 	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
-		if err := kindGroup.ExpectAbsent(ctx, tx, groups.Key(name), name); err != nil {
+		if err := kindGroup.CheckAbsent(ctx, tx, groups.Key(name), name); err != nil {
 			return nil, err
 		}
 		meta := resource.NewMeta(name, given.GetMetadata(), s.now())
@@ -169,13 +169,13 @@ func loadGroups(ctx context.Context, from store.Reader, groupNames ...string) ([
 }
 
 // expectGroup loads a group, which must exist, and checks the request's preconditions.
-func expectGroup(ctx context.Context, from store.Reader, name string, want resource.Expectation) (storedGroup, error) {
+func expectGroup(ctx context.Context, from store.Reader, name string, want resource.Preconditions) (storedGroup, error) {
 	loaded, err := loadGroups(ctx, from, name)
 	if err != nil {
 		return storedGroup{}, err
 	}
 	stored := loaded[0]
-	if err := kindGroup.Expect(name, stored.Value.GetMetadata(), stored.Revision, want); err != nil {
+	if err := kindGroup.CheckPreconditions(name, stored.Value.GetMetadata(), stored.Revision, want); err != nil {
 		return storedGroup{}, err
 	}
 	return stored, nil
@@ -183,7 +183,7 @@ func expectGroup(ctx context.Context, from store.Reader, name string, want resou
 
 // groupResource returns a stored group as the API shows it.
 func groupResource(stored storedGroup) *mapperv1.Group {
-	return resource.Versioned(groupWithMembers(stored.Value.GetMetadata(), stored.memberships), stored.Revision)
+	return resource.WithVersion(groupWithMembers(stored.Value.GetMetadata(), stored.memberships), stored.Revision)
 }
 
 // groupWithMembers builds a Group that lists each member once, in sorted order, with all their sources.

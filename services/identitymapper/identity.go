@@ -18,7 +18,7 @@ import (
 
 // GetIdentity returns an identity.
 func (s *Service) GetIdentity(ctx context.Context, req *mapperv1.GetIdentityRequest) (*mapperv1.Identity, error) {
-	stored, err := expectIdentity(ctx, s.store, req.GetName(), resource.Anything)
+	stored, err := expectIdentity(ctx, s.store, req.GetName(), resource.NoPreconditions)
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +33,7 @@ func (s *Service) ListIdentities(
 	if err != nil {
 		return nil, err
 	}
-	page, nextPageToken, err := query.Page(ctx, s.store, identities.Prefix(), resource.Each(identityResource))
+	page, nextPageToken, err := query.Page(ctx, s.store, identities.Prefix(), resource.DecodeEach(identityResource))
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func (s *Service) CreateIdentity(ctx context.Context, req *mapperv1.CreateIdenti
 		return nil, err
 	}
 	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Identity, error) {
-		if err := kindIdentity.ExpectAbsent(ctx, tx, identities.Key(name), name); err != nil {
+		if err := kindIdentity.CheckAbsent(ctx, tx, identities.Key(name), name); err != nil {
 			return nil, err
 		}
 		identity := newIdentity(resource.NewMeta(name, given.GetMetadata(), s.now()), given)
@@ -132,13 +132,13 @@ func (s *Service) withdrawFromUser(
 
 // expectIdentity loads an identity, which must exist, and checks the request's preconditions.
 func expectIdentity(
-	ctx context.Context, from store.Reader, name string, want resource.Expectation,
+	ctx context.Context, from store.Reader, name string, want resource.Preconditions,
 ) (identityRecord, error) {
 	stored, err := loadIdentity(ctx, from, name)
 	if err != nil {
 		return identityRecord{}, err
 	}
-	if err := kindIdentity.Expect(name, stored.Value.GetIdentity().GetMetadata(), stored.Revision, want); err != nil {
+	if err := kindIdentity.CheckPreconditions(name, stored.Value.GetIdentity().GetMetadata(), stored.Revision, want); err != nil {
 		return identityRecord{}, err
 	}
 	return stored, nil
@@ -152,7 +152,7 @@ func identityResource(record identityRecord) *mapperv1.Identity {
 	}
 	identity.UserDeleted = record.Value.GetUserDeleted()
 	identity.AccountId = record.Value.GetAccountId()
-	return resource.Versioned(identity, record.Revision)
+	return resource.WithVersion(identity, record.Revision)
 }
 
 // newIdentity returns an identity with this metadata, and those of given's fields that a caller may set.

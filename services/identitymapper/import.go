@@ -71,7 +71,7 @@ func (s *Service) importUser(ctx context.Context, tx *store.Txn, given *mapperv1
 		return false, err
 	}
 	if existing.Exists() {
-		return false, kindUser.ExpectSame(existing.Value.GetUser().GetMetadata(), given.GetMetadata())
+		return false, kindUser.CheckSameUID(existing.Value.GetUser().GetMetadata(), given.GetMetadata())
 	}
 	putUser(tx, &recordpb.User{
 		User: &mapperv1.User{
@@ -115,7 +115,7 @@ func importExistingIdentity(
 	// the import of a user and the import of their identity creates the identity with a new UID.
 	sameUser := userReference(given) != nil && proto.Equal(userReference(identity), userReference(given))
 	if !sameUser {
-		return false, kindIdentity.ExpectSame(identity.GetMetadata(), given.GetMetadata())
+		return false, kindIdentity.CheckSameUID(identity.GetMetadata(), given.GetMetadata())
 	}
 
 	// One thing may need to change. If the user was deleted here and has been imported again, the mark on the
@@ -168,7 +168,7 @@ func (s *Service) importGroupBatch(
 		return false, err
 	}
 	if existing.Exists() {
-		if err := kindGroup.ExpectSame(existing.Value.GetMetadata(), given.GetMetadata()); err != nil {
+		if err := kindGroup.CheckSameUID(existing.Value.GetMetadata(), given.GetMetadata()); err != nil {
 			return false, err
 		}
 	}

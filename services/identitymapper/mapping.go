@@ -14,11 +14,11 @@ import (
 
 // GetMapping returns the mapping of an identity that is linked to a user.
 func (s *Service) GetMapping(ctx context.Context, req *mapperv1.GetMappingRequest) (*mapperv1.Mapping, error) {
-	pair, err := expectMapping(ctx, s.store, req.GetName(), resource.Anything)
+	pair, err := expectMapping(ctx, s.store, req.GetName(), resource.NoPreconditions)
 	if err != nil {
 		return nil, err
 	}
-	return resource.Versioned(mappingOf(pair.identity.Value.GetIdentity()), pair.identity.Revision), nil
+	return resource.WithVersion(mappingOf(pair.identity.Value.GetIdentity()), pair.identity.Revision), nil
 }
 
 // CreateMapping links an identity that is not linked to a user.
@@ -90,7 +90,7 @@ func (s *Service) putMapping(
 // expectMapping loads an identity and its user, who must be linked, and checks the request's preconditions.
 // A mapping has the resource version of its identity, which is rewritten whenever the link changes.
 func expectMapping(
-	ctx context.Context, from store.Reader, name string, want resource.Expectation,
+	ctx context.Context, from store.Reader, name string, want resource.Preconditions,
 ) (identityAndUser, error) {
 	pair, err := loadIdentityAndUser(ctx, from, name)
 	if err != nil {
@@ -100,7 +100,7 @@ func expectMapping(
 		return identityAndUser{}, kindMapping.NotFound(name)
 	}
 	meta := pair.identity.Value.GetIdentity().GetMetadata()
-	if err := kindMapping.Expect(name, meta, pair.identity.Revision, want); err != nil {
+	if err := kindMapping.CheckPreconditions(name, meta, pair.identity.Revision, want); err != nil {
 		return identityAndUser{}, err
 	}
 	return pair, nil

@@ -54,7 +54,7 @@ func (s *Service) ListUsers(ctx context.Context, req *mapperv1.ListUsersRequest)
 	if err != nil {
 		return nil, err
 	}
-	page, nextPageToken, err := query.Page(ctx, s.store, users.Prefix(), resource.Each(userResource))
+	page, nextPageToken, err := query.Page(ctx, s.store, users.Prefix(), resource.DecodeEach(userResource))
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +69,7 @@ func (s *Service) CreateUser(ctx context.Context, req *mapperv1.CreateUserReques
 	}
 	name := nameOf(given)
 	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.User, error) {
-		if err := kindUser.ExpectAbsent(ctx, tx, users.Key(name), name); err != nil {
+		if err := kindUser.CheckAbsent(ctx, tx, users.Key(name), name); err != nil {
 			return nil, err
 		}
 		if given.GetDisabled() {
@@ -231,12 +231,12 @@ func loadUserForCaller(ctx context.Context, from store.Reader, name string) (use
 }
 
 // expectUser loads a user, who must exist, and checks the request's preconditions.
-func expectUser(ctx context.Context, tx *store.Txn, name string, want resource.Expectation) (*recordpb.User, error) {
+func expectUser(ctx context.Context, tx *store.Txn, name string, want resource.Preconditions) (*recordpb.User, error) {
 	stored, err := loadUser(ctx, tx, name)
 	if err != nil {
 		return nil, err
 	}
-	if err := kindUser.Expect(name, stored.Value.GetUser().GetMetadata(), stored.Revision, want); err != nil {
+	if err := kindUser.CheckPreconditions(name, stored.Value.GetUser().GetMetadata(), stored.Revision, want); err != nil {
 		return nil, err
 	}
 	return stored.Value, nil
@@ -244,7 +244,7 @@ func expectUser(ctx context.Context, tx *store.Txn, name string, want resource.E
 
 // userResource returns a stored user as the API shows it.
 func userResource(record userRecord) *mapperv1.User {
-	return resource.Versioned(record.Value.GetUser(), record.Revision)
+	return resource.WithVersion(record.Value.GetUser(), record.Revision)
 }
 
 func checkUser(user *mapperv1.User) error {

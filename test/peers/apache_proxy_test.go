@@ -54,7 +54,7 @@ func startApacheProxy(t *testing.T, start h.StartFunc, edits ...string) apachePr
 		return text
 	}
 
-	ca, err := pki.NewAuthority("proxies")
+	ca, err := pki.NewCA("proxies")
 	require.NoError(t, err)
 	a.write(t, "proxy-ca.crt", string(pki.EncodeCertificates(ca.Certificate)))
 	for file, name := range map[string]string{"proxy": "my-proxy", "misnamed": "another-proxy"} {

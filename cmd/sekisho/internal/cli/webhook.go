@@ -119,7 +119,7 @@ func (o webhookOptions) tokenReviewURL() (string, error) {
 		return "", usageErrorf("--server must be https://HOST[:PORT][/PATH]; " +
 			"the API server's certificate can be shown only over TLS")
 	}
-	scopes, err := scope.Wanted(o.scopes...)
+	scopes, err := scope.ParseRequired(o.scopes...)
 	if err != nil {
 		return "", usageErrorf("--scope: %w", err)
 	}

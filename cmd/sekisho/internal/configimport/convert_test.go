@@ -31,7 +31,7 @@ func sample(tb testing.TB, name string) string {
 
 func keyPair(t *testing.T) (certificate, key string) {
 	t.Helper()
-	pair, err := pki.NewAuthority("test")
+	pair, err := pki.NewCA("test")
 	require.NoError(t, err)
 	encoded, err := pair.EncodeKey()
 	require.NoError(t, err)

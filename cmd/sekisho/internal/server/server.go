@@ -56,7 +56,7 @@ type server struct {
 // Run serves until ctx ends, and then lets the requests under way finish.
 func Run(ctx context.Context, options Options) error {
 	s := &server{Options: options}
-	heap.Spare(16 << 20)
+	heap.SetGCHeadroom(16 << 20)
 	s.log = logging.New(s.Stderr, &s.logLevel)
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)

@@ -142,7 +142,7 @@ func (o IssueOptions) spec() (pki.Spec, error) {
 
 func (o IssueOptions) sign(spec pki.Spec) (signedPair, error) {
 	if o.Kind == kindCA {
-		ca, err := pki.NewAuthorityFor(o.Name, cmp.Or(o.Lifetime, pki.AuthorityLifetime))
+		ca, err := pki.NewCAWithLifetime(o.Name, cmp.Or(o.Lifetime, pki.CALifetime))
 		if err != nil {
 			return signedPair{}, err
 		}

@@ -13,11 +13,11 @@ import (
 
 // Get returns a client.
 func (r *Registry) Get(ctx context.Context, name string) (*issuerv1.Client, error) {
-	stored, err := r.loadExpected(ctx, r.store, name, resource.Anything)
+	stored, err := r.loadChecked(ctx, r.store, name, resource.NoPreconditions)
 	if err != nil {
 		return nil, err
 	}
-	return resource.Versioned(stored.Client.Client, stored.revision), nil
+	return resource.WithVersion(stored.Client.Client, stored.revision), nil
 }
 
 // List lists clients by name.
@@ -26,8 +26,8 @@ func (r *Registry) List(ctx context.Context, req *issuerv1.ListClientsRequest) (
 	if err != nil {
 		return nil, err
 	}
-	load := resource.Each(func(record store.Record[*recordpb.Client]) *issuerv1.Client {
-		return resource.Versioned(r.withBuiltInRedirectURIs(record.Value.GetClient()), record.Revision)
+	load := resource.DecodeEach(func(record store.Record[*recordpb.Client]) *issuerv1.Client {
+		return resource.WithVersion(r.withBuiltInRedirectURIs(record.Value.GetClient()), record.Revision)
 	})
 	page, next, err := query.Page(ctx, r.store, table.Prefix(), load)
 	if err != nil {
@@ -45,7 +45,7 @@ func (r *Registry) Create(ctx context.Context, req *issuerv1.CreateClientRequest
 	name := given.GetMetadata().GetName()
 	given.Source = issuerv1.ClientSource_CLIENT_SOURCE_API
 	return resource.Save(ctx, r.store, req, func(tx *store.Txn) (*issuerv1.Client, error) {
-		if err := kind.ExpectAbsent(ctx, tx, Key(name), name); err != nil {
+		if err := kind.CheckAbsent(ctx, tx, Key(name), name); err != nil {
 			return nil, err
 		}
 		return r.put(tx, given, Client{}, digestSecrets(given.GetSecrets(), nil)), nil
@@ -100,7 +100,7 @@ func (r *Registry) Delete(ctx context.Context, req *issuerv1.DeleteClientRequest
 func (r *Registry) RotateSecret(ctx context.Context, req *issuerv1.RotateClientSecretRequest) (string, error) {
 	secret := opaque.Random()
 	_, err := r.store.Update(ctx, func(tx *store.Txn) error {
-		stored, err := r.loadEditable(ctx, tx, req.GetName(), resource.Anything)
+		stored, err := r.loadEditable(ctx, tx, req.GetName(), resource.NoPreconditions)
 		if err != nil {
 			return err
 		}
@@ -120,21 +120,21 @@ func (r *Registry) RotateSecret(ctx context.Context, req *issuerv1.RotateClientS
 	return secret, nil
 }
 
-// loadExpected returns a client that exists and meets the request's preconditions.
-func (r *Registry) loadExpected(ctx context.Context, from store.Reader, name string, want resource.Expectation) (storedClient, error) {
+// loadChecked returns a client that exists and meets the request's preconditions.
+func (r *Registry) loadChecked(ctx context.Context, from store.Reader, name string, want resource.Preconditions) (storedClient, error) {
 	stored, err := r.loadCopy(ctx, from, name)
 	if err != nil {
 		return storedClient{}, err
 	}
-	if err := kind.Expect(name, stored.GetMetadata(), stored.revision, want); err != nil {
+	if err := kind.CheckPreconditions(name, stored.GetMetadata(), stored.revision, want); err != nil {
 		return storedClient{}, err
 	}
 	return stored, nil
 }
 
-// loadEditable is loadExpected for a client that the API may change.
-func (r *Registry) loadEditable(ctx context.Context, tx *store.Txn, name string, want resource.Expectation) (Client, error) {
-	stored, err := r.loadExpected(ctx, tx, name, want)
+// loadEditable is loadChecked for a client that the API may change.
+func (r *Registry) loadEditable(ctx context.Context, tx *store.Txn, name string, want resource.Preconditions) (Client, error) {
+	stored, err := r.loadChecked(ctx, tx, name, want)
 	if err != nil {
 		return Client{}, err
 	}

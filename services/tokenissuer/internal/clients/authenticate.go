@@ -50,12 +50,12 @@ func (c Client) needsNoSecret(given *issuerv1.ClientCredentials) bool {
 
 func (a *Authenticator) checkSecret(ctx context.Context, client Client, given *issuerv1.ClientCredentials) error {
 	accepted := false
-	err := a.guesses.Try(ctx, a.registry.settings().throttling, given.GetClientId(), func() throttle.Verdict {
+	err := a.guesses.Try(ctx, a.registry.settings().throttling, given.GetClientId(), func() throttle.Outcome {
 		accepted = client.hasSecret(given)
 		if !accepted {
-			return throttle.Wrong
+			return throttle.Failure
 		}
-		return throttle.Right
+		return throttle.Success
 	})
 	if err != nil {
 		return err

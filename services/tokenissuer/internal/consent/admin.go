@@ -22,11 +22,11 @@ const kind resource.Kind = "grant"
 
 // Get returns a grant that the caller may see.
 func (g *Grants) Get(ctx context.Context, caller rpc.Caller, name string) (*issuerv1.Grant, error) {
-	stored, err := g.loadVisible(ctx, g.store.NewView(), caller, name, resource.Anything)
+	stored, err := g.loadVisible(ctx, g.store.NewView(), caller, name, resource.NoPreconditions)
 	if err != nil {
 		return nil, err
 	}
-	return resource.Versioned(stored.Value.GetGrant(), stored.Revision), nil
+	return resource.WithVersion(stored.Value.GetGrant(), stored.Revision), nil
 }
 
 // List lists the grants that the caller may see, by user and then by client.
@@ -143,7 +143,7 @@ func (g *Grants) load(ctx context.Context, from store.Reader, name string) (stor
 }
 
 // loadVisible returns a grant that exists and meets the request's preconditions. Someone else's is not found.
-func (g *Grants) loadVisible(ctx context.Context, from store.Reader, caller rpc.Caller, name string, want resource.Expectation,
+func (g *Grants) loadVisible(ctx context.Context, from store.Reader, caller rpc.Caller, name string, want resource.Preconditions,
 ) (storedGrant, error) {
 	stored, err := g.load(ctx, from, name)
 	if err != nil {
@@ -153,7 +153,7 @@ func (g *Grants) loadVisible(ctx context.Context, from store.Reader, caller rpc.
 	if !caller.Owns(grant.GetUser()) {
 		return storedGrant{}, kind.NotFound(name)
 	}
-	if err := kind.Expect(name, grant.GetMetadata(), stored.Revision, want); err != nil {
+	if err := kind.CheckPreconditions(name, grant.GetMetadata(), stored.Revision, want); err != nil {
 		return storedGrant{}, err
 	}
 	return stored, nil

@@ -95,7 +95,7 @@ func (g *Grants) decodeLive(ctx context.Context, entries []store.Entry) ([]*issu
 			return nil, err
 		}
 		if client.Owns(record.Value) {
-			grants[i] = resource.Versioned(record.Value.GetGrant(), record.Revision)
+			grants[i] = resource.WithVersion(record.Value.GetGrant(), record.Revision)
 		}
 	}
 	return grants, nil

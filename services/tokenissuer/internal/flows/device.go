@@ -46,7 +46,7 @@ const (
 type deviceRecord = store.Record[*recordpb.Device]
 
 func userCodeKey(typed string) store.Key {
-	return userCodeTable.Key(opaque.Hash(opaque.UserCode(typed)))
+	return userCodeTable.Key(opaque.Hash(opaque.NormalizeUserCode(typed)))
 }
 
 // DeviceFlow is the device authorization grant (RFC 8628). A device asks for codes with Start, and its user approves
@@ -87,8 +87,8 @@ func (f *DeviceFlow) Start(ctx context.Context, req *issuerv1.AuthorizeDeviceReq
 // throttleStart counts a request against its source address as if it were a wrong password, since this is the one
 // write that a stranger can cause. The account is random so that only the source's count matters.
 func (f *DeviceFlow) throttleStart(ctx context.Context) error {
-	return f.starts.Try(ctx, f.deps.Config().Sekisho.Throttling, opaque.Random(), func() throttle.Verdict {
-		return throttle.Wrong
+	return f.starts.Try(ctx, f.deps.Config().Sekisho.Throttling, opaque.Random(), func() throttle.Outcome {
+		return throttle.Failure
 	})
 }
 
@@ -216,13 +216,13 @@ func (f *DeviceFlow) findThrottled(ctx context.Context, from store.Reader, login
 
 	var device deviceRecord
 	var findErr error
-	err := f.userCodeGuesses.Try(withoutSource, limits, login.GetUser(), func() throttle.Verdict {
+	err := f.userCodeGuesses.Try(withoutSource, limits, login.GetUser(), func() throttle.Outcome {
 		device, findErr = f.find(ctx, from, userCode)
 		switch {
 		case findErr == nil:
-			return throttle.Right
+			return throttle.Success
 		case fault.Is(findErr, fault.GrantInvalid):
-			return throttle.Wrong
+			return throttle.Failure
 		}
 		return throttle.Undecided
 	})

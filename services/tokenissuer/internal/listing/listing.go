@@ -20,5 +20,5 @@ func OnlyUser[T resource.Listed](caller rpc.Caller, own bool, query *resource.Qu
 	if own || !caller.IsAdministrator() {
 		return caller.Name(), true
 	}
-	return query.Requires("userName")
+	return query.RequiresExactMatch("userName")
 }

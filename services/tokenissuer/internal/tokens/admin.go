@@ -108,7 +108,7 @@ func (m *Manager) Delete(ctx context.Context, caller rpc.Caller, req *issuerv1.D
 	if err != nil {
 		return err
 	}
-	if err := kind.Expect(req.GetName(), nil, token.record.Revision, req.GetPreconditions()); err != nil {
+	if err := kind.CheckPreconditions(req.GetName(), nil, token.record.Revision, req.GetPreconditions()); err != nil {
 		return err
 	}
 	_, err = resource.Change(ctx, m.store, req, func(tx *store.Txn) error {

@@ -119,9 +119,9 @@ func TestTrustedProxies(t *testing.T) {
 }
 
 func TestClientCA(t *testing.T) {
-	ca, err := pki.NewAuthority("proxies")
+	ca, err := pki.NewCA("proxies")
 	require.NoError(t, err)
-	otherCA, err := pki.NewAuthority("other")
+	otherCA, err := pki.NewCA("other")
 	require.NoError(t, err)
 	caFile := filepath.Join(t.TempDir(), "ca.crt")
 	require.NoError(t, os.WriteFile(caFile, pki.EncodeCertificates(ca.Certificate), 0o600))

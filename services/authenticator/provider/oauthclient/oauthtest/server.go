@@ -57,7 +57,7 @@ type Server struct {
 // start runs a server with no routes until the test ends. Its certificate is for these hosts and for 127.0.0.1.
 func start(tb testing.TB, hosts ...string) *Server {
 	tb.Helper()
-	ca, err := pki.NewAuthority("stand-in")
+	ca, err := pki.NewCA("stand-in")
 	require.NoError(tb, err)
 	leaf, err := ca.Issue(pki.Spec{CommonName: "stand-in", Hosts: append(hosts, "127.0.0.1")})
 	require.NoError(tb, err)

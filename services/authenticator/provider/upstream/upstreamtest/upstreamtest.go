@@ -32,7 +32,7 @@ type Server struct {
 // Serve runs a server until the test ends.
 func Serve(tb testing.TB, handler http.HandlerFunc) Server {
 	tb.Helper()
-	ca, err := pki.NewAuthority("test")
+	ca, err := pki.NewCA("test")
 	require.NoError(tb, err)
 	// One certificate does for both the server and the client.
 	pair, err := ca.Issue(pki.Spec{CommonName: "peer", Hosts: []string{"127.0.0.1"}, Client: true})

@@ -6,11 +6,11 @@ import (
 	"strings"
 )
 
-// Wanted parses the scopes that a token review is configured to accept. Each argument is a space-separated list.
+// ParseRequired parses the scopes that a token review is configured to accept. Each argument is a space-separated list.
 //
 // An unknown scope is an error. A misspelt one would otherwise seem to work, because user:full covers it, while the
 // tokens that it was meant for were refused.
-func Wanted(lists ...string) ([]string, error) {
+func ParseRequired(lists ...string) ([]string, error) {
 	const maxScopes = 64
 	var wanted []string
 	for _, list := range lists {
