@@ -58,7 +58,8 @@ func TestItemsEndsWithTheError(t *testing.T) {
 
 func TestPagesFromFetchesOnlyWhatIsWanted(t *testing.T) {
 	s := threePages()
-	for range paging.PagesFrom("empty", s.fetch) {
+	for _, err := range paging.PagesFrom("empty", s.fetch) {
+		require.NoError(t, err)
 		break
 	}
 	assert.Equal(t, []string{"empty"}, s.asked)

@@ -64,7 +64,7 @@ func (l *leases) endingAfter(ctx context.Context, expiry time.Time) (clientv3.Le
 func roundingStep(lifetimeSeconds int64) int64 {
 	const longestStep = 4096
 	eighth := max(lifetimeSeconds/8, 1)
-	powerOfTwo := int64(1) << (bits.Len64(uint64(eighth)) - 1) //nolint:gosec // It is positive.
+	powerOfTwo := int64(1) << (bits.Len64(uint64(eighth)) - 1)
 	return min(powerOfTwo, longestStep)
 }
 

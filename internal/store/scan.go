@@ -57,7 +57,7 @@ func (s *Store) streamRange(ctx context.Context, start string, options []clientv
 	defer func() {
 		// The channel must be read to its end, or its sender would wait for ever.
 		cancel()
-		for range chunks { //nolint:revive // Draining is the point.
+		for range chunks {
 		}
 	}()
 	var entries []Entry
