@@ -47,6 +47,9 @@ func generationOf(pairs []*mvccpb.KeyValue) generation {
 }
 
 // cache holds what keys of the cached tables contained under one generation, including that they did not exist.
+//
+// Only the store's one queue of reads calls get and fill, and it runs one batch at a time. So fill sees the
+// generations in the order in which etcd had them, and never goes back to an older one.
 type cache struct {
 	mu         sync.Mutex
 	generation generation
@@ -104,6 +107,7 @@ func (c *cache) fill(current generation, sentAt time.Time, keys []Key, found map
 		c.reset(current)
 		return
 	}
+	// A read that was in flight during a write of this process may have missed it, so it confirms nothing.
 	if sentAt.After(c.writtenAt) {
 		c.confirmedAt = sentAt
 	}
@@ -126,6 +130,7 @@ func (c *cache) invalidate() {
 
 func (c *cache) reset(current generation) {
 	c.generation = current
+	c.confirmedAt = time.Time{}
 	c.entries = nil
 	c.bytes = 0
 }

@@ -77,6 +77,14 @@ func TestAChangeWhoseAnswerIsLostSucceedsOnce(t *testing.T) {
 	requireValue(t, other, a, 2)
 }
 
+func TestALostAnswerIsNoSuccessOnceTheRecordIsOverwritten(t *testing.T) {
+	kv, unlucky, other := lossyPair(t)
+	require.NoError(t, increment(t.Context(), other, a))
+	kv.meanwhile = func() { _ = write(t.Context(), other, func(tx *store.Txn) { tx.Put(a, number(10)) }) }
+	require.True(t, fault.Is(increment(t.Context(), unlucky, a), fault.Unavailable))
+	requireValue(t, other, a, 10)
+}
+
 func TestALostAnswerNeverUndoesADeletion(t *testing.T) {
 	for name, change := range map[string]func(*store.Store) error{
 		"a creation":       func(s *store.Store) error { return increment(t.Context(), s, b) },

@@ -22,6 +22,9 @@ var onConflict = retry.Policy{
 // Update calls change and commits what it wrote. If change returns an error, nothing is written. If another writer
 // changed what it read, change is called again.
 //
+// A change that succeeds and writes nothing is not committed, which saves a round trip. Its guards are then not
+// checked, so each of its reads was true only at its own moment, and its AfterCommit work is not done.
+//
 // Update returns the revision of the write, or zero when there was nothing to write.
 func (s *Store) Update(ctx context.Context, change func(*Txn) error) (Revision, error) {
 	var revision Revision
