@@ -19,7 +19,7 @@ func (l *Logins) Begin(w http.ResponseWriter, r *http.Request, params url.Values
 	}
 	if fresh {
 		// This goes in a cookie, since it must outlast the page on which a provider is chosen.
-		if err := l.NoteLogout(w, r); err != nil {
+		if err := l.requireFreshLogin(w, r); err != nil {
 			return err
 		}
 	}

@@ -53,7 +53,12 @@ func (l *Logins) EndSession(w http.ResponseWriter, r *http.Request) {
 	l.sessionCookie.Clear(w, r)
 }
 
-// NoteLogout makes the next login at a provider's own site ask who this is.
+// NoteLogout keeps a provider that still remembers the person from undoing their logout.
 func (l *Logins) NoteLogout(w http.ResponseWriter, r *http.Request) error {
+	return l.requireFreshLogin(w, r)
+}
+
+// requireFreshLogin makes the next login at a provider's own site ask who this is.
+func (l *Logins) requireFreshLogin(w http.ResponseWriter, r *http.Request) error {
 	return l.loggedOutCookie.Set(w, r, true)
 }

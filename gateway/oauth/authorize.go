@@ -79,7 +79,8 @@ func (a *authorizer) authorize(w http.ResponseWriter, r *http.Request, params ur
 		return a.refuse(ctx, req, errorParams(err))
 	}
 
-	// Validate. token-issuer checks the client and its redirect URI later: see validateBeforeFailing.
+	// Validate what the gateway can. token-issuer checks the client and its redirect URI later: see
+	// validateBeforeFailing.
 	if err := checkSupported(params); err != nil {
 		return a.refuse(ctx, req, errorParams(err))
 	}
@@ -149,6 +150,9 @@ func checkSupported(params url.Values) error {
 // The RFC does this first. But Authorize makes the same checks, so a request that succeeds can save this RPC. Every
 // path that ends without a reply from Authorize calls this before it answers, so a bad request still wins over any
 // other error, and nothing is sent to a redirect URI that has not been checked.
+//
+// The price is that a password in the request is checked first. If it is right, the user is created or updated, even
+// when the request then turns out to be bad.
 func (a *authorizer) validateBeforeFailing(
 	ctx context.Context, req *issuerv1.AuthorizationRequest,
 ) (*issuerv1.CheckAuthorizationResponse, error) {
@@ -213,12 +217,16 @@ func needsLogin(err error) bool {
 	return fault.Is(err, fault.CredentialsRejected) || fault.Is(err, fault.LoginEnded)
 }
 
-// isUserRefused reports whether a login failed because of who the user is, as a disabled user's does. OAuth has an
-// error code for every other cause: a bad request, throttling, an outage.
+// isUserRefused reports whether a login failed because of who the user is, as a disabled user's does, and not
+// because of a bad request, throttling or an outage.
 func isUserRefused(err error) bool {
-	reason := fault.From(err).Reason
-	_, hasCode := errorCodes[reason]
-	return !hasCode && reason != fault.Internal
+	switch fault.From(err).Reason {
+	case fault.IdentityRefused, fault.IdentityNotMapped, fault.IdentityReassigned,
+		fault.UserNameTaken, fault.UserNameInvalid, fault.UserDisabled:
+		return true
+	default:
+		return false
+	}
 }
 
 // successParams are the parameters of an authorization response that carries a code or a token.

@@ -13,6 +13,8 @@ type grantType struct {
 	name string
 	// parse reads the grant from a token request. It is nil for a grant that does not use the token endpoint.
 	parse func(params url.Values) (*issuerv1.ExchangeRequest, error)
+	// secretParams are the parameters that must not be in a URL, where a proxy would log them.
+	secretParams []string
 }
 
 // grantTypes are what the token endpoint accepts and the server's metadata lists. A new grant type needs a line here
@@ -20,9 +22,9 @@ type grantType struct {
 var grantTypes = []grantType{
 	{name: "authorization_code", parse: parseAuthorizationCode},
 	{name: "implicit"},
-	{name: "refresh_token", parse: parseRefreshToken},
+	{name: "refresh_token", parse: parseRefreshToken, secretParams: []string{"refresh_token"}},
 	{name: "client_credentials", parse: parseClientCredentials},
-	{name: "urn:ietf:params:oauth:grant-type:device_code", parse: parseDeviceCode},
+	{name: "urn:ietf:params:oauth:grant-type:device_code", parse: parseDeviceCode, secretParams: []string{"device_code"}},
 }
 
 func grantTypeNames() []string {
@@ -31,6 +33,15 @@ func grantTypeNames() []string {
 		names[i] = grant.name
 	}
 	return names
+}
+
+// secretParams returns those of every grant type, and the client's own.
+func secretParams() []string {
+	var names []string
+	for _, grant := range grantTypes {
+		names = append(names, grant.secretParams...)
+	}
+	return append(names, "client_secret")
 }
 
 // parseGrant returns a request that has its grant, and not yet its client.

@@ -110,7 +110,7 @@ func (a *API) handleToken(next handlerFunc) http.HandlerFunc {
 }
 
 func (a *API) serveGuarded(w http.ResponseWriter, r *http.Request, tokenName string, next handlerFunc) {
-	if err := a.guard.Admit(r, tokenName); err != nil {
+	if err := a.guard.Check(r, tokenName); err != nil {
 		a.writeError(w, r, err)
 		return
 	}

@@ -113,7 +113,7 @@ func (a *API) admit(r *http.Request) error {
 	if name, ok := strings.CutPrefix(r.URL.Path, "/v1/tokens/"); ok {
 		tokenName = name
 	}
-	if err := a.guard.Admit(r, tokenName); err != nil {
+	if err := a.guard.Check(r, tokenName); err != nil {
 		return err
 	}
 	if !utf8.ValidString(r.URL.Path) {

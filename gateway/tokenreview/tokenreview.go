@@ -64,7 +64,7 @@ func (t *Reviews) mount(mux *http.ServeMux, prefix, defaultVersion string) {
 }
 
 func (t *Reviews) serve(w http.ResponseWriter, r *http.Request, defaultVersion string) error {
-	if err := t.guard.Admit(r, ""); err != nil {
+	if err := t.guard.Check(r, ""); err != nil {
 		return err
 	}
 	req, err := t.readRequest(w, r, defaultVersion)

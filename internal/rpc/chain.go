@@ -31,7 +31,7 @@ func (s *Server) serve(ctx context.Context, from origin, method string, handle f
 	gate := Gate{Identity: s.Identity, Reviewer: s.Reviewer}
 	caller := Caller{Role: from.role}
 	err := panics.Catch(func() (err error) {
-		caller, err = gate.admit(ctx, from, method)
+		caller, err = gate.authenticateAndAuthorize(ctx, from, method)
 		if err != nil {
 			return err
 		}

@@ -27,13 +27,13 @@ type Gate struct {
 // Check returns nil if an HTTP client that presented these credentials may call the method, and audits a refusal.
 // It is for the gateway, when it must know that without making the call. A service still checks every call itself.
 func (g Gate) Check(ctx context.Context, presented Presented, method string) error {
-	caller, err := g.admit(onOwnBehalf(ctx), origin{role: pki.Gateway, presented: &presented}, method)
+	caller, err := g.authenticateAndAuthorize(onOwnBehalf(ctx), origin{role: pki.Gateway, presented: &presented}, method)
 	auditRefusal(ctx, method, caller, err)
 	return err
 }
 
-// admit returns the caller, as far as it is known, even with an error.
-func (g Gate) admit(ctx context.Context, from origin, method string) (Caller, error) {
+// authenticateAndAuthorize returns the caller, as far as it is known, even with an error.
+func (g Gate) authenticateAndAuthorize(ctx context.Context, from origin, method string) (Caller, error) {
 	caller, err := g.authenticate(ctx, from)
 	if err != nil {
 		return Caller{}, err

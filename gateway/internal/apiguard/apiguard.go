@@ -32,9 +32,9 @@ type Guard struct {
 	crossOrigin http.CrossOriginProtection
 }
 
-// Admit refuses a cross-site request that has no token, impersonation, and a user agent that the policy denies.
+// Check refuses a cross-site request that has no token, impersonation, and a user agent that the policy denies.
 // tokenName is the name of the token that the request is about, if any.
-func (g *Guard) Admit(r *http.Request, tokenName string) error {
+func (g *Guard) Check(r *http.Request, tokenName string) error {
 	// A browser presents its certificate on behalf of any site that asks it to send a request.
 	if credentials.BearerToken(r) == "" && g.crossOrigin.Check(r) != nil {
 		return fault.New(fault.CallerUnknown, "a request from another site's page needs a token")
