@@ -6,7 +6,9 @@ import (
 	"slices"
 	"testing"
 
+	"buf.build/gen/go/bufbuild/protovalidate/protocolbuffers/go/buf/validate"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/sekisho/sekisho/internal/builtin"
 	"github.com/sekisho/sekisho/internal/fault"
@@ -29,11 +31,21 @@ func (f *fixture) lastStep(grantType string) func() (*issuerv1.IssuedToken, erro
 		return func() (*issuerv1.IssuedToken, error) { return f.poll("app", device.GetDeviceCode()) }
 	case "client_credentials":
 		return func() (*issuerv1.IssuedToken, error) { return f.clientCredentials("app") }
+	case "implicit":
+		return func() (*issuerv1.IssuedToken, error) {
+			answer, err := f.authorize("ann", ask("app", "token", "user:info"))
+			return answer.GetToken(), err
+		}
 	}
-	return func() (*issuerv1.IssuedToken, error) {
-		answer, err := f.authorize("ann", ask("app", "token", "user:info"))
-		return answer.GetToken(), err
-	}
+	panic("lastStep has no case for " + grantType)
+}
+
+// A new grant type fails this test, and so cannot be left out of the next one.
+func TestEveryGrantTypeIsTested(t *testing.T) {
+	field := (&issuerv1.Client{}).ProtoReflect().Descriptor().Fields().ByName("grant_types")
+	rules, _ := proto.GetExtension(field.Options(), validate.E_Field).(*validate.FieldRules)
+	otherSpellings := []string{"urn:ietf:params:oauth:grant-type:device_code"}
+	require.ElementsMatch(t, rules.GetRepeated().GetItems().GetString().GetIn(), slices.Concat(everyGrantType, otherSpellings))
 }
 
 // Each rule arrives at the last moment, so no earlier step can be what enforces it.

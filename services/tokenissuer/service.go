@@ -63,7 +63,7 @@ func Open(ctx context.Context, deps Deps, settings Settings) (*Service, error) {
 	return s, nil
 }
 
-// New puts the parts of a service together. The service has no settings.
+// New puts the components of a service together. The service has no settings.
 //
 // Deprecated: Use Open, which also does the Prepare, PrepareKeys and Sync that must follow New.
 func New(deps Deps) *Service {

@@ -15,7 +15,7 @@ type Settings struct {
 	masterKeys *keys.Cipher
 }
 
-// checkedConfig is a config whose clients have been checked. A reload replaces both parts at once.
+// checkedConfig is a config whose clients have been checked. A reload replaces both at once.
 type checkedConfig struct {
 	*config.Config
 	clients *clients.Settings

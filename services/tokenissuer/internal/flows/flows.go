@@ -4,7 +4,7 @@
 //	token.go               the token endpoint (RFC 6749, 3.2), and its table of grant types
 //
 //	code.go, pkce.go       the authorization code grant (RFC 6749, 4.1; RFC 7636)
-//	implicit.go            the implicit grant (RFC 6749, 4.2), which "oc login" uses
+//	implicit.go            the implicit grant (RFC 6749, 4.2), which scripts use
 //	clientcredentials.go   the client credentials grant (RFC 6749, 4.4)
 //	refresh.go             the refresh token grant (RFC 6749, 6)
 //	device.go              the device authorization grant (RFC 8628)
@@ -15,6 +15,7 @@
 // flow owns codes.
 //
 // To add a grant type, write a file like clientcredentials.go, and add a line to the table in token.go.
+// CONTRIBUTING.md has the steps outside this package: the API, and the gateway's parsing.
 package flows
 
 import (

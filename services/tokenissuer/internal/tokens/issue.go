@@ -71,7 +71,7 @@ func (i *Issuer) Issue(ctx context.Context, tx *store.Txn, admission Admission, 
 		issued.Response.RefreshToken = family.firstToken
 		issued.FamilyDigest = family.digest
 		// The access token ends with its family, whether that expires or is revoked.
-		options.NotAfter = family.expiry
+		options.NotAfter = earlier(options.NotAfter, family.expiry)
 		authorization = proto.CloneOf(authorization)
 		authorization.Family = family.digest
 	}
@@ -126,11 +126,15 @@ func (i *Issuer) expiry(client clients.Client, options Options, now time.Time) t
 	if lifetime <= 0 {
 		return options.NotAfter
 	}
-	expiry := now.Add(lifetime)
-	if !options.NotAfter.IsZero() && options.NotAfter.Before(expiry) {
-		return options.NotAfter
+	return earlier(options.NotAfter, now.Add(lifetime))
+}
+
+// earlier returns the time, or the limit if there is one and it comes first.
+func earlier(limit, t time.Time) time.Time {
+	if !limit.IsZero() && limit.Before(t) {
+		return limit
 	}
-	return expiry
+	return t
 }
 
 // maxAgeSeconds takes the config's value only if the client has none. A client's zero means no limit.
