@@ -138,3 +138,14 @@ func (term *terminal) runShell(t *testing.T, script string) {
 	defer stuck.Stop()
 	require.NoError(t, shell.Wait())
 }
+
+const tutorialPage = "docs/tutorial.md"
+
+// followAfterTutorial follows a guide that starts from the end of the tutorial's fifth step.
+func (term *terminal) followAfterTutorial(t *testing.T, guide string) {
+	t.Helper()
+	require.Contains(t, guide, "[tutorial](../tutorial.md) up to the end of step 5")
+	opening, _, found := strings.Cut(term.readPage(t, tutorialPage), "\n## 6. ")
+	require.True(t, found)
+	term.follow(t, append(stepsOf(t, opening), stepsOf(t, guide)...))
+}

@@ -5,7 +5,6 @@ package manual
 import (
 	"net"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -14,9 +13,8 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-const tutorialPage = "docs/tutorial.md"
-
 // TestTutorial runs the tutorial as it is typed, apart from the two substitutions that [terminal] describes.
+// It has the build tag because the later steps need curl.
 func TestTutorial(t *testing.T) {
 	t.Parallel()
 	term := newTerminal(t)
@@ -34,13 +32,4 @@ func TestTutorial(t *testing.T) {
 		require.NoError(t, conn.Close())
 		return false
 	})
-}
-
-// followAfterTutorial follows a guide that starts from the end of the tutorial's fifth step.
-func (term *terminal) followAfterTutorial(t *testing.T, guide string) {
-	t.Helper()
-	require.Contains(t, guide, "[tutorial](../tutorial.md) up to the end of step 5")
-	opening, _, found := strings.Cut(term.readPage(t, tutorialPage), "\n## 6. ")
-	require.True(t, found)
-	term.follow(t, append(stepsOf(t, opening), stepsOf(t, guide)...))
 }
