@@ -112,13 +112,14 @@ func (s *Service) DeleteGroup(ctx context.Context, req *mapperv1.DeleteGroupRequ
 // putGroup stores a group whose members are exactly userNames, and returns it. before is its stored memberships.
 // A member who stays keeps their sources. A new member's source is the administrator.
 func putGroup(tx *store.Txn, meta *commonv1.ObjectMeta, before []membership, userNames []string) *mapperv1.Group {
-	wanted := make(map[string]bool, len(userNames))
+	// The maps are not sized by userNames, which may repeat one name a quarter of a million times.
+	wanted := map[string]bool{}
 	for _, user := range userNames {
 		wanted[user] = true
 	}
 
 	var after []membership
-	isMember := make(map[string]bool, len(userNames))
+	isMember := map[string]bool{}
 	for _, m := range before {
 		if wanted[m.user] {
 			after = append(after, m)
