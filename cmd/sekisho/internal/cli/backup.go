@@ -32,7 +32,7 @@ Keep a copy of that file separately.`,
 		Args: cobra.ExactArgs(1),
 	}
 	cmd.Flags().BoolVar(&withoutTokens, "without-tokens", false,
-		"omit tokens, which a restore uses only with --keep-tokens")
+		"Omit tokens, which a restore uses only with --keep-tokens")
 	connection := connectionFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		conn, err := connection.open()
@@ -133,8 +133,8 @@ becomes valid again.`,
 		},
 	}
 	storageFlags(cmd, &options.Options)
-	cmd.Flags().BoolVar(&options.Replace, "replace", false, "delete any existing records first")
+	cmd.Flags().BoolVar(&options.Replace, "replace", false, "Delete any existing records first")
 	cmd.Flags().BoolVar(&options.KeepTokens, "keep-tokens", false,
-		"also restore tokens, including any that were revoked after the backup")
+		"Also restore tokens, including any that were revoked after the backup")
 	return cmd
 }

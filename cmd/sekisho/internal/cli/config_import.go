@@ -29,7 +29,7 @@ func configImportCommand() *cobra.Command {
 			return importConfig(cmd, args, dir)
 		},
 	}
-	cmd.Flags().StringVar(&dir, "out", "", "`directory` to write config.yaml and the files that it refers to")
+	cmd.Flags().StringVar(&dir, "out", "", "Write config.yaml, and the files that it refers to, to this `directory`")
 	cobra.CheckErr(cmd.MarkFlagRequired("out"))
 	return cmd
 }

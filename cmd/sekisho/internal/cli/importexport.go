@@ -28,7 +28,7 @@ others are still imported; the exit code is then 1.`,
 		Args:    cobra.MinimumNArgs(1),
 	}
 	server := connectionFlags(cmd)
-	dryRun := cmd.Flags().Bool("dry-run", false, "validate on the server without storing anything")
+	dryRun := cmd.Flags().Bool("dry-run", false, "Validate on the server without storing anything")
 	cmd.RunE = server.run(func(call apiCall, files []string) error {
 		// By default the heap would grow to twice the size of the input. Collecting more often costs little, since
 		// the input is mostly bytes with no pointers.
@@ -104,7 +104,7 @@ The output has no secrets, tokens or grants, and no clients that are built in or
 	}
 	server := connectionFlags(cmd)
 	format := printer.YAML
-	cmd.Flags().VarP(&format, "output", "o", "output format")
+	cmd.Flags().VarP(&format, "output", "o", "Output format")
 	cmd.RunE = server.run(func(call apiCall, _ []string) error {
 		omitted, err := importexport.Export(call.ctx, call.conn, cmd.OutOrStdout(), format)
 		if err != nil {
