@@ -35,8 +35,10 @@ func grantTypeNames() []string {
 	return names
 }
 
-// secretParams returns those of every grant type, and the client's own.
-func secretParams() []string {
+// tokenRequestSecrets are the secret parameters of every grant type, and the client's own.
+var tokenRequestSecrets = collectSecretParams()
+
+func collectSecretParams() []string {
 	var names []string
 	for _, grant := range grantTypes {
 		names = append(names, grant.secretParams...)

@@ -31,7 +31,7 @@ func (b *backChannel) token(w http.ResponseWriter, r *http.Request, params url.V
 		if r.Method != http.MethodPost {
 			return fault.New(fault.InvalidArgument, "this grant_type must be sent in the body of a POST")
 		}
-		if err := refuseInURL(r, secretParams()...); err != nil {
+		if err := refuseInURL(r, tokenRequestSecrets...); err != nil {
 			return err
 		}
 	}

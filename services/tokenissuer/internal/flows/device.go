@@ -259,10 +259,9 @@ type deviceGrant struct{ *Deps }
 func (deviceGrant) grantType() clients.GrantType { return grantTypeDevice }
 
 func (g deviceGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1.IssuedToken, error) {
-	unknown := fault.New(fault.GrantInvalid, "the device code is unknown, has been used, or belongs to another client")
 	digest, ok := opaque.Digest(req.GetDeviceCode())
 	if !ok {
-		return nil, unknown
+		return nil, errDeviceCodeUnknown()
 	}
 	return g.commitExchange(ctx, func(tx *store.Txn) (exchanged, error) {
 		record, err := store.Load[*recordpb.Device](ctx, tx, deviceTable.Key(digest))
@@ -272,7 +271,7 @@ func (g deviceGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1.
 		device := record.Value
 		switch {
 		case !req.client.Owns(device.GetAuthority()):
-			return exchanged{}, unknown
+			return exchanged{}, errDeviceCodeUnknown()
 		case !g.Now().Before(device.GetExpireTime().AsTime()):
 			return exchanged{}, fault.New(fault.DeviceExpired, "nobody approved the device in time")
 		case device.GetDenied():
@@ -295,6 +294,10 @@ func (g deviceGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1.
 		tx.Delete(record.Key)
 		return exchanged{token: issued.Response}, nil
 	})
+}
+
+func errDeviceCodeUnknown() error {
+	return fault.New(fault.GrantInvalid, "the device code is unknown, has been used, or belongs to another client")
 }
 
 // recordPoll tells a device that nobody has answered yet, or that it polls too often.

@@ -80,18 +80,21 @@ func (g refreshGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1
 }
 
 func (g refreshGrant) findFamily(ctx context.Context, req tokenRequest) (tokens.ActiveFamily, error) {
-	unknown := fault.New(fault.GrantInvalid, "the refresh token is unknown, has expired, has been revoked, or belongs to another client")
 	family, err := g.Resolver.FindFamily(ctx, req.view, req.GetRefresh().GetRefreshToken())
 	if errors.Is(err, tokens.ErrNoFamily) {
-		return tokens.ActiveFamily{}, unknown
+		return tokens.ActiveFamily{}, errRefreshTokenUnknown()
 	}
 	if err != nil {
 		return tokens.ActiveFamily{}, err
 	}
 	if !req.client.Owns(family.Authorization()) {
-		return tokens.ActiveFamily{}, unknown
+		return tokens.ActiveFamily{}, errRefreshTokenUnknown()
 	}
 	return family, nil
+}
+
+func errRefreshTokenUnknown() error {
+	return fault.New(fault.GrantInvalid, "the refresh token is unknown, has expired, has been revoked, or belongs to another client")
 }
 
 // narrowedAuthorization returns what the new access token is to stand for. It has all the family's scopes unless
