@@ -112,7 +112,7 @@ func (g *Gateway) Prepare(cfg *config.Config) (apply func(), err error) {
 		Secure:  urls.IsHTTPS(),
 		Now:     now,
 	})
-	logins := login.New(backend.Authenticator, backend.Mapper, cfg, urls, jar, html, errs, now)
+	logins := login.New(backend.Authenticator, backend.Mapper, backend.Issuer, cfg, urls, jar, html, errs, now)
 
 	mux := http.NewServeMux()
 	logins.Mount(mux)

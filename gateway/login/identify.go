@@ -11,6 +11,7 @@ import (
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
 var errAnonymous = fault.New(fault.CredentialsRejected, "nobody is logged in")
@@ -88,13 +89,27 @@ func (l *Logins) logIn(ctx context.Context, req *authnv1.AuthenticateRequest) (*
 	if err != nil {
 		return nil, err
 	}
-	return l.mapIdentity(ctx, authenticated.GetIdentity())
+	return l.mapIdentity(ctx, authenticated)
 }
 
-func (l *Logins) mapIdentity(ctx context.Context, identity *commonv1.ProvenIdentity) (*commonv1.Login, error) {
-	mapped, err := l.mapper.MapIdentity(ctx, &mapperv1.MapIdentityRequest{Identity: identity})
+// authentication is the authenticator's response to a login of any kind.
+type authentication interface {
+	GetIdentity() *commonv1.ProvenIdentity
+	GetUpstreamToken() []byte
+}
+
+// mapIdentity finds the user, and leaves with token-issuer any token that the login is to be rechecked with.
+func (l *Logins) mapIdentity(ctx context.Context, proven authentication) (*commonv1.Login, error) {
+	mapped, err := l.mapper.MapIdentity(ctx, &mapperv1.MapIdentityRequest{Identity: proven.GetIdentity()})
 	if err != nil {
 		return nil, err
 	}
-	return mapped.GetLogin(), nil
+	login := mapped.GetLogin()
+	if token := proven.GetUpstreamToken(); len(token) > 0 {
+		_, err := l.issuer.SaveUpstreamToken(ctx, &issuerv1.SaveUpstreamTokenRequest{Login: login, UpstreamToken: token})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return login, nil
 }

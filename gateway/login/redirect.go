@@ -125,7 +125,7 @@ func (l *Logins) finishLogin(w http.ResponseWriter, r *http.Request, state *redi
 	if err != nil {
 		return err
 	}
-	login, err := l.mapIdentity(r.Context(), finished.GetIdentity())
+	login, err := l.mapIdentity(r.Context(), finished)
 	if err != nil {
 		return err
 	}

@@ -23,6 +23,10 @@ const (
 	GroupsDropped        Event = "login.groups_dropped"
 	IdentityMapped       Event = "identity.mapped"
 	IdentityRefused      Event = "identity.refused"
+	IdentityMissing      Event = "identity.missing"
+	IdentityEnded        Event = "identity.ended"
+	RecheckHeld          Event = "recheck.held"
+	GroupsChanged        Event = "groups.changed"
 	GrantApproved        Event = "grant.approved"
 	AuthorizationRefused Event = "authorization.refused"
 	CodeIssued           Event = "code.issued"
@@ -49,12 +53,14 @@ type Record struct {
 	Typed    string `json:"typed,omitempty"`
 	Identity string `json:"identity,omitempty"`
 	// Holder is the identity that already has the user name.
-	Holder    string   `json:"holder,omitempty"`
-	User      string   `json:"user,omitempty"`
-	UserUID   string   `json:"user_uid,omitempty"`
-	Client    string   `json:"client,omitempty"`
-	GrantType string   `json:"grant_type,omitempty"`
-	Scopes    []string `json:"scopes,omitempty"`
+	Holder        string   `json:"holder,omitempty"`
+	User          string   `json:"user,omitempty"`
+	UserUID       string   `json:"user_uid,omitempty"`
+	Client        string   `json:"client,omitempty"`
+	GrantType     string   `json:"grant_type,omitempty"`
+	Scopes        []string `json:"scopes,omitempty"`
+	GroupsAdded   []string `json:"groups_added,omitempty"`
+	GroupsRemoved []string `json:"groups_removed,omitempty"`
 	// Token is a token's name, which is its digest. It is never the token itself.
 	Token  string `json:"token,omitempty"`
 	Reason string `json:"reason,omitempty"`

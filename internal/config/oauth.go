@@ -3,6 +3,8 @@ package config
 import (
 	"slices"
 	"strings"
+
+	"github.com/sekisho/sekisho/internal/names"
 )
 
 // OAuth is oauthConfig.
@@ -78,4 +80,19 @@ type Templates struct {
 	Login             File `yaml:"login,omitempty"`
 	ProviderSelection File `yaml:"providerSelection,omitempty"`
 	Error             File `yaml:"error,omitempty"`
+}
+
+// ProviderNamed returns the identity provider that has this name, or nil.
+func (o *OAuth) ProviderNamed(name string) *IdentityProvider {
+	for i := range o.IdentityProviders {
+		if o.IdentityProviders[i].Name == name {
+			return &o.IdentityProviders[i]
+		}
+	}
+	return nil
+}
+
+// ProviderOf returns the provider of an identity, or nil if that is not in the config.
+func (o *OAuth) ProviderOf(identity string) *IdentityProvider {
+	return o.ProviderNamed(names.ProviderOf(identity))
 }

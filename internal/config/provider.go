@@ -51,6 +51,7 @@ func (p *IdentityProvider) Validate(at Cursor) {
 		at.Warnf(`has neither "challenge: true" nor "login: true", so nobody is sent to it`)
 	}
 	p.validateGroupPrefix(at.At("provider").At("groupPrefix"))
+	at.At("provider").At("maxLoginAgeSeconds").Seconds(&p.Provider.MaxLoginAgeSeconds, 0)
 }
 
 func (p *IdentityProvider) validateGroupPrefix(at Cursor) {
@@ -70,13 +71,22 @@ type Provider struct {
 	Kind string
 	// GroupPrefix goes before the name of each group that the provider reports. It is never nil after Load.
 	GroupPrefix *string
-	Settings    ProviderSettings
+	// Recheck has the provider asked again about those who have logged in. Its default depends on the kind.
+	Recheck bool
+	// MaxLoginAgeSeconds ends all that comes from a login this long after it. Zero is no limit.
+	MaxLoginAgeSeconds int32
+	// MayAdminister lets the provider's logins administer, if their user is an administrator.
+	MayAdminister bool
+	Settings      ProviderSettings
 }
 
 func (p *Provider) decode(at Cursor) {
 	at.Require(at.IsSet())
 	at.checkMapping()
 	decodeInto(at.At("groupPrefix"), &p.GroupPrefix)
+	decodeInto(at.At("maxLoginAgeSeconds"), &p.MaxLoginAgeSeconds)
+	p.MayAdminister = true
+	decodeInto(at.At("mayAdminister"), &p.MayAdminister)
 	kind := at.At("kind")
 	p.Kind = kind.text("text")
 	kind.Require(p.Kind != "")
@@ -86,13 +96,22 @@ func (p *Provider) decode(at Cursor) {
 		return
 	}
 	p.Settings = newSettings()
-	decodeStruct(at, reflect.ValueOf(p.Settings).Elem(), "apiVersion", "kind", "groupPrefix")
+	p.decodeRecheck(at.At("recheck"))
+	decodeStruct(at, reflect.ValueOf(p.Settings).Elem(),
+		"apiVersion", "kind", "groupPrefix", "recheck", "maxLoginAgeSeconds", "mayAdminister")
 }
 
 // MarshalYAML prints the shared keys and the kind's own as one mapping.
 func (p Provider) MarshalYAML() (any, error) {
 	var shared, own yaml.Node
-	if err := shared.Encode(map[string]string{"kind": p.Kind, "groupPrefix": *p.GroupPrefix}); err != nil {
+	err := shared.Encode(struct {
+		GroupPrefix        string `yaml:"groupPrefix"`
+		Kind               string `yaml:"kind"`
+		Recheck            bool   `yaml:"recheck"`
+		MaxLoginAgeSeconds int32  `yaml:"maxLoginAgeSeconds"`
+		MayAdminister      bool   `yaml:"mayAdminister"`
+	}{*p.GroupPrefix, p.Kind, p.Recheck, p.MaxLoginAgeSeconds, p.MayAdminister})
+	if err != nil {
 		return nil, err
 	}
 	if err := own.Encode(p.Settings); err != nil {

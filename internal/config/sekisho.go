@@ -16,19 +16,25 @@ type Sekisho struct {
 	TrustedProxies  Networks `yaml:"trustedProxies"`
 	Clients         []Client `yaml:"clients"`
 	// SingleSignOnSeconds keeps a browser logged in across clients for this long. Zero is off.
-	SingleSignOnSeconds int32         `yaml:"singleSignOnSeconds"`
-	IDTokens            IDTokens      `yaml:"idTokens"`
-	RefreshTokens       RefreshTokens `yaml:"refreshTokens"`
-	Throttling          Throttling    `yaml:"throttling"`
-	Branding            Branding      `yaml:"branding"`
-	Etcd                Etcd          `yaml:"etcd"`
-	Services            Services      `yaml:"services"`
-	Tracing             Tracing       `yaml:"tracing"`
-	LogLevel            slog.Level    `yaml:"logLevel"`
+	SingleSignOnSeconds int32 `yaml:"singleSignOnSeconds"`
+	// RecheckSeconds is how often providers are asked about those who are logged in. Zero is off.
+	RecheckSeconds int32         `yaml:"recheckSeconds"`
+	IDTokens       IDTokens      `yaml:"idTokens"`
+	RefreshTokens  RefreshTokens `yaml:"refreshTokens"`
+	Throttling     Throttling    `yaml:"throttling"`
+	Branding       Branding      `yaml:"branding"`
+	Etcd           Etcd          `yaml:"etcd"`
+	Services       Services      `yaml:"services"`
+	Tracing        Tracing       `yaml:"tracing"`
+	LogLevel       slog.Level    `yaml:"logLevel"`
 }
+
+// SetDefaults implements Defaulter.
+func (s *Sekisho) SetDefaults() { s.RecheckSeconds = 300 }
 
 // Validate implements Validator.
 func (s *Sekisho) Validate(at Cursor) {
+	at.At("recheckSeconds").Seconds(&s.RecheckSeconds, 0)
 	at.At("singleSignOnSeconds").Seconds(&s.SingleSignOnSeconds, 0)
 	checkUniqueNames(at, "clients", s.Clients, func(c Client) string { return c.Name })
 	for i, network := range s.TrustedProxies {

@@ -19,6 +19,7 @@ const (
 	Conflict        = commonv1.ErrorReason_ERROR_REASON_CONFLICT
 	ReadOnly        = commonv1.ErrorReason_ERROR_REASON_READ_ONLY
 	Throttled       = commonv1.ErrorReason_ERROR_REASON_THROTTLED
+	MigrationNeeded = commonv1.ErrorReason_ERROR_REASON_MIGRATION_NEEDED
 
 	CallerUnknown    = commonv1.ErrorReason_ERROR_REASON_CALLER_UNKNOWN
 	CallerNotAllowed = commonv1.ErrorReason_ERROR_REASON_CALLER_NOT_ALLOWED
@@ -62,6 +63,7 @@ var grpcCodes = map[Reason]codes.Code{
 	Conflict:        codes.Aborted,
 	ReadOnly:        codes.FailedPrecondition,
 	Throttled:       codes.ResourceExhausted,
+	MigrationNeeded: codes.FailedPrecondition,
 
 	CallerUnknown:    codes.Unauthenticated,
 	CallerNotAllowed: codes.PermissionDenied,

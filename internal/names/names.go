@@ -114,3 +114,9 @@ func check(name, forbidden string, maxBytes int) error {
 	}
 	return nil
 }
+
+// ProviderOf returns the provider in an identity's name.
+func ProviderOf(identity string) string {
+	provider, _, _ := strings.Cut(identity, ":")
+	return provider
+}

@@ -30,7 +30,12 @@ func Backup(ctx context.Context, s *store.Store, token string, tables ...store.T
 		return nil, err
 	}
 
-	page := &commonv1.BackupPage{Format: store.Format}
+	format, err := s.CurrentFormat(ctx)
+	if err != nil {
+		return nil, err
+	}
+
+	page := &commonv1.BackupPage{Format: format}
 	pageBytes := 0
 	for _, entry := range entries {
 		pageBytes += len(entry.Key) + len(entry.Value)

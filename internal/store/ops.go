@@ -26,7 +26,7 @@ func (s *Store) etcdTxn(ctx context.Context, tx *Txn) (clientv3.Op, error) {
 	}
 	writes := make([]clientv3.Op, 0, len(tx.writes))
 	for _, w := range tx.writes {
-		op, err := s.writeOp(ctx, w)
+		op, err := s.writeOp(ctx, w, tx.storedValue(w))
 		if err != nil {
 			return clientv3.Op{}, err
 		}
@@ -35,9 +35,8 @@ func (s *Store) etcdTxn(ctx context.Context, tx *Txn) (clientv3.Op, error) {
 	return clientv3.OpTxn(guards, nest(writes), nil), nil
 }
 
-func (s *Store) writeOp(ctx context.Context, w write) (clientv3.Op, error) {
+func (s *Store) writeOp(ctx context.Context, w write, value string) (clientv3.Op, error) {
 	path := s.path(w.key)
-	value := string(w.value)
 	switch w.kind {
 	case writeDelete:
 		return clientv3.OpDelete(path), nil

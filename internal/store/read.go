@@ -155,7 +155,7 @@ func (s *Store) entries(pairs []*mvccpb.KeyValue) []Entry {
 	for i, pair := range pairs {
 		entries[i] = Entry{
 			Key:      Key(pair.GetKey()[len(s.prefix):]),
-			Value:    pair.GetValue(),
+			Value:    recordIn(pair.GetValue()),
 			Revision: Revision(pair.GetModRevision()),
 		}
 	}

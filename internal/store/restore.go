@@ -6,9 +6,6 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
-// formatRestoring replaces the format version while a restore is under way, so that no server starts on half of one.
-const formatRestoring = "restoring"
-
 // HasRecords reports whether a restore would overwrite anything below prefix. The format version does not count,
 // and nor does what an unfinished restore has left.
 func HasRecords(ctx context.Context, client *clientv3.Client, prefix string) (bool, error) {
@@ -17,7 +14,7 @@ func HasRecords(ctx context.Context, client *clientv3.Client, prefix string) (bo
 	if err != nil {
 		return false, err
 	}
-	if string(format.Value) == formatRestoring {
+	if formatState(format.Value) == stateRestoring {
 		return false, nil
 	}
 	// Of two keys, at least one is not the format version.
@@ -33,24 +30,25 @@ func HasRecords(ctx context.Context, client *clientv3.Client, prefix string) (bo
 	return false, nil
 }
 
-// BeginRestore deletes all that is below prefix, and returns the store to fill.
+// BeginRestore deletes all that is below prefix, and returns the store to fill, which writes the newest format.
 func BeginRestore(ctx context.Context, client *clientv3.Client, prefix string) (*Store, error) {
 	s := newStore(client, prefix)
 	format := s.path(formatKey)
 	// etcd does not let a transaction delete and put the same key, so the deletions go around the format version.
 	deleteBefore := clientv3.OpDelete(prefix, clientv3.WithRange(format))
 	deleteAfter := clientv3.OpDelete(format+"\x00", clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)))
-	_, err := client.Txn(ctx).Then(deleteBefore, clientv3.OpPut(format, formatRestoring), deleteAfter).Commit()
+	_, err := client.Txn(ctx).Then(deleteBefore, clientv3.OpPut(format, string(stateRestoring)), deleteAfter).Commit()
 	if err != nil {
 		return nil, translate(err)
 	}
+	s.migrated.Store(true)
 	return s, nil
 }
 
 // FinishRestore lets servers open the store.
 func (s *Store) FinishRestore(ctx context.Context) error {
 	_, err := s.Update(ctx, func(tx *Txn) error {
-		putFormat(tx)
+		putState(tx, stateFormat2)
 		return nil
 	})
 	return err

@@ -2,9 +2,7 @@ package store
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"strconv"
+	"sync/atomic"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -13,19 +11,11 @@ import (
 )
 
 const (
-	// Format is the version of the key layout and the records.
-	Format = 1
-
-	formatKey Key = "format"
-
 	// timeout bounds one call to etcd. It outlasts a leader election.
 	timeout = 5 * time.Second
 	// maxOps is etcd's default limit on the operations of a transaction.
 	maxOps = 128
 )
-
-// ErrFormat means that the records were written in a format that this version cannot read.
-var ErrFormat = errors.New("unknown storage format")
 
 // Store is one service's part of etcd.
 type Store struct {
@@ -33,6 +23,8 @@ type Store struct {
 	prefix string
 	leases leases
 	cache  cache
+	// migrated is set once the store has been seen at Format, which it never leaves.
+	migrated atomic.Bool
 
 	reads *batch.Batcher[[]Key, Result]
 	// Commits are batched in three queues. See queueFor.
@@ -48,41 +40,6 @@ func newStore(client *clientv3.Client, prefix string) *Store {
 	s.deleteOnlyCommits = s.newCommitQueue()
 	s.otherCommits = s.newCommitQueue()
 	return s
-}
-
-// Open returns the store below prefix. It checks the format version, or sets it if the store is new.
-func Open(ctx context.Context, client *clientv3.Client, prefix string) (*Store, error) {
-	s := newStore(client, prefix)
-	_, err := s.Update(ctx, func(tx *Txn) error {
-		format, err := Get(ctx, tx, formatKey)
-		if err != nil {
-			return err
-		}
-		if !format.Exists() {
-			putFormat(tx)
-			return nil
-		}
-		return s.checkFormat(string(format.Value))
-	})
-	if err != nil {
-		return nil, err
-	}
-	return s, nil
-}
-
-func putFormat(tx *Txn) {
-	tx.PutEntry(Entry{Key: formatKey, Value: []byte(strconv.Itoa(Format))})
-}
-
-func (s *Store) checkFormat(stored string) error {
-	if stored == formatRestoring {
-		return errors.New("a restore into this etcd has not finished; let it, or run it again")
-	}
-	if stored != strconv.Itoa(Format) {
-		return fmt.Errorf("%w: %s is %q, and this version of Sekisho reads %d; run a newer one",
-			ErrFormat, s.path(formatKey), stored, Format)
-	}
-	return nil
 }
 
 // Ping reports whether etcd can answer a read.

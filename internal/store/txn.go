@@ -13,6 +13,8 @@ import (
 // Its reads do not see its own writes. Of two writes to one key, the later counts.
 type Txn struct {
 	store *Store
+	// state is the format that the store was found in. Until it is the last one, it is among the guards.
+	state formatState
 	// guards has the revision that each key must still have at the commit. Zero means that it must not exist.
 	guards map[Key]Revision
 	writes []write

@@ -55,8 +55,28 @@ func UpdateValue[T any](ctx context.Context, s *Store, change func(*Txn) (T, err
 	return result, nil
 }
 
+// DeleteIfUnchanged deletes a record that was found to be of no more use, unless it has been written since.
+func (s *Store) DeleteIfUnchanged(ctx context.Context, found Entry) error {
+	_, err := s.Update(ctx, func(tx *Txn) error {
+		current, err := Get(ctx, tx, found.Key)
+		if err != nil {
+			return err
+		}
+		if current.Revision == found.Revision {
+			tx.Delete(found.Key)
+		}
+		return nil
+	})
+	return err
+}
+
 func (s *Store) updateOnce(ctx context.Context, change func(*Txn) error) (Revision, error) {
 	tx := &Txn{store: s}
+	state, err := s.readState(ctx, tx)
+	if err != nil {
+		return 0, err
+	}
+	tx.state = state
 	if refusal := change(tx); refusal != nil {
 		return 0, s.confirmRefusal(ctx, tx, refusal)
 	}

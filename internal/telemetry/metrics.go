@@ -36,6 +36,8 @@ var (
 	// CertificateExpiry is the earliest expiry time among the process's certificates.
 	CertificateExpiry = gauge("certificate_expiry_timestamp_seconds",
 		"When the first certificate in use ends.").WithLabelValues()
+	// StorageFormat has a series in each process that has a store. It is 1 until the store has been wholly migrated.
+	StorageFormat = gauge("storage_format", "The version of the storage format.")
 	// ProviderUp has a series for each configured identity provider, which is 1 if its last request was answered.
 	ProviderUp = gauge("provider_up", "Whether an identity provider answered the last time it was asked.", "provider")
 )

@@ -30,12 +30,13 @@ func (p *instance) provenIdentity(ctx context.Context, reported provider.Identit
 		return nil, fault.New(fault.IdentityRefused, "the identity provider %q gave %s", p.entry.Name, problem)
 	}
 	proven := &commonv1.ProvenIdentity{
-		Provider:          p.entry.Name,
-		Id:                names.EncodeID(reported.ID),
-		PreferredUsername: reported.PreferredUsername,
-		FullName:          printable(reported.FullName),
-		AccountId:         reported.AccountID,
-		MappingMethod:     mappingMethods[p.entry.MappingMethod],
+		Provider:           p.entry.Name,
+		Id:                 names.EncodeID(reported.ID),
+		PreferredUsername:  reported.PreferredUsername,
+		FullName:           printable(reported.FullName),
+		AccountId:          reported.AccountID,
+		MappingMethod:      mappingMethods[p.entry.MappingMethod],
+		MaxLoginAgeSeconds: p.entry.Provider.MaxLoginAgeSeconds,
 	}
 	// An address that would need cleaning is dropped, because the cleaned one is not the address that was verified.
 	if reported.Email != "" && printable(reported.Email) == reported.Email {

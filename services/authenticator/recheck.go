@@ -11,7 +11,7 @@ import (
 )
 
 // RecheckIdentity asks a provider whether someone who logged in earlier still could. The response has no identity
-// if the provider is of a kind that cannot be asked.
+// if the provider is of a kind that cannot be asked, or has "recheck: false".
 func (s *Service) RecheckIdentity(
 	ctx context.Context, req *authnv1.RecheckIdentityRequest,
 ) (*authnv1.RecheckIdentityResponse, error) {
@@ -24,7 +24,7 @@ func (s *Service) RecheckIdentity(
 	if p == nil {
 		return nil, fault.New(fault.ProviderUnknown, "there is no identity provider %q", providerName)
 	}
-	if p.Recheck == nil {
+	if p.Recheck == nil || !p.entry.Provider.Recheck {
 		return &authnv1.RecheckIdentityResponse{}, nil
 	}
 

@@ -73,7 +73,7 @@ func (s *Service) CreateGroup(ctx context.Context, req *mapperv1.CreateGroupRequ
 			return nil, err
 		}
 		meta := resource.NewMeta(name, given.GetMetadata(), s.now())
-		return putGroup(tx, meta, nil, given.GetUsers()), nil
+		return putGroup(ctx, tx, meta, nil, given.GetUsers()), nil
 	})
 }
 
@@ -89,7 +89,7 @@ func (s *Service) UpdateGroup(ctx context.Context, req *mapperv1.UpdateGroupRequ
 			return nil, err
 		}
 		meta := resource.UpdatedMeta(stored.Value.GetMetadata(), given.GetMetadata())
-		return putGroup(tx, meta, stored.memberships, given.GetUsers()), nil
+		return putGroup(ctx, tx, meta, stored.memberships, given.GetUsers()), nil
 	})
 }
 
@@ -111,32 +111,34 @@ func (s *Service) DeleteGroup(ctx context.Context, req *mapperv1.DeleteGroupRequ
 
 // putGroup stores a group whose members are exactly userNames, and returns it. before is its stored memberships.
 // A member who stays keeps their sources. A new member's source is the administrator.
-func putGroup(tx *store.Txn, meta *commonv1.ObjectMeta, before []membership, userNames []string) *mapperv1.Group {
+func putGroup(ctx context.Context, tx *store.Txn, meta *commonv1.ObjectMeta, before []membership, userNames []string) *mapperv1.Group {
 	// The maps are not sized by userNames, which may repeat one name a quarter of a million times.
 	wanted := map[string]bool{}
 	for _, user := range userNames {
 		wanted[user] = true
 	}
 
-	var after []membership
+	var kept, added, removed []membership
 	isMember := map[string]bool{}
 	for _, m := range before {
 		if wanted[m.user] {
-			after = append(after, m)
+			kept = append(kept, m)
 			isMember[m.user] = true
 		} else {
 			m.delete(tx)
+			removed = append(removed, m)
 		}
 	}
 	for user := range wanted {
 		if !isMember[user] {
-			added := membership{group: meta.GetName(), user: user, source: sourceAdministrator}
-			added.put(tx)
-			after = append(after, added)
+			m := membership{group: meta.GetName(), user: user, source: sourceAdministrator}
+			m.put(tx)
+			added = append(added, m)
 		}
 	}
 	tx.Put(groups.Key(meta.GetName()), &recordpb.Group{Metadata: meta})
-	return groupWithMembers(meta, after)
+	auditMemberships(ctx, tx, added, removed)
+	return groupWithMembers(meta, slices.Concat(kept, added))
 }
 
 // storedGroup is a group's record and its memberships, read at the same revision.

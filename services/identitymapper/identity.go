@@ -80,7 +80,11 @@ func (s *Service) UpdateIdentity(ctx context.Context, req *mapperv1.UpdateIdenti
 		}
 		identity := stored.Value.GetIdentity()
 		if !proto.Equal(userReference(identity), userReference(given)) {
-			if err := s.withdrawFromUser(ctx, tx, req, identity); err != nil {
+			cause := causeMoved
+			if userReference(given) == nil {
+				cause = causeUnlinked
+			}
+			if err := s.withdrawFromUser(ctx, tx, req, identity, cause); err != nil {
 				return nil, err
 			}
 			identity.User = userReference(given)
@@ -95,8 +99,8 @@ func (s *Service) UpdateIdentity(ctx context.Context, req *mapperv1.UpdateIdenti
 	})
 }
 
-// DeleteIdentity deletes an identity. Its user goes on listing it, as in OpenShift, so that its next login finds
-// the same user again, disabled or not.
+// DeleteIdentity deletes an identity. Its user goes on listing it, as in OpenShift, so its next login is refused if
+// that user is disabled.
 func (s *Service) DeleteIdentity(ctx context.Context, req *mapperv1.DeleteIdentityRequest) (*emptypb.Empty, error) {
 	_, err := resource.Change(ctx, s.store, req, func(tx *store.Txn) error {
 		stored, err := expectIdentity(ctx, tx, req.GetName(), req.GetPreconditions())
@@ -104,7 +108,7 @@ func (s *Service) DeleteIdentity(ctx context.Context, req *mapperv1.DeleteIdenti
 			return err
 		}
 		tx.Delete(stored.Key)
-		return s.withdrawFromUser(ctx, tx, req, stored.Value.GetIdentity())
+		return s.withdrawFromUser(ctx, tx, req, stored.Value.GetIdentity(), causeDeleted)
 	})
 	if err != nil {
 		return nil, err
@@ -112,10 +116,10 @@ func (s *Service) DeleteIdentity(ctx context.Context, req *mapperv1.DeleteIdenti
 	return &emptypb.Empty{}, nil
 }
 
-// withdrawFromUser deletes the memberships that the identity's user has through it. Unlike unlink, it leaves the
-// identity in the user's list.
+// withdrawFromUser ends the logins and memberships that the identity's user has through it. Unlike unlink, it leaves
+// the identity in the user's list.
 func (s *Service) withdrawFromUser(
-	ctx context.Context, tx *store.Txn, req resource.DryRunner, identity *mapperv1.Identity,
+	ctx context.Context, tx *store.Txn, req resource.DryRunner, identity *mapperv1.Identity, cause endCause,
 ) error {
 	userName := identity.GetUser().GetName()
 	user, err := loadUser(ctx, tx, userName)
@@ -125,8 +129,8 @@ func (s *Service) withdrawFromUser(
 	if !pointsAt(identity, user.Value.GetUser()) {
 		return nil
 	}
-	// DeleteUser guards the user and not their identities, so this is how it learns of the change.
-	tx.Touch(user.Key)
+	endIdentity(ctx, tx, user.Value, nameOf(identity), cause)
+	putUser(tx, user.Value)
 	return s.deleteProviderMemberships(ctx, tx, req, userName, nameOf(identity))
 }
 

@@ -182,6 +182,7 @@ func (s *Service) importGroupBatch(
 	for _, m := range missing {
 		m.put(tx)
 	}
+	auditMemberships(ctx, tx, missing, nil)
 	tx.TouchOrPut(groups.Key(name), &recordpb.Group{Metadata: resource.ImportedMeta(name, given.GetMetadata(), s.now())})
 	return true, nil
 }

@@ -25,7 +25,7 @@ const maxLoginTransactions = 500
 func (s *Service) MapIdentity(
 	ctx context.Context, req *mapperv1.MapIdentityRequest,
 ) (*mapperv1.MapIdentityResponse, error) {
-	login, err := s.logIn(ctx, req.GetIdentity())
+	login, err := s.logIn(ctx, req.GetIdentity(), s.noteLogin)
 	if err != nil {
 		audit.Refusal(ctx, audit.Record{
 			Event:    audit.IdentityRefused,
@@ -43,11 +43,11 @@ func (s *Service) MapIdentity(
 	return &mapperv1.MapIdentityResponse{Login: login}, nil
 }
 
-// RefreshIdentity updates an identity's email and groups between logins. It runs a login under the lookup method,
-// which creates and links nothing.
+// RefreshIdentity updates an identity's name, email and groups between logins. It runs a login under the lookup
+// method, which creates and links nothing.
 func (s *Service) RefreshIdentity(ctx context.Context, req *mapperv1.RefreshIdentityRequest) (*emptypb.Empty, error) {
 	req.Identity.MappingMethod = commonv1.MappingMethod_MAPPING_METHOD_LOOKUP
-	if _, err := s.logIn(ctx, req.GetIdentity()); err != nil {
+	if _, err := s.logIn(ctx, req.GetIdentity(), noteRecheck); err != nil {
 		return nil, err
 	}
 	return &emptypb.Empty{}, nil
@@ -55,14 +55,14 @@ func (s *Service) RefreshIdentity(ctx context.Context, req *mapperv1.RefreshIden
 
 // logIn maps the identity to a user and updates its groups. That takes one transaction, unless thousands of
 // groups have changed.
-func (s *Service) logIn(ctx context.Context, proven *commonv1.ProvenIdentity) (*commonv1.Login, error) {
+func (s *Service) logIn(ctx context.Context, proven *commonv1.ProvenIdentity, note sighting) (*commonv1.Login, error) {
 	if err := checkProvenIdentity(proven); err != nil {
 		return nil, err
 	}
 	identityName := identityNameOf(proven)
 	for range maxLoginTransactions {
 		progress, err := store.UpdateValue(ctx, s.store, func(tx *store.Txn) (loginProgress, error) {
-			return s.mapUserAndGroups(ctx, tx, proven)
+			return s.mapUserAndGroups(ctx, tx, proven, note)
 		})
 		if err != nil {
 			return nil, err
@@ -70,11 +70,12 @@ func (s *Service) logIn(ctx context.Context, proven *commonv1.ProvenIdentity) (*
 		if progress.groupsInSync {
 			user := progress.user
 			return &commonv1.Login{
-				User:      nameOf(user.GetUser()),
-				UserUid:   user.GetUser().GetMetadata().GetUid(),
-				UserEpoch: user.GetEpoch(),
-				Identity:  identityName,
-				Time:      timestamppb.New(s.now()),
+				User:          nameOf(user.GetUser()),
+				UserUid:       user.GetUser().GetMetadata().GetUid(),
+				UserEpoch:     user.GetEpoch(),
+				Identity:      identityName,
+				IdentityEpoch: stateOf(user, identityName).GetEpoch(),
+				Time:          timestamppb.New(s.now()),
 			}, nil
 		}
 	}
@@ -90,10 +91,13 @@ type loginProgress struct {
 
 // mapUserAndGroups is the body of a login's transaction.
 func (s *Service) mapUserAndGroups(
-	ctx context.Context, tx *store.Txn, proven *commonv1.ProvenIdentity,
+	ctx context.Context, tx *store.Txn, proven *commonv1.ProvenIdentity, note sighting,
 ) (loginProgress, error) {
 	user, err := s.findOrCreateUser(ctx, tx, proven)
 	if err != nil {
+		return loginProgress{}, err
+	}
+	if err := note(tx, user, proven); err != nil {
 		return loginProgress{}, err
 	}
 	if proven.GetGroups() == nil {
@@ -116,7 +120,8 @@ func (s *Service) findOrCreateUser(
 	preferredName := preferredUserName(proven)
 	identityKey := identities.Key(identityNameOf(proven))
 	preferredUserKey := users.Key(preferredName)
-	found, err := tx.Get(ctx, identityKey, preferredUserKey)
+	bansKey := banPrefix(identityNameOf(proven))
+	found, err := tx.Get(ctx, identityKey, preferredUserKey, bansKey)
 	if err != nil {
 		return nil, err
 	}
@@ -131,6 +136,9 @@ func (s *Service) findOrCreateUser(
 
 	// An identity whose user was deleted is treated as a new one.
 	if !identity.Exists() || identity.Value.GetUserDeleted() {
+		if err := checkNotBanned(ctx, tx, identityNameOf(proven), found.Entries(bansKey)); err != nil {
+			return nil, err
+		}
 		return s.provisionIdentity(ctx, tx, proven, user.Value)
 	}
 
@@ -140,18 +148,19 @@ func (s *Service) findOrCreateUser(
 			return nil, err
 		}
 	}
-	if err := logInExistingIdentity(tx, identity.Value, user.Value.GetUser(), proven); err != nil {
+	if err := logInExistingIdentity(tx, identity.Value, user.Value, proven); err != nil {
 		return nil, err
 	}
 	return user.Value, nil
 }
 
 // logInExistingIdentity checks an identity that has logged in before, or that an administrator created, and stores
-// its account ID and email if they have changed. user is the user whose name the identity holds, or nil.
+// its account ID, name and email if they have changed. record is the user whose name the identity holds, or nil.
 func logInExistingIdentity(
-	tx *store.Txn, stored *recordpb.Identity, user *mapperv1.User, proven *commonv1.ProvenIdentity,
+	tx *store.Txn, stored *recordpb.Identity, record *recordpb.User, proven *commonv1.ProvenIdentity,
 ) error {
 	identity := stored.GetIdentity()
+	user := record.GetUser()
 	if !linked(identity, user) {
 		return errNotLinked(identity, user)
 	}
@@ -166,6 +175,7 @@ func logInExistingIdentity(
 		return errUserDisabled(user)
 	}
 
+	followFullName(tx, stored, record, proven.GetFullName())
 	changed := stored.GetAccountId() != accountID ||
 		stored.GetEmail() != proven.GetEmail() ||
 		stored.GetEmailVerified() != proven.GetEmailVerified()
@@ -176,6 +186,21 @@ func logInExistingIdentity(
 		putIdentity(tx, stored)
 	}
 	return nil
+}
+
+// followFullName takes up a change of the name at the provider. The user's name changes with it only if it is the
+// provider's earlier one, so a name that an administrator or another identity gave stays.
+func followFullName(tx *store.Txn, identity *recordpb.Identity, user *recordpb.User, reported string) {
+	previous := cmp.Or(identity.GetFullName(), identity.GetIdentity().GetExtra()["name"])
+	if reported == "" || reported == previous {
+		return
+	}
+	identity.FullName = reported
+	putIdentity(tx, identity)
+	if user.GetUser().GetFullName() == previous && !user.GetFullNameSetByAdministrator() {
+		user.User.FullName = reported
+		putUser(tx, user)
+	}
 }
 
 func checkProvenIdentity(proven *commonv1.ProvenIdentity) error {

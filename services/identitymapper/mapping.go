@@ -56,7 +56,7 @@ func (s *Service) DeleteMapping(ctx context.Context, req *mapperv1.DeleteMapping
 		if err != nil {
 			return err
 		}
-		return s.unlink(ctx, tx, req, current)
+		return s.unlink(ctx, tx, req, current, causeUnlinked)
 	})
 	if err != nil {
 		return nil, err
@@ -76,8 +76,12 @@ func (s *Service) putMapping(
 	if err := checkMapping(given, identity.GetIdentity(), newUser.Value.GetUser()); err != nil {
 		return nil, err
 	}
+	// The limits are checked first, since unlinking may delete memberships in transactions of its own.
+	if err := checkRoomFor(newUser.Value.GetUser(), nameOf(identity.GetIdentity())); err != nil {
+		return nil, err
+	}
 	if !pointsAt(identity.GetIdentity(), newUser.Value.GetUser()) {
-		if err := s.unlink(ctx, tx, req, current); err != nil {
+		if err := s.unlink(ctx, tx, req, current, causeMoved); err != nil {
 			return nil, err
 		}
 	}

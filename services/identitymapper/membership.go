@@ -137,14 +137,18 @@ func (s *Service) syncGroups(
 	// transaction run again, so it cannot miss a membership that is added here.
 	tx.Touch(users.Key(user))
 	batches := splitIntoBatches(changes)
+	var added, removed []membership
 	for _, m := range batches[0] {
 		if toAdd[m.group] {
+			added = append(added, m)
 			m.put(tx)
 			tx.TouchOrPut(groups.Key(m.group), &recordpb.Group{Metadata: resource.NewMeta(m.group, nil, s.now())})
 		} else {
+			removed = append(removed, m)
 			m.deleteAndTouchGroup(tx)
 		}
 	}
+	auditMemberships(ctx, tx, added, removed)
 	return len(batches) == 1, nil
 }
 
@@ -167,6 +171,7 @@ func (s *Service) deleteMemberships(
 			for _, m := range batch {
 				deleteOne(m, batchTx)
 			}
+			auditMemberships(ctx, batchTx, nil, batch)
 			return nil
 		})
 		if err != nil {
@@ -176,6 +181,7 @@ func (s *Service) deleteMemberships(
 	for _, m := range batches[last] {
 		deleteOne(m, tx)
 	}
+	auditMemberships(ctx, tx, nil, batches[last])
 	return nil
 }
 

@@ -56,6 +56,10 @@ func (s *Service) provisionIdentity(
 		Email:         proven.GetEmail(),
 		EmailVerified: proven.GetEmailVerified(),
 	}
+	if choice.existing == nil {
+		// A new user has had no logins, so their first identity needs no epoch.
+		user.User.Identities = []string{identityNameOf(proven)}
+	}
 	if err := link(tx, user, identity); err != nil {
 		return nil, err
 	}

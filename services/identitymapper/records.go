@@ -15,6 +15,8 @@ var (
 	identities  = store.Table("identities")
 	groups      = store.Table("groups")
 	members     = store.Table("members")
+	bans        = store.Table("bans")
+	endings     = store.Table("endings")
 )
 
 // The kinds of resource, as error messages name them.
@@ -42,6 +44,9 @@ func loadIdentity(ctx context.Context, from store.Reader, name string) (identity
 
 func putUser(tx *store.Txn, user *recordpb.User) {
 	tx.Put(users.Key(nameOf(user.GetUser())), user)
+	if user.GetUser().GetDisabled() {
+		putBans(tx, user.GetUser())
+	}
 }
 
 func putIdentity(tx *store.Txn, identity *recordpb.Identity) {

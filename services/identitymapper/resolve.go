@@ -2,7 +2,6 @@ package identitymapper
 
 import (
 	"context"
-	"slices"
 
 	"github.com/sekisho/sekisho/internal/store"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
@@ -11,7 +10,7 @@ import (
 )
 
 // ResolveLogins says whether each login is still active, and gives its user's current name and groups.
-// token-issuer calls it for every token that it validates.
+// token-issuer calls it for every token that it issues or validates.
 func (s *Service) ResolveLogins(
 	ctx context.Context, req *mapperv1.ResolveLoginsRequest,
 ) (*mapperv1.ResolveLoginsResponse, error) {
@@ -24,9 +23,10 @@ func (s *Service) ResolveLogins(
 	if err != nil {
 		return nil, err
 	}
+	rule := accessRule{providers: req.GetProviders(), now: s.now()}
 	results := make([]*mapperv1.ResolvedLogin, len(queries))
 	for i, query := range queries {
-		results[i], err = resolveLogin(query.GetLogin(), keys[i], found)
+		results[i], err = resolveLogin(rule, query.GetLogin(), keys[i], found)
 		if err != nil {
 			return nil, err
 		}
@@ -69,19 +69,22 @@ func inReadOrder(all []loginKeys) []store.Key {
 	return ordered
 }
 
-func resolveLogin(login *commonv1.Login, keys loginKeys, found store.Result) (*mapperv1.ResolvedLogin, error) {
+func resolveLogin(rule accessRule, login *commonv1.Login, keys loginKeys, found store.Result) (*mapperv1.ResolvedLogin, error) {
 	record, err := store.Decode[*recordpb.User](found.Entry(keys.user))
 	if err != nil {
 		return nil, err
 	}
-	if !isActive(login, record.Value) {
-		return &mapperv1.ResolvedLogin{Active: false}, nil
+	if reason, inactive := rule.whyInactive(login, record.Value); inactive {
+		return &mapperv1.ResolvedLogin{InactiveReason: reason}, nil
 	}
 	user := record.Value.GetUser()
+	groups := rule.groupsOf(login, record.Value, decodeMemberships(found.Entries(keys.memberships)))
 	resolved := &mapperv1.ResolvedLogin{
-		Active:   true,
-		FullName: user.GetFullName(),
-		Groups:   groupNamesOf(decodeMemberships(found.Entries(keys.memberships))),
+		Active:            true,
+		FullName:          user.GetFullName(),
+		Groups:            groups.all,
+		UnconfirmedGroups: groups.unconfirmed,
+		IdentityMissing:   stateOf(record.Value, login.GetIdentity()).GetMissing(),
 	}
 	if keys.identity == "" {
 		return resolved, nil
@@ -91,31 +94,13 @@ func resolveLogin(login *commonv1.Login, keys loginKeys, found store.Result) (*m
 	if err != nil {
 		return nil, err
 	}
-	if linked(identity.Value.GetIdentity(), user) {
-		resolved.Identity = &mapperv1.LinkedIdentity{
-			Email:         identity.Value.GetEmail(),
-			EmailVerified: identity.Value.GetEmailVerified(),
-		}
+	if !linked(identity.Value.GetIdentity(), user) {
+		// Only format 1 lets it come to this, since it has no epoch for an identity.
+		return &mapperv1.ResolvedLogin{InactiveReason: mapperv1.InactiveReason_INACTIVE_REASON_IDENTITY_ENDED}, nil
+	}
+	resolved.Identity = &mapperv1.LinkedIdentity{
+		Email:         identity.Value.GetEmail(),
+		EmailVerified: identity.Value.GetEmailVerified(),
 	}
 	return resolved, nil
-}
-
-// isActive reports whether the login is still valid. record is the user with the login's user name, or nil.
-// Another UID means that the user was deleted and created again. Another epoch means that their tokens were revoked.
-func isActive(login *commonv1.Login, record *recordpb.User) bool {
-	user := record.GetUser()
-	return user != nil &&
-		!user.GetDisabled() &&
-		user.GetMetadata().GetUid() == login.GetUserUid() &&
-		record.GetEpoch() == login.GetUserEpoch()
-}
-
-// groupNamesOf returns the groups in sorted order. A group that has several sources appears once.
-func groupNamesOf(all []membership) []string {
-	var groupNames []string
-	for _, m := range all {
-		groupNames = append(groupNames, m.group)
-	}
-	slices.Sort(groupNames)
-	return slices.Compact(groupNames)
 }

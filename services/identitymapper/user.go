@@ -80,13 +80,13 @@ func (s *Service) CreateUser(ctx context.Context, req *mapperv1.CreateUserReques
 			FullName:   given.GetFullName(),
 			Identities: given.GetIdentities(),
 		}
-		putUser(tx, &recordpb.User{User: user, Epoch: resource.NewEpoch()})
+		putUser(tx, &recordpb.User{User: user, Epoch: resource.NewEpoch(), FullNameSetByAdministrator: user.GetFullName() != ""})
 		return user, nil
 	})
 }
 
-// UpdateUser replaces a user's full name, identities, labels and annotations. The user loses the memberships that
-// came through an identity that is removed.
+// UpdateUser replaces a user's full name, identities, labels and annotations. The user loses the logins and
+// memberships that came through an identity that is removed.
 func (s *Service) UpdateUser(ctx context.Context, req *mapperv1.UpdateUserRequest) (*mapperv1.User, error) {
 	given := req.GetUser()
 	if err := checkUser(given); err != nil {
@@ -102,14 +102,23 @@ func (s *Service) UpdateUser(ctx context.Context, req *mapperv1.UpdateUserReques
 			return nil, errDisabledIsReadOnly()
 		}
 		var lostPrefixes []store.Key
-		for _, identity := range user.GetIdentities() {
+		for _, identity := range slices.Clone(user.GetIdentities()) {
 			if !slices.Contains(given.GetIdentities(), identity) {
+				unlistIdentity(ctx, tx, stored, identity, causeUnlinked)
 				lostPrefixes = append(lostPrefixes, memberships.Prefix(nameOf(user), identity))
 			}
 		}
+		for _, identity := range given.GetIdentities() {
+			if !slices.Contains(user.GetIdentities(), identity) {
+				listIdentity(tx, stored, identity)
+			}
+		}
+		user.Identities = given.GetIdentities() // This keeps the caller's order.
 		user.Metadata = resource.UpdatedMeta(user.GetMetadata(), given.GetMetadata())
-		user.FullName = given.GetFullName()
-		user.Identities = given.GetIdentities()
+		if user.GetFullName() != given.GetFullName() {
+			user.FullName = given.GetFullName()
+			stored.FullNameSetByAdministrator = true
+		}
 		putUser(tx, stored)
 		if err := s.deleteMemberships(ctx, tx, req, membership.deleteAndTouchGroup, lostPrefixes...); err != nil {
 			return nil, err
@@ -126,11 +135,15 @@ func (s *Service) DeleteUser(ctx context.Context, req *mapperv1.DeleteUserReques
 		if err != nil {
 			return err
 		}
-		linkedIdentities, err := s.loadLinkedIdentities(ctx, stored.GetUser())
+		links, err := s.loadLinks(ctx, stored)
 		if err != nil {
 			return err
 		}
-		for _, identity := range linkedIdentities {
+		for _, link := range links {
+			if !link.isLinked() {
+				continue
+			}
+			identity := link.identity
 			if req.GetDeleteIdentities() {
 				tx.Delete(identity.Key)
 			} else {
@@ -140,6 +153,8 @@ func (s *Service) DeleteUser(ctx context.Context, req *mapperv1.DeleteUserReques
 			}
 		}
 		tx.Delete(users.Key(name))
+		deleteBans(tx, stored.GetUser())
+		putEnding(tx, name)
 		return s.deleteMemberships(ctx, tx, req, membership.deleteAndTouchGroup, memberships.Prefix(name))
 	})
 	if err != nil {
@@ -148,66 +163,44 @@ func (s *Service) DeleteUser(ctx context.Context, req *mapperv1.DeleteUserReques
 	return &emptypb.Empty{}, nil
 }
 
-// loadLinkedIdentities returns the identities that are linked to the user.
-//
-// It reads outside any transaction, because a user may have more identities than a transaction can guard.
-// Guarding the user is enough, since every change that unlinks an identity also writes or touches its user.
-func (s *Service) loadLinkedIdentities(ctx context.Context, user *mapperv1.User) ([]identityRecord, error) {
-	var keys []store.Key
-	for _, name := range user.GetIdentities() {
-		keys = append(keys, identities.Key(name))
-	}
-	found, err := s.store.Get(ctx, keys...)
-	if err != nil {
-		return nil, err
-	}
-	var records []identityRecord
-	for _, key := range keys {
-		identity, err := store.Decode[*recordpb.Identity](found.Entry(key))
-		if err != nil {
-			return nil, err
-		}
-		if linked(identity.Value.GetIdentity(), user) {
-			records = append(records, identity)
-		}
-	}
-	return records, nil
-}
-
 // DisableUser ends a user's logins and refuses new ones.
 func (s *Service) DisableUser(ctx context.Context, req *mapperv1.DisableUserRequest) (*mapperv1.User, error) {
-	return s.modifyUser(ctx, req.GetName(), func(record *recordpb.User) {
+	return s.modifyUser(ctx, req.GetName(), func(tx *store.Txn, record *recordpb.User) {
 		record.User.Disabled = true
-		record.Epoch = resource.NewEpoch()
+		endAllLogins(tx, record)
 	})
 }
 
 // EnableUser lets a user log in again.
 func (s *Service) EnableUser(ctx context.Context, req *mapperv1.EnableUserRequest) (*mapperv1.User, error) {
-	return s.modifyUser(ctx, req.GetName(), func(record *recordpb.User) {
+	return s.modifyUser(ctx, req.GetName(), func(tx *store.Txn, record *recordpb.User) {
+		deleteBans(tx, record.GetUser())
 		record.User.Disabled = false
 	})
 }
 
 // RevokeUserTokens ends a user's logins, and with them every token, code and session.
 func (s *Service) RevokeUserTokens(ctx context.Context, req *mapperv1.RevokeUserTokensRequest) (*emptypb.Empty, error) {
-	_, err := s.modifyUser(ctx, req.GetName(), func(record *recordpb.User) {
-		record.Epoch = resource.NewEpoch()
-	})
+	_, err := s.modifyUser(ctx, req.GetName(), endAllLogins)
 	if err != nil {
 		return nil, err
 	}
 	return &emptypb.Empty{}, nil
 }
 
+func endAllLogins(tx *store.Txn, user *recordpb.User) {
+	user.Epoch = resource.NewEpoch()
+	putEnding(tx, nameOf(user.GetUser()))
+}
+
 // modifyUser loads a user whom the caller may manage, applies modify, and stores the result.
-func (s *Service) modifyUser(ctx context.Context, name string, modify func(*recordpb.User)) (*mapperv1.User, error) {
+func (s *Service) modifyUser(ctx context.Context, name string, modify func(*store.Txn, *recordpb.User)) (*mapperv1.User, error) {
 	return resource.Save(ctx, s.store, resource.NoDryRun, func(tx *store.Txn) (*mapperv1.User, error) {
 		stored, err := loadUserForCaller(ctx, tx, name)
 		if err != nil {
 			return nil, err
 		}
-		modify(stored.Value)
+		modify(tx, stored.Value)
 		putUser(tx, stored.Value)
 		return stored.Value.GetUser(), nil
 	})

@@ -2,7 +2,10 @@ package tokenissuer
 
 import (
 	"context"
+	"sync"
 	"time"
+
+	"github.com/sekisho/sekisho/internal/audit"
 )
 
 const (
@@ -10,8 +13,18 @@ const (
 	syncRetryDelay = 2 * time.Second
 )
 
-// Run does the background work until ctx ends: Sync after a reload, and Sweep every hour.
+// Run does the background work until ctx ends.
 func (s *Service) Run(ctx context.Context) {
+	ctx = audit.With(ctx, s.Audit)
+	var work sync.WaitGroup
+	work.Go(func() { s.rechecks.Run(ctx) })
+	work.Go(func() { s.endings.Run(ctx) })
+	work.Go(func() { s.syncAndSweep(ctx) })
+	work.Wait()
+}
+
+// syncAndSweep calls Sync after a reload, and Sweep every hour.
+func (s *Service) syncAndSweep(ctx context.Context) {
 	sweeps := time.NewTicker(sweepInterval)
 	defer sweeps.Stop()
 	for {
@@ -51,6 +64,9 @@ func (s *Service) Sync(ctx context.Context) error {
 	if err := s.clients.Sync(ctx); err != nil {
 		return err
 	}
+	if err := s.rechecks.Sync(ctx); err != nil {
+		return err
+	}
 	return s.vault.Reseal(ctx)
 }
 
@@ -58,6 +74,9 @@ func (s *Service) Sync(ctx context.Context) error {
 // deleted clients. It only frees space, and any number of replicas may do it at once.
 func (s *Service) Sweep(ctx context.Context) error {
 	if err := s.tokens.Sweep(ctx); err != nil {
+		return err
+	}
+	if err := s.upstream.Sweep(ctx); err != nil {
 		return err
 	}
 	return s.grants.Sweep(ctx)

@@ -10,6 +10,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
 
@@ -18,7 +19,7 @@ import (
 func (s *Service) BackUpIssuer(ctx context.Context, req *issuerv1.BackUpIssuerRequest) (*commonv1.BackupPage, error) {
 	tables := []store.Table{clients.Table(), consent.Table(), keys.Table()}
 	if !req.GetWithoutTokens() {
-		tables = append(tables, tokens.Table())
+		tables = append(tables, tokens.Table(), recheck.UpstreamTable())
 	}
 	return resource.Backup(ctx, s.Store, req.GetPageToken(), tables...)
 }
@@ -26,12 +27,14 @@ func (s *Service) BackUpIssuer(ctx context.Context, req *issuerv1.BackUpIssuerRe
 // Restore writes a record from a backup. Nothing in a backup says which of its tokens were revoked later, so
 // none is written unless that is asked for.
 func Restore(tx *store.Txn, entry store.Entry, keepTokens bool) error {
-	if entry.Key.Table() != tokens.Table() {
+	table := entry.Key.Table()
+	switch {
+	case !keepTokens && (table == tokens.Table() || table == recheck.UpstreamTable()):
+		return nil
+	case table == tokens.Table():
+		return tokens.Restore(tx, entry)
+	default:
 		tx.PutEntry(entry)
 		return nil
 	}
-	if !keepTokens {
-		return nil
-	}
-	return tokens.Restore(tx, entry)
 }

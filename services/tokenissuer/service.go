@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/store"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
@@ -13,8 +14,10 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/endings"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/flows"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
 
@@ -25,6 +28,8 @@ type Deps struct {
 	Authenticator authnv1.AuthenticatorServiceClient
 	Log           *slog.Logger
 	Now           func() time.Time
+	// Audit is for the events of background work. Those of an RPC go where its context says.
+	Audit *audit.Trail
 }
 
 // Service implements TokenIssuerService.
@@ -38,6 +43,9 @@ type Service struct {
 	signing   *keys.Signing
 	validator *tokens.Validator
 	tokens    *tokens.Manager
+	upstream  *recheck.UpstreamTokens
+	rechecks  *recheck.Rounds
+	endings   *endings.Feed
 
 	authorizationEndpoint *flows.AuthorizationEndpoint
 	tokenEndpoint         *flows.TokenEndpoint
@@ -85,6 +93,19 @@ func New(deps Deps) *Service {
 	s.validator = tokens.NewValidator(deps.Store, resolver, clientAuthenticator, currentConfig, deps.Now, deps.Log)
 	s.tokens = tokens.NewManager(deps.Store, resolver, clientAuthenticator, deps.Now)
 
+	recheckDeps := recheck.Deps{
+		Store:         deps.Store,
+		Authenticator: deps.Authenticator,
+		Mapper:        deps.Mapper,
+		LoggedIn:      []store.Table{tokens.PrincipalIndex()},
+		Config:        currentConfig,
+		Log:           deps.Log,
+		Now:           deps.Now,
+	}
+	s.upstream = recheck.NewUpstreamTokens(recheckDeps, s.vault)
+	s.rechecks = recheck.NewRounds(recheckDeps, s.upstream)
+	s.endings = endings.NewFeed(deps.Store, deps.Mapper, deps.Log)
+
 	flowDeps := &flows.Deps{
 		Store:               deps.Store,
 		Clients:             s.clients,
@@ -94,8 +115,7 @@ func New(deps Deps) *Service {
 		Issuer:              issuer,
 		Tokens:              s.tokens,
 		IDTokens:            idTokens,
-		Authenticator:       deps.Authenticator,
-		Mapper:              deps.Mapper,
+		Rechecks:            s.rechecks,
 		Config:              currentConfig,
 		Now:                 deps.Now,
 	}

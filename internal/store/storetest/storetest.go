@@ -46,6 +46,15 @@ func New(tb testing.TB) *store.Store {
 	return At(tb, Prefix())
 }
 
+// Format1Prefix returns the prefix of an empty store in format 1, as release 1 would have made it.
+func Format1Prefix(tb testing.TB) string {
+	tb.Helper()
+	prefix := Prefix()
+	_, err := Client().Put(tb.Context(), prefix+"format", "1")
+	require.NoError(tb, err)
+	return prefix
+}
+
 // At opens the store below prefix.
 func At(tb testing.TB, prefix string) *store.Store {
 	tb.Helper()

@@ -118,6 +118,9 @@ func (k keyTypes) add(t *testing.T, path string, goType reflect.Type) {
 		for _, key := range []string{"kind", "groupPrefix", "apiVersion"} {
 			k[joinPath(path, key)] = "string"
 		}
+		k[joinPath(path, "recheck")] = "boolean"
+		k[joinPath(path, "mayAdminister")] = "boolean"
+		k[joinPath(path, "maxLoginAgeSeconds")] = "integer"
 	default:
 		k.addFields(t, path, goType)
 	}

@@ -67,9 +67,10 @@ func (r *reader) readHeader() (Header, error) {
 	if err != nil || header.Kind != headerKind {
 		return Header{}, errNotABackup
 	}
-	if header.Format != store.Format {
+	if header.Format < store.OldestFormat || header.Format > store.Format {
 		return Header{}, fmt.Errorf(
-			"its records have the format %d, and this version of Sekisho reads %d", header.Format, store.Format)
+			"its records have the format %d, and this version of Sekisho reads %d to %d",
+			header.Format, store.OldestFormat, store.Format)
 	}
 	r.hashLine()
 	return header, nil

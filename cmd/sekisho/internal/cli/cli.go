@@ -94,6 +94,7 @@ func newRootCommand() *cobra.Command {
 	addSection(root, "Back up and migrate",
 		backupCommand(),
 		restoreCommand(),
+		migrateCommand(),
 		importCommand(),
 		exportCommand(),
 	)

@@ -24,7 +24,7 @@ import (
 )
 
 func providerCommand() *cobra.Command {
-	return parentCommand("provider", "Test an identity provider", providerTestCommand())
+	return parentCommand("provider", "Test an identity provider, or recheck its people", providerTestCommand(), providerRecheckCommand())
 }
 
 // providerTestOptions holds the flags of "provider test".

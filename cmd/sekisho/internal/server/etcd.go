@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/url"
 	"slices"
 	"strings"
@@ -63,6 +64,10 @@ func (s *server) openStore(ctx context.Context, etcd *clientv3.Client, service p
 	}
 	// Both stores are in one etcd, so either shows whether it answers.
 	s.ready.records = records
+	_, err = waitForEtcd(ctx, s, func() (struct{}, error) { return struct{}{}, s.checkForFormat(ctx, s.startConfig) })
+	if err != nil {
+		return nil, err
+	}
 	return records, nil
 }
 
@@ -141,4 +146,24 @@ func (s *server) startEmbeddedEtcd(ctx context.Context) (*clientv3.Client, error
 	}
 	s.onClose(etcd.Close)
 	return etcd.Client, nil
+}
+
+// connectWithoutServing does as much of a server's start-up as it takes to reach its etcd.
+func (s *server) connectWithoutServing(ctx context.Context) (*clientv3.Client, error) {
+	if err := s.complete(); err != nil {
+		return nil, err
+	}
+	if s.ConfigFile == "" {
+		return nil, errors.New("this needs the server's config: give --config, or a --data-dir that has one")
+	}
+	if err := s.loadStartConfig(); err != nil {
+		return nil, err
+	}
+	s.useEtcdCertificate()
+	apply, err := s.prepare(s.startConfig)
+	if err != nil {
+		return nil, err
+	}
+	apply()
+	return s.connectEtcd(ctx)
 }

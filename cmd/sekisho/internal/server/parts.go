@@ -62,6 +62,7 @@ func (s *server) buildParts() error {
 			Authenticator: authnv1.NewAuthenticatorServiceClient(dialer.connect(pki.TokenIssuer, pki.Authenticator)),
 			Log:           s.log,
 			Now:           time.Now,
+			Audit:         s.rpc.Audit,
 		}
 		s.onConfig(s.prepareIssuer)
 	}
@@ -116,6 +117,12 @@ func (s *server) buildPartsWithRecords(ctx context.Context) error {
 	etcd, err := s.connectEtcd(ctx)
 	if err != nil {
 		return err
+	}
+	if s.embedsEtcd() {
+		// No other replica can share this etcd, so there is none to wait for.
+		if _, err := s.migrate(ctx, etcd); err != nil {
+			return err
+		}
 	}
 	if s.runs(pki.IdentityMapper) {
 		records, err := s.openStore(ctx, etcd, pki.IdentityMapper)

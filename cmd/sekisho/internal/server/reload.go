@@ -64,7 +64,7 @@ func (s *server) watchConfig(ctx context.Context, hangups <-chan os.Signal) {
 	// The files to watch are those of the config that was read last, even if it failed: a change to them may mend it.
 	lastRead := s.startConfig
 	reload := func() {
-		cfg, applied := s.reload()
+		cfg, applied := s.reload(ctx)
 		lastRead = cfg
 		if applied {
 			inForce = cfg
@@ -90,8 +90,8 @@ func (s *server) watchConfig(ctx context.Context, hangups <-chan os.Signal) {
 }
 
 // reload reads the config again, and puts it to use if it is valid. It returns what it read in either case.
-func (s *server) reload() (cfg *config.Config, applied bool) {
-	cfg, apply, err := s.loadAndPrepare()
+func (s *server) reload(ctx context.Context) (cfg *config.Config, applied bool) {
+	cfg, apply, err := s.loadAndPrepare(ctx)
 	time.Sleep(settleTime)
 	if cfg.Files.Changed() {
 		// The files are still being written, so not even an error means anything yet. The next poll reads them again.
@@ -111,9 +111,12 @@ func (s *server) reload() (cfg *config.Config, applied bool) {
 }
 
 // loadAndPrepare returns a config even with an error, as loadConfig does.
-func (s *server) loadAndPrepare() (cfg *config.Config, apply func(), err error) {
+func (s *server) loadAndPrepare(ctx context.Context) (cfg *config.Config, apply func(), err error) {
 	cfg, err = s.loadConfig()
 	if err != nil {
+		return cfg, nil, err
+	}
+	if err := s.checkForFormat(ctx, cfg); err != nil {
 		return cfg, nil, err
 	}
 	cfg.OAuth.MasterPublicURL = cmp.Or(cfg.OAuth.MasterPublicURL, s.defaultURL)

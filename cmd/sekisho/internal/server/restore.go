@@ -47,7 +47,7 @@ func Restore(ctx context.Context, options RestoreOptions) (backupfile.Header, er
 
 	s := &server{Options: options.Options, log: logging.New(options.Stderr, nil)}
 	defer s.close()
-	client, err := s.connectForRestore(ctx)
+	client, err := s.connectWithoutServing(ctx)
 	if err != nil {
 		return backupfile.Header{}, err
 	}
@@ -79,26 +79,6 @@ func readBackup(file *os.File, visit func(backupfile.Record) error) (backupfile.
 		return backupfile.Header{}, fmt.Errorf("%s: %w", file.Name(), err)
 	}
 	return header, nil
-}
-
-// connectForRestore does as much of a server's start-up as it takes to reach its etcd.
-func (s *server) connectForRestore(ctx context.Context) (*clientv3.Client, error) {
-	if err := s.complete(); err != nil {
-		return nil, err
-	}
-	if s.ConfigFile == "" {
-		return nil, errors.New("a restore needs the server's config: give --config, or a --data-dir that has one")
-	}
-	if err := s.loadStartConfig(); err != nil {
-		return nil, err
-	}
-	s.useEtcdCertificate()
-	apply, err := s.prepare(s.startConfig)
-	if err != nil {
-		return nil, err
-	}
-	apply()
-	return s.connectEtcd(ctx)
 }
 
 // beginRestore empties every service's store. Without replace, it fails first if any of them has records.
@@ -133,6 +113,10 @@ func restoreRecords(ctx context.Context, file *os.File, stores map[pki.Role]*sto
 		return err
 	}
 	if err := batch.flush(ctx); err != nil {
+		return err
+	}
+	// This builds the index that a backup leaves out, and brings the users of an older backup up to date.
+	if err := identitymapper.Migrate(ctx, stores[pki.IdentityMapper]); err != nil {
 		return err
 	}
 	for _, records := range stores {

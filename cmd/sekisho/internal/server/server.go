@@ -169,6 +169,9 @@ func (s *server) becomeReady(ctx context.Context, group *errgroup.Group, grpcPor
 	if s.issuer != nil {
 		inBackground(func() { s.issuer.Run(ctx) })
 	}
+	if s.storesRecords() && !s.reportFormat(ctx) {
+		inBackground(func() { s.awaitMigration(ctx) })
+	}
 	s.ready.check(ctx, s.log, grpcServer)
 	inBackground(func() { s.ready.watch(ctx, s.log, grpcServer) })
 	inBackground(func() { s.watchConfig(ctx, hangups) })

@@ -607,8 +607,10 @@ func (x *Header) GetValue() []byte {
 
 // Who the credentials belong to.
 type AuthenticateResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Identity      *v1.ProvenIdentity     `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Identity *v1.ProvenIdentity     `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	// What RecheckWithToken will need, if the provider has "recheck: true". The gateway gives it to token-issuer.
+	UpstreamToken []byte `protobuf:"bytes,2,opt,name=upstream_token,json=upstreamToken,proto3" json:"upstream_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -646,6 +648,13 @@ func (*AuthenticateResponse) Descriptor() ([]byte, []int) {
 func (x *AuthenticateResponse) GetIdentity() *v1.ProvenIdentity {
 	if x != nil {
 		return x.Identity
+	}
+	return nil
+}
+
+func (x *AuthenticateResponse) GetUpstreamToken() []byte {
+	if x != nil {
+		return x.UpstreamToken
 	}
 	return nil
 }
@@ -882,8 +891,10 @@ func (x *FinishLoginRequest) GetCode() string {
 
 // Who logged in.
 type FinishLoginResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Identity      *v1.ProvenIdentity     `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Identity *v1.ProvenIdentity     `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	// What RecheckWithToken will need, if the provider has "recheck: true". The gateway gives it to token-issuer.
+	UpstreamToken []byte `protobuf:"bytes,2,opt,name=upstream_token,json=upstreamToken,proto3" json:"upstream_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -921,6 +932,13 @@ func (*FinishLoginResponse) Descriptor() ([]byte, []int) {
 func (x *FinishLoginResponse) GetIdentity() *v1.ProvenIdentity {
 	if x != nil {
 		return x.Identity
+	}
+	return nil
+}
+
+func (x *FinishLoginResponse) GetUpstreamToken() []byte {
+	if x != nil {
+		return x.UpstreamToken
 	}
 	return nil
 }
@@ -1017,11 +1035,139 @@ func (x *RecheckIdentityResponse) GetIdentity() *v1.ProvenIdentity {
 	return nil
 }
 
+// The request for RecheckWithToken.
+type RecheckWithTokenRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The identity's name, as "provider:id".
+	Identity string `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	// From the identity's latest login, or from the latest call that replaced it. Only the authenticator interprets it.
+	UpstreamToken []byte `protobuf:"bytes,2,opt,name=upstream_token,json=upstreamToken,proto3" json:"upstream_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecheckWithTokenRequest) Reset() {
+	*x = RecheckWithTokenRequest{}
+	mi := &file_sekisho_authenticator_v1_authenticator_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecheckWithTokenRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecheckWithTokenRequest) ProtoMessage() {}
+
+func (x *RecheckWithTokenRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sekisho_authenticator_v1_authenticator_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecheckWithTokenRequest.ProtoReflect.Descriptor instead.
+func (*RecheckWithTokenRequest) Descriptor() ([]byte, []int) {
+	return file_sekisho_authenticator_v1_authenticator_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RecheckWithTokenRequest) GetIdentity() string {
+	if x != nil {
+		return x.Identity
+	}
+	return ""
+}
+
+func (x *RecheckWithTokenRequest) GetUpstreamToken() []byte {
+	if x != nil {
+		return x.UpstreamToken
+	}
+	return nil
+}
+
+// What the provider said. A failure is a field and not an error, because the token may have been replaced before it.
+type RecheckWithTokenResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The identity as the provider currently reports it. Absent after a failure.
+	Identity *v1.ProvenIdentity `protobuf:"bytes,1,opt,name=identity,proto3" json:"identity,omitempty"`
+	// The token to use next time, whatever the outcome. Empty if it has not changed.
+	UpstreamToken []byte `protobuf:"bytes,2,opt,name=upstream_token,json=upstreamToken,proto3" json:"upstream_token,omitempty"`
+	// The reason that RecheckIdentity would have failed with: CREDENTIALS_REJECTED or IDENTITY_REFUSED if the person
+	// could not log in any more, and PROVIDER_UNAVAILABLE if that is not clear.
+	FailureReason  v1.ErrorReason `protobuf:"varint,3,opt,name=failure_reason,json=failureReason,proto3,enum=sekisho.common.v1.ErrorReason" json:"failure_reason,omitempty"`
+	FailureMessage string         `protobuf:"bytes,4,opt,name=failure_message,json=failureMessage,proto3" json:"failure_message,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *RecheckWithTokenResponse) Reset() {
+	*x = RecheckWithTokenResponse{}
+	mi := &file_sekisho_authenticator_v1_authenticator_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecheckWithTokenResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecheckWithTokenResponse) ProtoMessage() {}
+
+func (x *RecheckWithTokenResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sekisho_authenticator_v1_authenticator_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecheckWithTokenResponse.ProtoReflect.Descriptor instead.
+func (*RecheckWithTokenResponse) Descriptor() ([]byte, []int) {
+	return file_sekisho_authenticator_v1_authenticator_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *RecheckWithTokenResponse) GetIdentity() *v1.ProvenIdentity {
+	if x != nil {
+		return x.Identity
+	}
+	return nil
+}
+
+func (x *RecheckWithTokenResponse) GetUpstreamToken() []byte {
+	if x != nil {
+		return x.UpstreamToken
+	}
+	return nil
+}
+
+func (x *RecheckWithTokenResponse) GetFailureReason() v1.ErrorReason {
+	if x != nil {
+		return x.FailureReason
+	}
+	return v1.ErrorReason(0)
+}
+
+func (x *RecheckWithTokenResponse) GetFailureMessage() string {
+	if x != nil {
+		return x.FailureMessage
+	}
+	return ""
+}
+
 var File_sekisho_authenticator_v1_authenticator_proto protoreflect.FileDescriptor
 
 const file_sekisho_authenticator_v1_authenticator_proto_rawDesc = "" +
 	"\n" +
-	",sekisho/authenticator/v1/authenticator.proto\x12\x18sekisho.authenticator.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1dsekisho/common/v1/login.proto\"\xfc\x01\n" +
+	",sekisho/authenticator/v1/authenticator.proto\x12\x18sekisho.authenticator.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1esekisho/common/v1/errors.proto\x1a\x1dsekisho/common/v1/login.proto\"\xfc\x01\n" +
 	"\bProvider\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1c\n" +
@@ -1058,9 +1204,10 @@ const file_sekisho_authenticator_v1_authenticator_proto_rawDesc = "" +
 	"\fpeer_address\x18\x03 \x01(\tR\vpeerAddress\"2\n" +
 	"\x06Header\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"U\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\x81\x01\n" +
 	"\x14AuthenticateResponse\x12=\n" +
-	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\"\xdf\x01\n" +
+	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\x12*\n" +
+	"\x0eupstream_token\x18\x02 \x01(\fB\x03\x80\x01\x01R\rupstreamToken\"\xdf\x01\n" +
 	"\x04Flow\x12&\n" +
 	"\bprovider\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\bR\bprovider\x12*\n" +
@@ -1077,25 +1224,36 @@ const file_sekisho_authenticator_v1_authenticator_proto_rawDesc = "" +
 	"\x12FinishLoginRequest\x12:\n" +
 	"\x04flow\x18\x01 \x01(\v2\x1e.sekisho.authenticator.v1.FlowB\x06\xbaH\x03\xc8\x01\x01R\x04flow\x12\x1e\n" +
 	"\x04code\x18\x02 \x01(\tB\n" +
-	"\xbaH\x04r\x02 \x01\x80\x01\x01R\x04code\"T\n" +
+	"\xbaH\x04r\x02 \x01\x80\x01\x01R\x04code\"\x80\x01\n" +
 	"\x13FinishLoginResponse\x12=\n" +
-	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\"@\n" +
+	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\x12*\n" +
+	"\x0eupstream_token\x18\x02 \x01(\fB\x03\x80\x01\x01R\rupstreamToken\"@\n" +
 	"\x16RecheckIdentityRequest\x12&\n" +
 	"\bidentity\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\x14R\bidentity\"X\n" +
 	"\x17RecheckIdentityResponse\x12=\n" +
-	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity*Q\n" +
+	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\"x\n" +
+	"\x17RecheckWithTokenRequest\x12&\n" +
+	"\bidentity\x18\x01 \x01(\tB\n" +
+	"\xbaH\ar\x05 \x01(\x80\x14R\bidentity\x125\n" +
+	"\x0eupstream_token\x18\x02 \x01(\fB\x0e\xbaH\bz\x06\x10\x01\x18\x80\x80\x02\x80\x01\x01R\rupstreamToken\"\xf5\x01\n" +
+	"\x18RecheckWithTokenResponse\x12=\n" +
+	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\x12*\n" +
+	"\x0eupstream_token\x18\x02 \x01(\fB\x03\x80\x01\x01R\rupstreamToken\x12E\n" +
+	"\x0efailure_reason\x18\x03 \x01(\x0e2\x1e.sekisho.common.v1.ErrorReasonR\rfailureReason\x12'\n" +
+	"\x0ffailure_message\x18\x04 \x01(\tR\x0efailureMessage*Q\n" +
 	"\aChannel\x12\x17\n" +
 	"\x13CHANNEL_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CHANNEL_CHALLENGE\x10\x01\x12\x16\n" +
-	"\x12CHANNEL_LOGIN_FORM\x10\x022\xd3\x04\n" +
+	"\x12CHANNEL_LOGIN_FORM\x10\x022\xce\x05\n" +
 	"\x14AuthenticatorService\x12u\n" +
 	"\rListProviders\x12..sekisho.authenticator.v1.ListProvidersRequest\x1a/.sekisho.authenticator.v1.ListProvidersResponse\"\x03\x90\x02\x01\x12m\n" +
 	"\fAuthenticate\x12-.sekisho.authenticator.v1.AuthenticateRequest\x1a..sekisho.authenticator.v1.AuthenticateResponse\x12l\n" +
 	"\n" +
 	"BeginLogin\x12+.sekisho.authenticator.v1.BeginLoginRequest\x1a,.sekisho.authenticator.v1.BeginLoginResponse\"\x03\x90\x02\x01\x12j\n" +
 	"\vFinishLogin\x12,.sekisho.authenticator.v1.FinishLoginRequest\x1a-.sekisho.authenticator.v1.FinishLoginResponse\x12{\n" +
-	"\x0fRecheckIdentity\x120.sekisho.authenticator.v1.RecheckIdentityRequest\x1a1.sekisho.authenticator.v1.RecheckIdentityResponse\"\x03\x90\x02\x01BQZOgithub.com/sekisho/sekisho/proto/sekisho/authenticator/v1;authenticatorv1b\x06proto3"
+	"\x0fRecheckIdentity\x120.sekisho.authenticator.v1.RecheckIdentityRequest\x1a1.sekisho.authenticator.v1.RecheckIdentityResponse\"\x03\x90\x02\x01\x12y\n" +
+	"\x10RecheckWithToken\x121.sekisho.authenticator.v1.RecheckWithTokenRequest\x1a2.sekisho.authenticator.v1.RecheckWithTokenResponseBQZOgithub.com/sekisho/sekisho/proto/sekisho/authenticator/v1;authenticatorv1b\x06proto3"
 
 var (
 	file_sekisho_authenticator_v1_authenticator_proto_rawDescOnce sync.Once
@@ -1110,26 +1268,29 @@ func file_sekisho_authenticator_v1_authenticator_proto_rawDescGZIP() []byte {
 }
 
 var file_sekisho_authenticator_v1_authenticator_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_sekisho_authenticator_v1_authenticator_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_sekisho_authenticator_v1_authenticator_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_sekisho_authenticator_v1_authenticator_proto_goTypes = []any{
-	(Channel)(0),                    // 0: sekisho.authenticator.v1.Channel
-	(*Provider)(nil),                // 1: sekisho.authenticator.v1.Provider
-	(*Proxy)(nil),                   // 2: sekisho.authenticator.v1.Proxy
-	(*ListProvidersRequest)(nil),    // 3: sekisho.authenticator.v1.ListProvidersRequest
-	(*ListProvidersResponse)(nil),   // 4: sekisho.authenticator.v1.ListProvidersResponse
-	(*Password)(nil),                // 5: sekisho.authenticator.v1.Password
-	(*AuthenticateRequest)(nil),     // 6: sekisho.authenticator.v1.AuthenticateRequest
-	(*ProxiedRequest)(nil),          // 7: sekisho.authenticator.v1.ProxiedRequest
-	(*Header)(nil),                  // 8: sekisho.authenticator.v1.Header
-	(*AuthenticateResponse)(nil),    // 9: sekisho.authenticator.v1.AuthenticateResponse
-	(*Flow)(nil),                    // 10: sekisho.authenticator.v1.Flow
-	(*BeginLoginRequest)(nil),       // 11: sekisho.authenticator.v1.BeginLoginRequest
-	(*BeginLoginResponse)(nil),      // 12: sekisho.authenticator.v1.BeginLoginResponse
-	(*FinishLoginRequest)(nil),      // 13: sekisho.authenticator.v1.FinishLoginRequest
-	(*FinishLoginResponse)(nil),     // 14: sekisho.authenticator.v1.FinishLoginResponse
-	(*RecheckIdentityRequest)(nil),  // 15: sekisho.authenticator.v1.RecheckIdentityRequest
-	(*RecheckIdentityResponse)(nil), // 16: sekisho.authenticator.v1.RecheckIdentityResponse
-	(*v1.ProvenIdentity)(nil),       // 17: sekisho.common.v1.ProvenIdentity
+	(Channel)(0),                     // 0: sekisho.authenticator.v1.Channel
+	(*Provider)(nil),                 // 1: sekisho.authenticator.v1.Provider
+	(*Proxy)(nil),                    // 2: sekisho.authenticator.v1.Proxy
+	(*ListProvidersRequest)(nil),     // 3: sekisho.authenticator.v1.ListProvidersRequest
+	(*ListProvidersResponse)(nil),    // 4: sekisho.authenticator.v1.ListProvidersResponse
+	(*Password)(nil),                 // 5: sekisho.authenticator.v1.Password
+	(*AuthenticateRequest)(nil),      // 6: sekisho.authenticator.v1.AuthenticateRequest
+	(*ProxiedRequest)(nil),           // 7: sekisho.authenticator.v1.ProxiedRequest
+	(*Header)(nil),                   // 8: sekisho.authenticator.v1.Header
+	(*AuthenticateResponse)(nil),     // 9: sekisho.authenticator.v1.AuthenticateResponse
+	(*Flow)(nil),                     // 10: sekisho.authenticator.v1.Flow
+	(*BeginLoginRequest)(nil),        // 11: sekisho.authenticator.v1.BeginLoginRequest
+	(*BeginLoginResponse)(nil),       // 12: sekisho.authenticator.v1.BeginLoginResponse
+	(*FinishLoginRequest)(nil),       // 13: sekisho.authenticator.v1.FinishLoginRequest
+	(*FinishLoginResponse)(nil),      // 14: sekisho.authenticator.v1.FinishLoginResponse
+	(*RecheckIdentityRequest)(nil),   // 15: sekisho.authenticator.v1.RecheckIdentityRequest
+	(*RecheckIdentityResponse)(nil),  // 16: sekisho.authenticator.v1.RecheckIdentityResponse
+	(*RecheckWithTokenRequest)(nil),  // 17: sekisho.authenticator.v1.RecheckWithTokenRequest
+	(*RecheckWithTokenResponse)(nil), // 18: sekisho.authenticator.v1.RecheckWithTokenResponse
+	(*v1.ProvenIdentity)(nil),        // 19: sekisho.common.v1.ProvenIdentity
+	(v1.ErrorReason)(0),              // 20: sekisho.common.v1.ErrorReason
 }
 var file_sekisho_authenticator_v1_authenticator_proto_depIdxs = []int32{
 	2,  // 0: sekisho.authenticator.v1.Provider.proxy:type_name -> sekisho.authenticator.v1.Proxy
@@ -1138,26 +1299,30 @@ var file_sekisho_authenticator_v1_authenticator_proto_depIdxs = []int32{
 	5,  // 3: sekisho.authenticator.v1.AuthenticateRequest.password:type_name -> sekisho.authenticator.v1.Password
 	7,  // 4: sekisho.authenticator.v1.AuthenticateRequest.proxied:type_name -> sekisho.authenticator.v1.ProxiedRequest
 	8,  // 5: sekisho.authenticator.v1.ProxiedRequest.headers:type_name -> sekisho.authenticator.v1.Header
-	17, // 6: sekisho.authenticator.v1.AuthenticateResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	19, // 6: sekisho.authenticator.v1.AuthenticateResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
 	10, // 7: sekisho.authenticator.v1.BeginLoginRequest.flow:type_name -> sekisho.authenticator.v1.Flow
 	10, // 8: sekisho.authenticator.v1.FinishLoginRequest.flow:type_name -> sekisho.authenticator.v1.Flow
-	17, // 9: sekisho.authenticator.v1.FinishLoginResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	17, // 10: sekisho.authenticator.v1.RecheckIdentityResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	3,  // 11: sekisho.authenticator.v1.AuthenticatorService.ListProviders:input_type -> sekisho.authenticator.v1.ListProvidersRequest
-	6,  // 12: sekisho.authenticator.v1.AuthenticatorService.Authenticate:input_type -> sekisho.authenticator.v1.AuthenticateRequest
-	11, // 13: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:input_type -> sekisho.authenticator.v1.BeginLoginRequest
-	13, // 14: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:input_type -> sekisho.authenticator.v1.FinishLoginRequest
-	15, // 15: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:input_type -> sekisho.authenticator.v1.RecheckIdentityRequest
-	4,  // 16: sekisho.authenticator.v1.AuthenticatorService.ListProviders:output_type -> sekisho.authenticator.v1.ListProvidersResponse
-	9,  // 17: sekisho.authenticator.v1.AuthenticatorService.Authenticate:output_type -> sekisho.authenticator.v1.AuthenticateResponse
-	12, // 18: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:output_type -> sekisho.authenticator.v1.BeginLoginResponse
-	14, // 19: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:output_type -> sekisho.authenticator.v1.FinishLoginResponse
-	16, // 20: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:output_type -> sekisho.authenticator.v1.RecheckIdentityResponse
-	16, // [16:21] is the sub-list for method output_type
-	11, // [11:16] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	19, // 9: sekisho.authenticator.v1.FinishLoginResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	19, // 10: sekisho.authenticator.v1.RecheckIdentityResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	19, // 11: sekisho.authenticator.v1.RecheckWithTokenResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	20, // 12: sekisho.authenticator.v1.RecheckWithTokenResponse.failure_reason:type_name -> sekisho.common.v1.ErrorReason
+	3,  // 13: sekisho.authenticator.v1.AuthenticatorService.ListProviders:input_type -> sekisho.authenticator.v1.ListProvidersRequest
+	6,  // 14: sekisho.authenticator.v1.AuthenticatorService.Authenticate:input_type -> sekisho.authenticator.v1.AuthenticateRequest
+	11, // 15: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:input_type -> sekisho.authenticator.v1.BeginLoginRequest
+	13, // 16: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:input_type -> sekisho.authenticator.v1.FinishLoginRequest
+	15, // 17: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:input_type -> sekisho.authenticator.v1.RecheckIdentityRequest
+	17, // 18: sekisho.authenticator.v1.AuthenticatorService.RecheckWithToken:input_type -> sekisho.authenticator.v1.RecheckWithTokenRequest
+	4,  // 19: sekisho.authenticator.v1.AuthenticatorService.ListProviders:output_type -> sekisho.authenticator.v1.ListProvidersResponse
+	9,  // 20: sekisho.authenticator.v1.AuthenticatorService.Authenticate:output_type -> sekisho.authenticator.v1.AuthenticateResponse
+	12, // 21: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:output_type -> sekisho.authenticator.v1.BeginLoginResponse
+	14, // 22: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:output_type -> sekisho.authenticator.v1.FinishLoginResponse
+	16, // 23: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:output_type -> sekisho.authenticator.v1.RecheckIdentityResponse
+	18, // 24: sekisho.authenticator.v1.AuthenticatorService.RecheckWithToken:output_type -> sekisho.authenticator.v1.RecheckWithTokenResponse
+	19, // [19:25] is the sub-list for method output_type
+	13, // [13:19] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_authenticator_v1_authenticator_proto_init() }
@@ -1171,7 +1336,7 @@ func file_sekisho_authenticator_v1_authenticator_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sekisho_authenticator_v1_authenticator_proto_rawDesc), len(file_sekisho_authenticator_v1_authenticator_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

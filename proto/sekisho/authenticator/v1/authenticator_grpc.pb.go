@@ -19,11 +19,12 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	AuthenticatorService_ListProviders_FullMethodName   = "/sekisho.authenticator.v1.AuthenticatorService/ListProviders"
-	AuthenticatorService_Authenticate_FullMethodName    = "/sekisho.authenticator.v1.AuthenticatorService/Authenticate"
-	AuthenticatorService_BeginLogin_FullMethodName      = "/sekisho.authenticator.v1.AuthenticatorService/BeginLogin"
-	AuthenticatorService_FinishLogin_FullMethodName     = "/sekisho.authenticator.v1.AuthenticatorService/FinishLogin"
-	AuthenticatorService_RecheckIdentity_FullMethodName = "/sekisho.authenticator.v1.AuthenticatorService/RecheckIdentity"
+	AuthenticatorService_ListProviders_FullMethodName    = "/sekisho.authenticator.v1.AuthenticatorService/ListProviders"
+	AuthenticatorService_Authenticate_FullMethodName     = "/sekisho.authenticator.v1.AuthenticatorService/Authenticate"
+	AuthenticatorService_BeginLogin_FullMethodName       = "/sekisho.authenticator.v1.AuthenticatorService/BeginLogin"
+	AuthenticatorService_FinishLogin_FullMethodName      = "/sekisho.authenticator.v1.AuthenticatorService/FinishLogin"
+	AuthenticatorService_RecheckIdentity_FullMethodName  = "/sekisho.authenticator.v1.AuthenticatorService/RecheckIdentity"
+	AuthenticatorService_RecheckWithToken_FullMethodName = "/sekisho.authenticator.v1.AuthenticatorService/RecheckWithToken"
 )
 
 // AuthenticatorServiceClient is the client API for AuthenticatorService service.
@@ -46,6 +47,9 @@ type AuthenticatorServiceClient interface {
 	// Asks a provider whether someone who logged in earlier could still log in. The error is CREDENTIALS_REJECTED if
 	// their account is gone.
 	RecheckIdentity(ctx context.Context, in *RecheckIdentityRequest, opts ...grpc.CallOption) (*RecheckIdentityResponse, error)
+	// RecheckIdentity for a provider that answers only to an upstream token. The provider may replace the token, so the
+	// call must not be repeated, or made twice at once.
+	RecheckWithToken(ctx context.Context, in *RecheckWithTokenRequest, opts ...grpc.CallOption) (*RecheckWithTokenResponse, error)
 }
 
 type authenticatorServiceClient struct {
@@ -106,6 +110,16 @@ func (c *authenticatorServiceClient) RecheckIdentity(ctx context.Context, in *Re
 	return out, nil
 }
 
+func (c *authenticatorServiceClient) RecheckWithToken(ctx context.Context, in *RecheckWithTokenRequest, opts ...grpc.CallOption) (*RecheckWithTokenResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RecheckWithTokenResponse)
+	err := c.cc.Invoke(ctx, AuthenticatorService_RecheckWithToken_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // AuthenticatorServiceServer is the server API for AuthenticatorService service.
 // All implementations must embed UnimplementedAuthenticatorServiceServer
 // for forward compatibility.
@@ -126,6 +140,9 @@ type AuthenticatorServiceServer interface {
 	// Asks a provider whether someone who logged in earlier could still log in. The error is CREDENTIALS_REJECTED if
 	// their account is gone.
 	RecheckIdentity(context.Context, *RecheckIdentityRequest) (*RecheckIdentityResponse, error)
+	// RecheckIdentity for a provider that answers only to an upstream token. The provider may replace the token, so the
+	// call must not be repeated, or made twice at once.
+	RecheckWithToken(context.Context, *RecheckWithTokenRequest) (*RecheckWithTokenResponse, error)
 	mustEmbedUnimplementedAuthenticatorServiceServer()
 }
 
@@ -150,6 +167,9 @@ func (UnimplementedAuthenticatorServiceServer) FinishLogin(context.Context, *Fin
 }
 func (UnimplementedAuthenticatorServiceServer) RecheckIdentity(context.Context, *RecheckIdentityRequest) (*RecheckIdentityResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RecheckIdentity not implemented")
+}
+func (UnimplementedAuthenticatorServiceServer) RecheckWithToken(context.Context, *RecheckWithTokenRequest) (*RecheckWithTokenResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RecheckWithToken not implemented")
 }
 func (UnimplementedAuthenticatorServiceServer) mustEmbedUnimplementedAuthenticatorServiceServer() {}
 func (UnimplementedAuthenticatorServiceServer) testEmbeddedByValue()                              {}
@@ -262,6 +282,24 @@ func _AuthenticatorService_RecheckIdentity_Handler(srv interface{}, ctx context.
 	return interceptor(ctx, in, info, handler)
 }
 
+func _AuthenticatorService_RecheckWithToken_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RecheckWithTokenRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AuthenticatorServiceServer).RecheckWithToken(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AuthenticatorService_RecheckWithToken_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AuthenticatorServiceServer).RecheckWithToken(ctx, req.(*RecheckWithTokenRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // AuthenticatorService_ServiceDesc is the grpc.ServiceDesc for AuthenticatorService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -288,6 +326,10 @@ var AuthenticatorService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RecheckIdentity",
 			Handler:    _AuthenticatorService_RecheckIdentity_Handler,
+		},
+		{
+			MethodName: "RecheckWithToken",
+			Handler:    _AuthenticatorService_RecheckWithToken_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -44,6 +44,8 @@ const (
 	ErrorReason_ERROR_REASON_READ_ONLY ErrorReason = 7
 	// RESOURCE_EXHAUSTED. A google.rpc.RetryInfo detail says when to try again.
 	ErrorReason_ERROR_REASON_THROTTLED ErrorReason = 8
+	// FAILED_PRECONDITION. The call needs a storage format that "sekisho migrate" has yet to bring.
+	ErrorReason_ERROR_REASON_MIGRATION_NEEDED ErrorReason = 9
 	// UNAUTHENTICATED. The caller presented neither a certificate with a role nor a token.
 	ErrorReason_ERROR_REASON_CALLER_UNKNOWN ErrorReason = 20
 	// PERMISSION_DENIED. This caller may not make this call.
@@ -66,7 +68,8 @@ const (
 	ErrorReason_ERROR_REASON_IDENTITY_REASSIGNED ErrorReason = 63
 	// PERMISSION_DENIED.
 	ErrorReason_ERROR_REASON_USER_DISABLED ErrorReason = 64
-	// UNAUTHENTICATED. The login's user was deleted or disabled, or had all their tokens revoked. Log in again.
+	// UNAUTHENTICATED. The login's user was deleted or disabled, or had all their tokens revoked; or its identity or
+	// its provider is gone; or it is too old. Log in again.
 	ErrorReason_ERROR_REASON_LOGIN_ENDED ErrorReason = 65
 	// FAILED_PRECONDITION. The client in an authorization request does not exist, or cannot make such requests.
 	ErrorReason_ERROR_REASON_CLIENT_UNKNOWN ErrorReason = 80
@@ -113,6 +116,7 @@ var (
 		6:  "ERROR_REASON_CONFLICT",
 		7:  "ERROR_REASON_READ_ONLY",
 		8:  "ERROR_REASON_THROTTLED",
+		9:  "ERROR_REASON_MIGRATION_NEEDED",
 		20: "ERROR_REASON_CALLER_UNKNOWN",
 		21: "ERROR_REASON_CALLER_NOT_ALLOWED",
 		40: "ERROR_REASON_CREDENTIALS_REJECTED",
@@ -151,6 +155,7 @@ var (
 		"ERROR_REASON_CONFLICT":                  6,
 		"ERROR_REASON_READ_ONLY":                 7,
 		"ERROR_REASON_THROTTLED":                 8,
+		"ERROR_REASON_MIGRATION_NEEDED":          9,
 		"ERROR_REASON_CALLER_UNKNOWN":            20,
 		"ERROR_REASON_CALLER_NOT_ALLOWED":        21,
 		"ERROR_REASON_CREDENTIALS_REJECTED":      40,
@@ -212,7 +217,7 @@ var File_sekisho_common_v1_errors_proto protoreflect.FileDescriptor
 
 const file_sekisho_common_v1_errors_proto_rawDesc = "" +
 	"\n" +
-	"\x1esekisho/common/v1/errors.proto\x12\x11sekisho.common.v1*\xcb\t\n" +
+	"\x1esekisho/common/v1/errors.proto\x12\x11sekisho.common.v1*\xee\t\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15ERROR_REASON_INTERNAL\x10\x01\x12\x1c\n" +
@@ -222,7 +227,8 @@ const file_sekisho_common_v1_errors_proto_rawDesc = "" +
 	"\x1bERROR_REASON_ALREADY_EXISTS\x10\x05\x12\x19\n" +
 	"\x15ERROR_REASON_CONFLICT\x10\x06\x12\x1a\n" +
 	"\x16ERROR_REASON_READ_ONLY\x10\a\x12\x1a\n" +
-	"\x16ERROR_REASON_THROTTLED\x10\b\x12\x1f\n" +
+	"\x16ERROR_REASON_THROTTLED\x10\b\x12!\n" +
+	"\x1dERROR_REASON_MIGRATION_NEEDED\x10\t\x12\x1f\n" +
 	"\x1bERROR_REASON_CALLER_UNKNOWN\x10\x14\x12#\n" +
 	"\x1fERROR_REASON_CALLER_NOT_ALLOWED\x10\x15\x12%\n" +
 	"!ERROR_REASON_CREDENTIALS_REJECTED\x10(\x12%\n" +

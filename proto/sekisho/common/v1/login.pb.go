@@ -104,8 +104,10 @@ type ProvenIdentity struct {
 	// groups and the stored memberships are kept. If it is present and empty, the identity has no groups.
 	Groups        *GroupNames   `protobuf:"bytes,8,opt,name=groups,proto3" json:"groups,omitempty"`
 	MappingMethod MappingMethod `protobuf:"varint,9,opt,name=mapping_method,json=mappingMethod,proto3,enum=sekisho.common.v1.MappingMethod" json:"mapping_method,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The provider's maxLoginAgeSeconds, or zero. If it is set, identity-mapper notes when the groups were reported.
+	MaxLoginAgeSeconds int32 `protobuf:"varint,10,opt,name=max_login_age_seconds,json=maxLoginAgeSeconds,proto3" json:"max_login_age_seconds,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ProvenIdentity) Reset() {
@@ -201,6 +203,13 @@ func (x *ProvenIdentity) GetMappingMethod() MappingMethod {
 	return MappingMethod_MAPPING_METHOD_UNSPECIFIED
 }
 
+func (x *ProvenIdentity) GetMaxLoginAgeSeconds() int32 {
+	if x != nil {
+		return x.MaxLoginAgeSeconds
+	}
+	return 0
+}
+
 // A set of groups.
 type GroupNames struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -258,7 +267,10 @@ type Login struct {
 	// The identity that logged in, as "provider:id".
 	Identity string `protobuf:"bytes,4,opt,name=identity,proto3" json:"identity,omitempty"`
 	// When the person authenticated.
-	Time          *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
+	Time *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
+	// An opaque value, which may be empty. The login is active only while the user has the same value for the identity.
+	// It is replaced when the identity is unlinked, moved or deleted, or is found to be gone from its provider.
+	IdentityEpoch string `protobuf:"bytes,6,opt,name=identity_epoch,json=identityEpoch,proto3" json:"identity_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -328,11 +340,18 @@ func (x *Login) GetTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Login) GetIdentityEpoch() string {
+	if x != nil {
+		return x.IdentityEpoch
+	}
+	return ""
+}
+
 var File_sekisho_common_v1_login_proto protoreflect.FileDescriptor
 
 const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"\n" +
-	"\x1dsekisho/common/v1/login.proto\x12\x11sekisho.common.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x03\n" +
+	"\x1dsekisho/common/v1/login.proto\x12\x11sekisho.common.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xec\x03\n" +
 	"\x0eProvenIdentity\x12&\n" +
 	"\bprovider\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\bR\bprovider\x12\x1a\n" +
@@ -347,10 +366,12 @@ const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"account_id\x18\a \x01(\tB\b\xbaH\x05r\x03(\x80\bR\taccountId\x125\n" +
 	"\x06groups\x18\b \x01(\v2\x1d.sekisho.common.v1.GroupNamesR\x06groups\x12S\n" +
 	"\x0emapping_method\x18\t \x01(\x0e2 .sekisho.common.v1.MappingMethodB\n" +
-	"\xbaH\a\x82\x01\x04\x10\x01 \x00R\rmappingMethod\"-\n" +
+	"\xbaH\a\x82\x01\x04\x10\x01 \x00R\rmappingMethod\x12:\n" +
+	"\x15max_login_age_seconds\x18\n" +
+	" \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x12maxLoginAgeSeconds\"-\n" +
 	"\n" +
 	"GroupNames\x12\x1f\n" +
-	"\x05names\x18\x01 \x03(\tB\t\xbaH\x06\x92\x01\x03\x10\x88'R\x05names\"\xcf\x01\n" +
+	"\x05names\x18\x01 \x03(\tB\t\xbaH\x06\x92\x01\x03\x10\x88'R\x05names\"\x80\x02\n" +
 	"\x05Login\x12\x1e\n" +
 	"\x04user\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\xf8\n" +
@@ -361,7 +382,8 @@ const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"user_epoch\x18\x03 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\x01R\tuserEpoch\x12$\n" +
 	"\bidentity\x18\x04 \x01(\tB\b\xbaH\x05r\x03(\x80\x14R\bidentity\x12.\n" +
-	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time*\x99\x01\n" +
+	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12/\n" +
+	"\x0eidentity_epoch\x18\x06 \x01(\tB\b\xbaH\x05r\x03(\x80\x01R\ridentityEpoch*\x99\x01\n" +
 	"\rMappingMethod\x12\x1e\n" +
 	"\x1aMAPPING_METHOD_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14MAPPING_METHOD_CLAIM\x10\x01\x12\x19\n" +

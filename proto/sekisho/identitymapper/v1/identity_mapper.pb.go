@@ -25,6 +25,72 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Why a login is not active.
+type InactiveReason int32
+
+const (
+	InactiveReason_INACTIVE_REASON_UNSPECIFIED   InactiveReason = 0
+	InactiveReason_INACTIVE_REASON_USER_DELETED  InactiveReason = 1
+	InactiveReason_INACTIVE_REASON_USER_DISABLED InactiveReason = 2
+	// All of the user's tokens were revoked, or the user was disabled and then enabled.
+	InactiveReason_INACTIVE_REASON_USER_TOKENS_REVOKED InactiveReason = 3
+	// The identity was unlinked, moved or deleted, or is gone from its provider.
+	InactiveReason_INACTIVE_REASON_IDENTITY_ENDED InactiveReason = 4
+	// The login is older than its provider's maxLoginAgeSeconds.
+	InactiveReason_INACTIVE_REASON_LOGIN_TOO_OLD InactiveReason = 5
+	// The provider is not in the config, and nothing else is wrong. The login is active again when the provider is back.
+	InactiveReason_INACTIVE_REASON_SUSPENDED InactiveReason = 6
+)
+
+// Enum value maps for InactiveReason.
+var (
+	InactiveReason_name = map[int32]string{
+		0: "INACTIVE_REASON_UNSPECIFIED",
+		1: "INACTIVE_REASON_USER_DELETED",
+		2: "INACTIVE_REASON_USER_DISABLED",
+		3: "INACTIVE_REASON_USER_TOKENS_REVOKED",
+		4: "INACTIVE_REASON_IDENTITY_ENDED",
+		5: "INACTIVE_REASON_LOGIN_TOO_OLD",
+		6: "INACTIVE_REASON_SUSPENDED",
+	}
+	InactiveReason_value = map[string]int32{
+		"INACTIVE_REASON_UNSPECIFIED":         0,
+		"INACTIVE_REASON_USER_DELETED":        1,
+		"INACTIVE_REASON_USER_DISABLED":       2,
+		"INACTIVE_REASON_USER_TOKENS_REVOKED": 3,
+		"INACTIVE_REASON_IDENTITY_ENDED":      4,
+		"INACTIVE_REASON_LOGIN_TOO_OLD":       5,
+		"INACTIVE_REASON_SUSPENDED":           6,
+	}
+)
+
+func (x InactiveReason) Enum() *InactiveReason {
+	p := new(InactiveReason)
+	*p = x
+	return p
+}
+
+func (x InactiveReason) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (InactiveReason) Descriptor() protoreflect.EnumDescriptor {
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_enumTypes[0].Descriptor()
+}
+
+func (InactiveReason) Type() protoreflect.EnumType {
+	return &file_sekisho_identitymapper_v1_identity_mapper_proto_enumTypes[0]
+}
+
+func (x InactiveReason) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use InactiveReason.Descriptor instead.
+func (InactiveReason) EnumDescriptor() ([]byte, []int) {
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{0}
+}
+
 // The request for MapIdentity.
 type MapIdentityRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -162,8 +228,10 @@ func (x *RefreshIdentityRequest) GetIdentity() *v1.ProvenIdentity {
 
 // The request for ResolveLogins.
 type ResolveLoginsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Queries       []*LoginQuery          `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Queries []*LoginQuery          `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
+	// A login or a membership counts only on its provider's terms. If the field is absent, every provider counts.
+	Providers     *ConfiguredProviders `protobuf:"bytes,2,opt,name=providers,proto3" json:"providers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -205,6 +273,59 @@ func (x *ResolveLoginsRequest) GetQueries() []*LoginQuery {
 	return nil
 }
 
+func (x *ResolveLoginsRequest) GetProviders() *ConfiguredProviders {
+	if x != nil {
+		return x.Providers
+	}
+	return nil
+}
+
+// The identity providers that are in the caller's config.
+type ConfiguredProviders struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Each provider's maxLoginAgeSeconds, which may be zero, by its name.
+	MaxLoginAgeSeconds map[string]int32 `protobuf:"bytes,1,rep,name=max_login_age_seconds,json=maxLoginAgeSeconds,proto3" json:"max_login_age_seconds,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
+}
+
+func (x *ConfiguredProviders) Reset() {
+	*x = ConfiguredProviders{}
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfiguredProviders) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfiguredProviders) ProtoMessage() {}
+
+func (x *ConfiguredProviders) ProtoReflect() protoreflect.Message {
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfiguredProviders.ProtoReflect.Descriptor instead.
+func (*ConfiguredProviders) Descriptor() ([]byte, []int) {
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ConfiguredProviders) GetMaxLoginAgeSeconds() map[string]int32 {
+	if x != nil {
+		return x.MaxLoginAgeSeconds
+	}
+	return nil
+}
+
 // A login to resolve.
 type LoginQuery struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -217,7 +338,7 @@ type LoginQuery struct {
 
 func (x *LoginQuery) Reset() {
 	*x = LoginQuery{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[4]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -229,7 +350,7 @@ func (x *LoginQuery) String() string {
 func (*LoginQuery) ProtoMessage() {}
 
 func (x *LoginQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[4]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -242,7 +363,7 @@ func (x *LoginQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoginQuery.ProtoReflect.Descriptor instead.
 func (*LoginQuery) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{4}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *LoginQuery) GetLogin() *v1.Login {
@@ -269,7 +390,7 @@ type ResolveLoginsResponse struct {
 
 func (x *ResolveLoginsResponse) Reset() {
 	*x = ResolveLoginsResponse{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[5]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -281,7 +402,7 @@ func (x *ResolveLoginsResponse) String() string {
 func (*ResolveLoginsResponse) ProtoMessage() {}
 
 func (x *ResolveLoginsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[5]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -294,7 +415,7 @@ func (x *ResolveLoginsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResolveLoginsResponse.ProtoReflect.Descriptor instead.
 func (*ResolveLoginsResponse) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{5}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ResolveLoginsResponse) GetResults() []*ResolvedLogin {
@@ -307,20 +428,25 @@ func (x *ResolveLoginsResponse) GetResults() []*ResolvedLogin {
 // The current state of a login's user.
 type ResolvedLogin struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// False when the user is gone, is disabled, or has had all tokens revoked. The other fields are then empty.
+	// If it is false, inactive_reason says why, and the other fields are empty.
 	Active bool `protobuf:"varint,1,opt,name=active,proto3" json:"active,omitempty"`
 	// The user's groups, in sorted order.
 	Groups   []string `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
 	FullName string   `protobuf:"bytes,3,opt,name=full_name,json=fullName,proto3" json:"full_name,omitempty"`
-	// The identity that logged in. It is absent unless the query asked for it and it is still linked to the user.
-	Identity      *LinkedIdentity `protobuf:"bytes,4,opt,name=identity,proto3" json:"identity,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The identity that logged in. It is absent unless the query asked for it.
+	Identity       *LinkedIdentity `protobuf:"bytes,4,opt,name=identity,proto3" json:"identity,omitempty"`
+	InactiveReason InactiveReason  `protobuf:"varint,5,opt,name=inactive_reason,json=inactiveReason,proto3,enum=sekisho.identitymapper.v1.InactiveReason" json:"inactive_reason,omitempty"`
+	// Whether the identity that logged in seems to be gone from its provider. The login may not administer then.
+	IdentityMissing bool `protobuf:"varint,6,opt,name=identity_missing,json=identityMissing,proto3" json:"identity_missing,omitempty"`
+	// Those of the groups that only such identities reported. They make nobody an administrator.
+	UnconfirmedGroups []string `protobuf:"bytes,7,rep,name=unconfirmed_groups,json=unconfirmedGroups,proto3" json:"unconfirmed_groups,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *ResolvedLogin) Reset() {
 	*x = ResolvedLogin{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[6]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -332,7 +458,7 @@ func (x *ResolvedLogin) String() string {
 func (*ResolvedLogin) ProtoMessage() {}
 
 func (x *ResolvedLogin) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[6]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -345,7 +471,7 @@ func (x *ResolvedLogin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResolvedLogin.ProtoReflect.Descriptor instead.
 func (*ResolvedLogin) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{6}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ResolvedLogin) GetActive() bool {
@@ -376,6 +502,27 @@ func (x *ResolvedLogin) GetIdentity() *LinkedIdentity {
 	return nil
 }
 
+func (x *ResolvedLogin) GetInactiveReason() InactiveReason {
+	if x != nil {
+		return x.InactiveReason
+	}
+	return InactiveReason_INACTIVE_REASON_UNSPECIFIED
+}
+
+func (x *ResolvedLogin) GetIdentityMissing() bool {
+	if x != nil {
+		return x.IdentityMissing
+	}
+	return false
+}
+
+func (x *ResolvedLogin) GetUnconfirmedGroups() []string {
+	if x != nil {
+		return x.UnconfirmedGroups
+	}
+	return nil
+}
+
 // What an identity's provider said at its last login.
 type LinkedIdentity struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -387,7 +534,7 @@ type LinkedIdentity struct {
 
 func (x *LinkedIdentity) Reset() {
 	*x = LinkedIdentity{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[7]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -399,7 +546,7 @@ func (x *LinkedIdentity) String() string {
 func (*LinkedIdentity) ProtoMessage() {}
 
 func (x *LinkedIdentity) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[7]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -412,7 +559,7 @@ func (x *LinkedIdentity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkedIdentity.ProtoReflect.Descriptor instead.
 func (*LinkedIdentity) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{7}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *LinkedIdentity) GetEmail() string {
@@ -441,7 +588,7 @@ type ImportDirectoryRequest struct {
 
 func (x *ImportDirectoryRequest) Reset() {
 	*x = ImportDirectoryRequest{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[8]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -453,7 +600,7 @@ func (x *ImportDirectoryRequest) String() string {
 func (*ImportDirectoryRequest) ProtoMessage() {}
 
 func (x *ImportDirectoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[8]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -466,7 +613,7 @@ func (x *ImportDirectoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImportDirectoryRequest.ProtoReflect.Descriptor instead.
 func (*ImportDirectoryRequest) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{8}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ImportDirectoryRequest) GetRecords() []*DirectoryRecord {
@@ -500,7 +647,7 @@ type DirectoryRecord struct {
 
 func (x *DirectoryRecord) Reset() {
 	*x = DirectoryRecord{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[9]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +659,7 @@ func (x *DirectoryRecord) String() string {
 func (*DirectoryRecord) ProtoMessage() {}
 
 func (x *DirectoryRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[9]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +672,7 @@ func (x *DirectoryRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryRecord.ProtoReflect.Descriptor instead.
 func (*DirectoryRecord) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{9}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DirectoryRecord) GetRecord() isDirectoryRecord_Record {
@@ -596,7 +743,7 @@ type ImportDirectoryResponse struct {
 
 func (x *ImportDirectoryResponse) Reset() {
 	*x = ImportDirectoryResponse{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[10]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -608,7 +755,7 @@ func (x *ImportDirectoryResponse) String() string {
 func (*ImportDirectoryResponse) ProtoMessage() {}
 
 func (x *ImportDirectoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[10]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -621,7 +768,7 @@ func (x *ImportDirectoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImportDirectoryResponse.ProtoReflect.Descriptor instead.
 func (*ImportDirectoryResponse) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{10}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ImportDirectoryResponse) GetResults() []*v1.ImportResult {
@@ -641,7 +788,7 @@ type BackUpDirectoryRequest struct {
 
 func (x *BackUpDirectoryRequest) Reset() {
 	*x = BackUpDirectoryRequest{}
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[11]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -653,7 +800,7 @@ func (x *BackUpDirectoryRequest) String() string {
 func (*BackUpDirectoryRequest) ProtoMessage() {}
 
 func (x *BackUpDirectoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[11]
+	mi := &file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -666,7 +813,7 @@ func (x *BackUpDirectoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackUpDirectoryRequest.ProtoReflect.Descriptor instead.
 func (*BackUpDirectoryRequest) Descriptor() ([]byte, []int) {
-	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{11}
+	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *BackUpDirectoryRequest) GetPageToken() string {
@@ -680,26 +827,35 @@ var File_sekisho_identitymapper_v1_identity_mapper_proto protoreflect.FileDescri
 
 const file_sekisho_identitymapper_v1_identity_mapper_proto_rawDesc = "" +
 	"\n" +
-	"/sekisho/identitymapper/v1/identity_mapper.proto\x12\x19sekisho.identitymapper.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1esekisho/common/v1/backup.proto\x1a\x1esekisho/common/v1/import.proto\x1a\x1dsekisho/common/v1/login.proto\x1a%sekisho/identitymapper/v1/group.proto\x1a(sekisho/identitymapper/v1/identity.proto\x1a$sekisho/identitymapper/v1/user.proto\"[\n" +
+	"/sekisho/identitymapper/v1/identity_mapper.proto\x12\x19sekisho.identitymapper.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1esekisho/common/v1/backup.proto\x1a\x1esekisho/common/v1/import.proto\x1a\x1dsekisho/common/v1/login.proto\x1a%sekisho/identitymapper/v1/group.proto\x1a(sekisho/identitymapper/v1/identity.proto\x1a'sekisho/identitymapper/v1/recheck.proto\x1a$sekisho/identitymapper/v1/user.proto\"[\n" +
 	"\x12MapIdentityRequest\x12E\n" +
 	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityB\x06\xbaH\x03\xc8\x01\x01R\bidentity\"E\n" +
 	"\x13MapIdentityResponse\x12.\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\"_\n" +
 	"\x16RefreshIdentityRequest\x12E\n" +
-	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityB\x06\xbaH\x03\xc8\x01\x01R\bidentity\"b\n" +
+	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityB\x06\xbaH\x03\xc8\x01\x01R\bidentity\"\xb0\x01\n" +
 	"\x14ResolveLoginsRequest\x12J\n" +
-	"\aqueries\x18\x01 \x03(\v2%.sekisho.identitymapper.v1.LoginQueryB\t\xbaH\x06\x92\x01\x03\x10\x80\x01R\aqueries\"i\n" +
+	"\aqueries\x18\x01 \x03(\v2%.sekisho.identitymapper.v1.LoginQueryB\t\xbaH\x06\x92\x01\x03\x10\x80\x01R\aqueries\x12L\n" +
+	"\tproviders\x18\x02 \x01(\v2..sekisho.identitymapper.v1.ConfiguredProvidersR\tproviders\"\xd7\x01\n" +
+	"\x13ConfiguredProviders\x12y\n" +
+	"\x15max_login_age_seconds\x18\x01 \x03(\v2F.sekisho.identitymapper.v1.ConfiguredProviders.MaxLoginAgeSecondsEntryR\x12maxLoginAgeSeconds\x1aE\n" +
+	"\x17MaxLoginAgeSecondsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\"i\n" +
 	"\n" +
 	"LoginQuery\x126\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\x12#\n" +
 	"\rwith_identity\x18\x02 \x01(\bR\fwithIdentity\"[\n" +
 	"\x15ResolveLoginsResponse\x12B\n" +
-	"\aresults\x18\x01 \x03(\v2(.sekisho.identitymapper.v1.ResolvedLoginR\aresults\"\xa3\x01\n" +
+	"\aresults\x18\x01 \x03(\v2(.sekisho.identitymapper.v1.ResolvedLoginR\aresults\"\xd1\x02\n" +
 	"\rResolvedLogin\x12\x16\n" +
 	"\x06active\x18\x01 \x01(\bR\x06active\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\tR\x06groups\x12\x1b\n" +
 	"\tfull_name\x18\x03 \x01(\tR\bfullName\x12E\n" +
-	"\bidentity\x18\x04 \x01(\v2).sekisho.identitymapper.v1.LinkedIdentityR\bidentity\"M\n" +
+	"\bidentity\x18\x04 \x01(\v2).sekisho.identitymapper.v1.LinkedIdentityR\bidentity\x12R\n" +
+	"\x0finactive_reason\x18\x05 \x01(\x0e2).sekisho.identitymapper.v1.InactiveReasonR\x0einactiveReason\x12)\n" +
+	"\x10identity_missing\x18\x06 \x01(\bR\x0fidentityMissing\x12-\n" +
+	"\x12unconfirmed_groups\x18\a \x03(\tR\x11unconfirmedGroups\"M\n" +
 	"\x0eLinkedIdentity\x12\x14\n" +
 	"\x05email\x18\x01 \x01(\tR\x05email\x12%\n" +
 	"\x0eemail_verified\x18\x02 \x01(\bR\remailVerified\"\x93\x01\n" +
@@ -715,11 +871,24 @@ const file_sekisho_identitymapper_v1_identity_mapper_proto_rawDesc = "" +
 	"\aresults\x18\x01 \x03(\v2\x1f.sekisho.common.v1.ImportResultR\aresults\"B\n" +
 	"\x16BackUpDirectoryRequest\x12(\n" +
 	"\n" +
-	"page_token\x18\x01 \x01(\tB\t\xbaH\x06r\x04(\x80\x80\x01R\tpageToken2\xd0\x1c\n" +
+	"page_token\x18\x01 \x01(\tB\t\xbaH\x06r\x04(\x80\x80\x01R\tpageToken*\x85\x02\n" +
+	"\x0eInactiveReason\x12\x1f\n" +
+	"\x1bINACTIVE_REASON_UNSPECIFIED\x10\x00\x12 \n" +
+	"\x1cINACTIVE_REASON_USER_DELETED\x10\x01\x12!\n" +
+	"\x1dINACTIVE_REASON_USER_DISABLED\x10\x02\x12'\n" +
+	"#INACTIVE_REASON_USER_TOKENS_REVOKED\x10\x03\x12\"\n" +
+	"\x1eINACTIVE_REASON_IDENTITY_ENDED\x10\x04\x12!\n" +
+	"\x1dINACTIVE_REASON_LOGIN_TOO_OLD\x10\x05\x12\x1d\n" +
+	"\x19INACTIVE_REASON_SUSPENDED\x10\x062\xb0!\n" +
 	"\x15IdentityMapperService\x12q\n" +
 	"\vMapIdentity\x12-.sekisho.identitymapper.v1.MapIdentityRequest\x1a..sekisho.identitymapper.v1.MapIdentityResponse\"\x03\x90\x02\x02\x12w\n" +
 	"\rResolveLogins\x12/.sekisho.identitymapper.v1.ResolveLoginsRequest\x1a0.sekisho.identitymapper.v1.ResolveLoginsResponse\"\x03\x90\x02\x01\x12a\n" +
-	"\x0fRefreshIdentity\x121.sekisho.identitymapper.v1.RefreshIdentityRequest\x1a\x16.google.protobuf.Empty\"\x03\x90\x02\x02\x12u\n" +
+	"\x0fRefreshIdentity\x121.sekisho.identitymapper.v1.RefreshIdentityRequest\x1a\x16.google.protobuf.Empty\"\x03\x90\x02\x02\x12\x92\x01\n" +
+	"\x16GetIdentitiesToRecheck\x128.sekisho.identitymapper.v1.GetIdentitiesToRecheckRequest\x1a9.sekisho.identitymapper.v1.GetIdentitiesToRecheckResponse\"\x03\x90\x02\x01\x12i\n" +
+	"\x13MarkIdentityMissing\x125.sekisho.identitymapper.v1.MarkIdentityMissingRequest\x1a\x16.google.protobuf.Empty\"\x03\x90\x02\x02\x12\x81\x01\n" +
+	"\x12EndMissingIdentity\x124.sekisho.identitymapper.v1.EndMissingIdentityRequest\x1a5.sekisho.identitymapper.v1.EndMissingIdentityResponse\x12q\n" +
+	"\vListEndings\x12-.sekisho.identitymapper.v1.ListEndingsRequest\x1a..sekisho.identitymapper.v1.ListEndingsResponse\"\x03\x90\x02\x01\x12g\n" +
+	"\x12AcknowledgeEndings\x124.sekisho.identitymapper.v1.AcknowledgeEndingsRequest\x1a\x16.google.protobuf.Empty\"\x03\x90\x02\x02\x12u\n" +
 	"\aGetSelf\x12).sekisho.identitymapper.v1.GetSelfRequest\x1a*.sekisho.identitymapper.v1.GetSelfResponse\"\x13\x82\xd3\xe4\x93\x02\n" +
 	"\x12\b/v1/self\x90\x02\x01\x12r\n" +
 	"\aGetUser\x12).sekisho.identitymapper.v1.GetUserRequest\x1a\x1f.sekisho.identitymapper.v1.User\"\x1b\x82\xd3\xe4\x93\x02\x12\x12\x10/v1/users/{name}\x90\x02\x01\x12|\n" +
@@ -767,131 +936,156 @@ func file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescGZIP() []byte {
 	return file_sekisho_identitymapper_v1_identity_mapper_proto_rawDescData
 }
 
-var file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_sekisho_identitymapper_v1_identity_mapper_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_sekisho_identitymapper_v1_identity_mapper_proto_goTypes = []any{
-	(*MapIdentityRequest)(nil),      // 0: sekisho.identitymapper.v1.MapIdentityRequest
-	(*MapIdentityResponse)(nil),     // 1: sekisho.identitymapper.v1.MapIdentityResponse
-	(*RefreshIdentityRequest)(nil),  // 2: sekisho.identitymapper.v1.RefreshIdentityRequest
-	(*ResolveLoginsRequest)(nil),    // 3: sekisho.identitymapper.v1.ResolveLoginsRequest
-	(*LoginQuery)(nil),              // 4: sekisho.identitymapper.v1.LoginQuery
-	(*ResolveLoginsResponse)(nil),   // 5: sekisho.identitymapper.v1.ResolveLoginsResponse
-	(*ResolvedLogin)(nil),           // 6: sekisho.identitymapper.v1.ResolvedLogin
-	(*LinkedIdentity)(nil),          // 7: sekisho.identitymapper.v1.LinkedIdentity
-	(*ImportDirectoryRequest)(nil),  // 8: sekisho.identitymapper.v1.ImportDirectoryRequest
-	(*DirectoryRecord)(nil),         // 9: sekisho.identitymapper.v1.DirectoryRecord
-	(*ImportDirectoryResponse)(nil), // 10: sekisho.identitymapper.v1.ImportDirectoryResponse
-	(*BackUpDirectoryRequest)(nil),  // 11: sekisho.identitymapper.v1.BackUpDirectoryRequest
-	(*v1.ProvenIdentity)(nil),       // 12: sekisho.common.v1.ProvenIdentity
-	(*v1.Login)(nil),                // 13: sekisho.common.v1.Login
-	(*User)(nil),                    // 14: sekisho.identitymapper.v1.User
-	(*Identity)(nil),                // 15: sekisho.identitymapper.v1.Identity
-	(*Group)(nil),                   // 16: sekisho.identitymapper.v1.Group
-	(*v1.ImportResult)(nil),         // 17: sekisho.common.v1.ImportResult
-	(*GetSelfRequest)(nil),          // 18: sekisho.identitymapper.v1.GetSelfRequest
-	(*GetUserRequest)(nil),          // 19: sekisho.identitymapper.v1.GetUserRequest
-	(*ListUsersRequest)(nil),        // 20: sekisho.identitymapper.v1.ListUsersRequest
-	(*CreateUserRequest)(nil),       // 21: sekisho.identitymapper.v1.CreateUserRequest
-	(*UpdateUserRequest)(nil),       // 22: sekisho.identitymapper.v1.UpdateUserRequest
-	(*DeleteUserRequest)(nil),       // 23: sekisho.identitymapper.v1.DeleteUserRequest
-	(*DisableUserRequest)(nil),      // 24: sekisho.identitymapper.v1.DisableUserRequest
-	(*EnableUserRequest)(nil),       // 25: sekisho.identitymapper.v1.EnableUserRequest
-	(*RevokeUserTokensRequest)(nil), // 26: sekisho.identitymapper.v1.RevokeUserTokensRequest
-	(*GetIdentityRequest)(nil),      // 27: sekisho.identitymapper.v1.GetIdentityRequest
-	(*ListIdentitiesRequest)(nil),   // 28: sekisho.identitymapper.v1.ListIdentitiesRequest
-	(*CreateIdentityRequest)(nil),   // 29: sekisho.identitymapper.v1.CreateIdentityRequest
-	(*UpdateIdentityRequest)(nil),   // 30: sekisho.identitymapper.v1.UpdateIdentityRequest
-	(*DeleteIdentityRequest)(nil),   // 31: sekisho.identitymapper.v1.DeleteIdentityRequest
-	(*GetMappingRequest)(nil),       // 32: sekisho.identitymapper.v1.GetMappingRequest
-	(*CreateMappingRequest)(nil),    // 33: sekisho.identitymapper.v1.CreateMappingRequest
-	(*UpdateMappingRequest)(nil),    // 34: sekisho.identitymapper.v1.UpdateMappingRequest
-	(*DeleteMappingRequest)(nil),    // 35: sekisho.identitymapper.v1.DeleteMappingRequest
-	(*GetGroupRequest)(nil),         // 36: sekisho.identitymapper.v1.GetGroupRequest
-	(*ListGroupsRequest)(nil),       // 37: sekisho.identitymapper.v1.ListGroupsRequest
-	(*CreateGroupRequest)(nil),      // 38: sekisho.identitymapper.v1.CreateGroupRequest
-	(*UpdateGroupRequest)(nil),      // 39: sekisho.identitymapper.v1.UpdateGroupRequest
-	(*DeleteGroupRequest)(nil),      // 40: sekisho.identitymapper.v1.DeleteGroupRequest
-	(*emptypb.Empty)(nil),           // 41: google.protobuf.Empty
-	(*GetSelfResponse)(nil),         // 42: sekisho.identitymapper.v1.GetSelfResponse
-	(*ListUsersResponse)(nil),       // 43: sekisho.identitymapper.v1.ListUsersResponse
-	(*ListIdentitiesResponse)(nil),  // 44: sekisho.identitymapper.v1.ListIdentitiesResponse
-	(*Mapping)(nil),                 // 45: sekisho.identitymapper.v1.Mapping
-	(*ListGroupsResponse)(nil),      // 46: sekisho.identitymapper.v1.ListGroupsResponse
-	(*v1.BackupPage)(nil),           // 47: sekisho.common.v1.BackupPage
+	(InactiveReason)(0),                    // 0: sekisho.identitymapper.v1.InactiveReason
+	(*MapIdentityRequest)(nil),             // 1: sekisho.identitymapper.v1.MapIdentityRequest
+	(*MapIdentityResponse)(nil),            // 2: sekisho.identitymapper.v1.MapIdentityResponse
+	(*RefreshIdentityRequest)(nil),         // 3: sekisho.identitymapper.v1.RefreshIdentityRequest
+	(*ResolveLoginsRequest)(nil),           // 4: sekisho.identitymapper.v1.ResolveLoginsRequest
+	(*ConfiguredProviders)(nil),            // 5: sekisho.identitymapper.v1.ConfiguredProviders
+	(*LoginQuery)(nil),                     // 6: sekisho.identitymapper.v1.LoginQuery
+	(*ResolveLoginsResponse)(nil),          // 7: sekisho.identitymapper.v1.ResolveLoginsResponse
+	(*ResolvedLogin)(nil),                  // 8: sekisho.identitymapper.v1.ResolvedLogin
+	(*LinkedIdentity)(nil),                 // 9: sekisho.identitymapper.v1.LinkedIdentity
+	(*ImportDirectoryRequest)(nil),         // 10: sekisho.identitymapper.v1.ImportDirectoryRequest
+	(*DirectoryRecord)(nil),                // 11: sekisho.identitymapper.v1.DirectoryRecord
+	(*ImportDirectoryResponse)(nil),        // 12: sekisho.identitymapper.v1.ImportDirectoryResponse
+	(*BackUpDirectoryRequest)(nil),         // 13: sekisho.identitymapper.v1.BackUpDirectoryRequest
+	nil,                                    // 14: sekisho.identitymapper.v1.ConfiguredProviders.MaxLoginAgeSecondsEntry
+	(*v1.ProvenIdentity)(nil),              // 15: sekisho.common.v1.ProvenIdentity
+	(*v1.Login)(nil),                       // 16: sekisho.common.v1.Login
+	(*User)(nil),                           // 17: sekisho.identitymapper.v1.User
+	(*Identity)(nil),                       // 18: sekisho.identitymapper.v1.Identity
+	(*Group)(nil),                          // 19: sekisho.identitymapper.v1.Group
+	(*v1.ImportResult)(nil),                // 20: sekisho.common.v1.ImportResult
+	(*GetIdentitiesToRecheckRequest)(nil),  // 21: sekisho.identitymapper.v1.GetIdentitiesToRecheckRequest
+	(*MarkIdentityMissingRequest)(nil),     // 22: sekisho.identitymapper.v1.MarkIdentityMissingRequest
+	(*EndMissingIdentityRequest)(nil),      // 23: sekisho.identitymapper.v1.EndMissingIdentityRequest
+	(*ListEndingsRequest)(nil),             // 24: sekisho.identitymapper.v1.ListEndingsRequest
+	(*AcknowledgeEndingsRequest)(nil),      // 25: sekisho.identitymapper.v1.AcknowledgeEndingsRequest
+	(*GetSelfRequest)(nil),                 // 26: sekisho.identitymapper.v1.GetSelfRequest
+	(*GetUserRequest)(nil),                 // 27: sekisho.identitymapper.v1.GetUserRequest
+	(*ListUsersRequest)(nil),               // 28: sekisho.identitymapper.v1.ListUsersRequest
+	(*CreateUserRequest)(nil),              // 29: sekisho.identitymapper.v1.CreateUserRequest
+	(*UpdateUserRequest)(nil),              // 30: sekisho.identitymapper.v1.UpdateUserRequest
+	(*DeleteUserRequest)(nil),              // 31: sekisho.identitymapper.v1.DeleteUserRequest
+	(*DisableUserRequest)(nil),             // 32: sekisho.identitymapper.v1.DisableUserRequest
+	(*EnableUserRequest)(nil),              // 33: sekisho.identitymapper.v1.EnableUserRequest
+	(*RevokeUserTokensRequest)(nil),        // 34: sekisho.identitymapper.v1.RevokeUserTokensRequest
+	(*GetIdentityRequest)(nil),             // 35: sekisho.identitymapper.v1.GetIdentityRequest
+	(*ListIdentitiesRequest)(nil),          // 36: sekisho.identitymapper.v1.ListIdentitiesRequest
+	(*CreateIdentityRequest)(nil),          // 37: sekisho.identitymapper.v1.CreateIdentityRequest
+	(*UpdateIdentityRequest)(nil),          // 38: sekisho.identitymapper.v1.UpdateIdentityRequest
+	(*DeleteIdentityRequest)(nil),          // 39: sekisho.identitymapper.v1.DeleteIdentityRequest
+	(*GetMappingRequest)(nil),              // 40: sekisho.identitymapper.v1.GetMappingRequest
+	(*CreateMappingRequest)(nil),           // 41: sekisho.identitymapper.v1.CreateMappingRequest
+	(*UpdateMappingRequest)(nil),           // 42: sekisho.identitymapper.v1.UpdateMappingRequest
+	(*DeleteMappingRequest)(nil),           // 43: sekisho.identitymapper.v1.DeleteMappingRequest
+	(*GetGroupRequest)(nil),                // 44: sekisho.identitymapper.v1.GetGroupRequest
+	(*ListGroupsRequest)(nil),              // 45: sekisho.identitymapper.v1.ListGroupsRequest
+	(*CreateGroupRequest)(nil),             // 46: sekisho.identitymapper.v1.CreateGroupRequest
+	(*UpdateGroupRequest)(nil),             // 47: sekisho.identitymapper.v1.UpdateGroupRequest
+	(*DeleteGroupRequest)(nil),             // 48: sekisho.identitymapper.v1.DeleteGroupRequest
+	(*emptypb.Empty)(nil),                  // 49: google.protobuf.Empty
+	(*GetIdentitiesToRecheckResponse)(nil), // 50: sekisho.identitymapper.v1.GetIdentitiesToRecheckResponse
+	(*EndMissingIdentityResponse)(nil),     // 51: sekisho.identitymapper.v1.EndMissingIdentityResponse
+	(*ListEndingsResponse)(nil),            // 52: sekisho.identitymapper.v1.ListEndingsResponse
+	(*GetSelfResponse)(nil),                // 53: sekisho.identitymapper.v1.GetSelfResponse
+	(*ListUsersResponse)(nil),              // 54: sekisho.identitymapper.v1.ListUsersResponse
+	(*ListIdentitiesResponse)(nil),         // 55: sekisho.identitymapper.v1.ListIdentitiesResponse
+	(*Mapping)(nil),                        // 56: sekisho.identitymapper.v1.Mapping
+	(*ListGroupsResponse)(nil),             // 57: sekisho.identitymapper.v1.ListGroupsResponse
+	(*v1.BackupPage)(nil),                  // 58: sekisho.common.v1.BackupPage
 }
 var file_sekisho_identitymapper_v1_identity_mapper_proto_depIdxs = []int32{
-	12, // 0: sekisho.identitymapper.v1.MapIdentityRequest.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	13, // 1: sekisho.identitymapper.v1.MapIdentityResponse.login:type_name -> sekisho.common.v1.Login
-	12, // 2: sekisho.identitymapper.v1.RefreshIdentityRequest.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	4,  // 3: sekisho.identitymapper.v1.ResolveLoginsRequest.queries:type_name -> sekisho.identitymapper.v1.LoginQuery
-	13, // 4: sekisho.identitymapper.v1.LoginQuery.login:type_name -> sekisho.common.v1.Login
-	6,  // 5: sekisho.identitymapper.v1.ResolveLoginsResponse.results:type_name -> sekisho.identitymapper.v1.ResolvedLogin
-	7,  // 6: sekisho.identitymapper.v1.ResolvedLogin.identity:type_name -> sekisho.identitymapper.v1.LinkedIdentity
-	9,  // 7: sekisho.identitymapper.v1.ImportDirectoryRequest.records:type_name -> sekisho.identitymapper.v1.DirectoryRecord
-	14, // 8: sekisho.identitymapper.v1.DirectoryRecord.user:type_name -> sekisho.identitymapper.v1.User
-	15, // 9: sekisho.identitymapper.v1.DirectoryRecord.identity:type_name -> sekisho.identitymapper.v1.Identity
-	16, // 10: sekisho.identitymapper.v1.DirectoryRecord.group:type_name -> sekisho.identitymapper.v1.Group
-	17, // 11: sekisho.identitymapper.v1.ImportDirectoryResponse.results:type_name -> sekisho.common.v1.ImportResult
-	0,  // 12: sekisho.identitymapper.v1.IdentityMapperService.MapIdentity:input_type -> sekisho.identitymapper.v1.MapIdentityRequest
-	3,  // 13: sekisho.identitymapper.v1.IdentityMapperService.ResolveLogins:input_type -> sekisho.identitymapper.v1.ResolveLoginsRequest
-	2,  // 14: sekisho.identitymapper.v1.IdentityMapperService.RefreshIdentity:input_type -> sekisho.identitymapper.v1.RefreshIdentityRequest
-	18, // 15: sekisho.identitymapper.v1.IdentityMapperService.GetSelf:input_type -> sekisho.identitymapper.v1.GetSelfRequest
-	19, // 16: sekisho.identitymapper.v1.IdentityMapperService.GetUser:input_type -> sekisho.identitymapper.v1.GetUserRequest
-	20, // 17: sekisho.identitymapper.v1.IdentityMapperService.ListUsers:input_type -> sekisho.identitymapper.v1.ListUsersRequest
-	21, // 18: sekisho.identitymapper.v1.IdentityMapperService.CreateUser:input_type -> sekisho.identitymapper.v1.CreateUserRequest
-	22, // 19: sekisho.identitymapper.v1.IdentityMapperService.UpdateUser:input_type -> sekisho.identitymapper.v1.UpdateUserRequest
-	23, // 20: sekisho.identitymapper.v1.IdentityMapperService.DeleteUser:input_type -> sekisho.identitymapper.v1.DeleteUserRequest
-	24, // 21: sekisho.identitymapper.v1.IdentityMapperService.DisableUser:input_type -> sekisho.identitymapper.v1.DisableUserRequest
-	25, // 22: sekisho.identitymapper.v1.IdentityMapperService.EnableUser:input_type -> sekisho.identitymapper.v1.EnableUserRequest
-	26, // 23: sekisho.identitymapper.v1.IdentityMapperService.RevokeUserTokens:input_type -> sekisho.identitymapper.v1.RevokeUserTokensRequest
-	27, // 24: sekisho.identitymapper.v1.IdentityMapperService.GetIdentity:input_type -> sekisho.identitymapper.v1.GetIdentityRequest
-	28, // 25: sekisho.identitymapper.v1.IdentityMapperService.ListIdentities:input_type -> sekisho.identitymapper.v1.ListIdentitiesRequest
-	29, // 26: sekisho.identitymapper.v1.IdentityMapperService.CreateIdentity:input_type -> sekisho.identitymapper.v1.CreateIdentityRequest
-	30, // 27: sekisho.identitymapper.v1.IdentityMapperService.UpdateIdentity:input_type -> sekisho.identitymapper.v1.UpdateIdentityRequest
-	31, // 28: sekisho.identitymapper.v1.IdentityMapperService.DeleteIdentity:input_type -> sekisho.identitymapper.v1.DeleteIdentityRequest
-	32, // 29: sekisho.identitymapper.v1.IdentityMapperService.GetMapping:input_type -> sekisho.identitymapper.v1.GetMappingRequest
-	33, // 30: sekisho.identitymapper.v1.IdentityMapperService.CreateMapping:input_type -> sekisho.identitymapper.v1.CreateMappingRequest
-	34, // 31: sekisho.identitymapper.v1.IdentityMapperService.UpdateMapping:input_type -> sekisho.identitymapper.v1.UpdateMappingRequest
-	35, // 32: sekisho.identitymapper.v1.IdentityMapperService.DeleteMapping:input_type -> sekisho.identitymapper.v1.DeleteMappingRequest
-	36, // 33: sekisho.identitymapper.v1.IdentityMapperService.GetGroup:input_type -> sekisho.identitymapper.v1.GetGroupRequest
-	37, // 34: sekisho.identitymapper.v1.IdentityMapperService.ListGroups:input_type -> sekisho.identitymapper.v1.ListGroupsRequest
-	38, // 35: sekisho.identitymapper.v1.IdentityMapperService.CreateGroup:input_type -> sekisho.identitymapper.v1.CreateGroupRequest
-	39, // 36: sekisho.identitymapper.v1.IdentityMapperService.UpdateGroup:input_type -> sekisho.identitymapper.v1.UpdateGroupRequest
-	40, // 37: sekisho.identitymapper.v1.IdentityMapperService.DeleteGroup:input_type -> sekisho.identitymapper.v1.DeleteGroupRequest
-	11, // 38: sekisho.identitymapper.v1.IdentityMapperService.BackUpDirectory:input_type -> sekisho.identitymapper.v1.BackUpDirectoryRequest
-	8,  // 39: sekisho.identitymapper.v1.IdentityMapperService.ImportDirectory:input_type -> sekisho.identitymapper.v1.ImportDirectoryRequest
-	1,  // 40: sekisho.identitymapper.v1.IdentityMapperService.MapIdentity:output_type -> sekisho.identitymapper.v1.MapIdentityResponse
-	5,  // 41: sekisho.identitymapper.v1.IdentityMapperService.ResolveLogins:output_type -> sekisho.identitymapper.v1.ResolveLoginsResponse
-	41, // 42: sekisho.identitymapper.v1.IdentityMapperService.RefreshIdentity:output_type -> google.protobuf.Empty
-	42, // 43: sekisho.identitymapper.v1.IdentityMapperService.GetSelf:output_type -> sekisho.identitymapper.v1.GetSelfResponse
-	14, // 44: sekisho.identitymapper.v1.IdentityMapperService.GetUser:output_type -> sekisho.identitymapper.v1.User
-	43, // 45: sekisho.identitymapper.v1.IdentityMapperService.ListUsers:output_type -> sekisho.identitymapper.v1.ListUsersResponse
-	14, // 46: sekisho.identitymapper.v1.IdentityMapperService.CreateUser:output_type -> sekisho.identitymapper.v1.User
-	14, // 47: sekisho.identitymapper.v1.IdentityMapperService.UpdateUser:output_type -> sekisho.identitymapper.v1.User
-	41, // 48: sekisho.identitymapper.v1.IdentityMapperService.DeleteUser:output_type -> google.protobuf.Empty
-	14, // 49: sekisho.identitymapper.v1.IdentityMapperService.DisableUser:output_type -> sekisho.identitymapper.v1.User
-	14, // 50: sekisho.identitymapper.v1.IdentityMapperService.EnableUser:output_type -> sekisho.identitymapper.v1.User
-	41, // 51: sekisho.identitymapper.v1.IdentityMapperService.RevokeUserTokens:output_type -> google.protobuf.Empty
-	15, // 52: sekisho.identitymapper.v1.IdentityMapperService.GetIdentity:output_type -> sekisho.identitymapper.v1.Identity
-	44, // 53: sekisho.identitymapper.v1.IdentityMapperService.ListIdentities:output_type -> sekisho.identitymapper.v1.ListIdentitiesResponse
-	15, // 54: sekisho.identitymapper.v1.IdentityMapperService.CreateIdentity:output_type -> sekisho.identitymapper.v1.Identity
-	15, // 55: sekisho.identitymapper.v1.IdentityMapperService.UpdateIdentity:output_type -> sekisho.identitymapper.v1.Identity
-	41, // 56: sekisho.identitymapper.v1.IdentityMapperService.DeleteIdentity:output_type -> google.protobuf.Empty
-	45, // 57: sekisho.identitymapper.v1.IdentityMapperService.GetMapping:output_type -> sekisho.identitymapper.v1.Mapping
-	45, // 58: sekisho.identitymapper.v1.IdentityMapperService.CreateMapping:output_type -> sekisho.identitymapper.v1.Mapping
-	45, // 59: sekisho.identitymapper.v1.IdentityMapperService.UpdateMapping:output_type -> sekisho.identitymapper.v1.Mapping
-	41, // 60: sekisho.identitymapper.v1.IdentityMapperService.DeleteMapping:output_type -> google.protobuf.Empty
-	16, // 61: sekisho.identitymapper.v1.IdentityMapperService.GetGroup:output_type -> sekisho.identitymapper.v1.Group
-	46, // 62: sekisho.identitymapper.v1.IdentityMapperService.ListGroups:output_type -> sekisho.identitymapper.v1.ListGroupsResponse
-	16, // 63: sekisho.identitymapper.v1.IdentityMapperService.CreateGroup:output_type -> sekisho.identitymapper.v1.Group
-	16, // 64: sekisho.identitymapper.v1.IdentityMapperService.UpdateGroup:output_type -> sekisho.identitymapper.v1.Group
-	41, // 65: sekisho.identitymapper.v1.IdentityMapperService.DeleteGroup:output_type -> google.protobuf.Empty
-	47, // 66: sekisho.identitymapper.v1.IdentityMapperService.BackUpDirectory:output_type -> sekisho.common.v1.BackupPage
-	10, // 67: sekisho.identitymapper.v1.IdentityMapperService.ImportDirectory:output_type -> sekisho.identitymapper.v1.ImportDirectoryResponse
-	40, // [40:68] is the sub-list for method output_type
-	12, // [12:40] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	15, // 0: sekisho.identitymapper.v1.MapIdentityRequest.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	16, // 1: sekisho.identitymapper.v1.MapIdentityResponse.login:type_name -> sekisho.common.v1.Login
+	15, // 2: sekisho.identitymapper.v1.RefreshIdentityRequest.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	6,  // 3: sekisho.identitymapper.v1.ResolveLoginsRequest.queries:type_name -> sekisho.identitymapper.v1.LoginQuery
+	5,  // 4: sekisho.identitymapper.v1.ResolveLoginsRequest.providers:type_name -> sekisho.identitymapper.v1.ConfiguredProviders
+	14, // 5: sekisho.identitymapper.v1.ConfiguredProviders.max_login_age_seconds:type_name -> sekisho.identitymapper.v1.ConfiguredProviders.MaxLoginAgeSecondsEntry
+	16, // 6: sekisho.identitymapper.v1.LoginQuery.login:type_name -> sekisho.common.v1.Login
+	8,  // 7: sekisho.identitymapper.v1.ResolveLoginsResponse.results:type_name -> sekisho.identitymapper.v1.ResolvedLogin
+	9,  // 8: sekisho.identitymapper.v1.ResolvedLogin.identity:type_name -> sekisho.identitymapper.v1.LinkedIdentity
+	0,  // 9: sekisho.identitymapper.v1.ResolvedLogin.inactive_reason:type_name -> sekisho.identitymapper.v1.InactiveReason
+	11, // 10: sekisho.identitymapper.v1.ImportDirectoryRequest.records:type_name -> sekisho.identitymapper.v1.DirectoryRecord
+	17, // 11: sekisho.identitymapper.v1.DirectoryRecord.user:type_name -> sekisho.identitymapper.v1.User
+	18, // 12: sekisho.identitymapper.v1.DirectoryRecord.identity:type_name -> sekisho.identitymapper.v1.Identity
+	19, // 13: sekisho.identitymapper.v1.DirectoryRecord.group:type_name -> sekisho.identitymapper.v1.Group
+	20, // 14: sekisho.identitymapper.v1.ImportDirectoryResponse.results:type_name -> sekisho.common.v1.ImportResult
+	1,  // 15: sekisho.identitymapper.v1.IdentityMapperService.MapIdentity:input_type -> sekisho.identitymapper.v1.MapIdentityRequest
+	4,  // 16: sekisho.identitymapper.v1.IdentityMapperService.ResolveLogins:input_type -> sekisho.identitymapper.v1.ResolveLoginsRequest
+	3,  // 17: sekisho.identitymapper.v1.IdentityMapperService.RefreshIdentity:input_type -> sekisho.identitymapper.v1.RefreshIdentityRequest
+	21, // 18: sekisho.identitymapper.v1.IdentityMapperService.GetIdentitiesToRecheck:input_type -> sekisho.identitymapper.v1.GetIdentitiesToRecheckRequest
+	22, // 19: sekisho.identitymapper.v1.IdentityMapperService.MarkIdentityMissing:input_type -> sekisho.identitymapper.v1.MarkIdentityMissingRequest
+	23, // 20: sekisho.identitymapper.v1.IdentityMapperService.EndMissingIdentity:input_type -> sekisho.identitymapper.v1.EndMissingIdentityRequest
+	24, // 21: sekisho.identitymapper.v1.IdentityMapperService.ListEndings:input_type -> sekisho.identitymapper.v1.ListEndingsRequest
+	25, // 22: sekisho.identitymapper.v1.IdentityMapperService.AcknowledgeEndings:input_type -> sekisho.identitymapper.v1.AcknowledgeEndingsRequest
+	26, // 23: sekisho.identitymapper.v1.IdentityMapperService.GetSelf:input_type -> sekisho.identitymapper.v1.GetSelfRequest
+	27, // 24: sekisho.identitymapper.v1.IdentityMapperService.GetUser:input_type -> sekisho.identitymapper.v1.GetUserRequest
+	28, // 25: sekisho.identitymapper.v1.IdentityMapperService.ListUsers:input_type -> sekisho.identitymapper.v1.ListUsersRequest
+	29, // 26: sekisho.identitymapper.v1.IdentityMapperService.CreateUser:input_type -> sekisho.identitymapper.v1.CreateUserRequest
+	30, // 27: sekisho.identitymapper.v1.IdentityMapperService.UpdateUser:input_type -> sekisho.identitymapper.v1.UpdateUserRequest
+	31, // 28: sekisho.identitymapper.v1.IdentityMapperService.DeleteUser:input_type -> sekisho.identitymapper.v1.DeleteUserRequest
+	32, // 29: sekisho.identitymapper.v1.IdentityMapperService.DisableUser:input_type -> sekisho.identitymapper.v1.DisableUserRequest
+	33, // 30: sekisho.identitymapper.v1.IdentityMapperService.EnableUser:input_type -> sekisho.identitymapper.v1.EnableUserRequest
+	34, // 31: sekisho.identitymapper.v1.IdentityMapperService.RevokeUserTokens:input_type -> sekisho.identitymapper.v1.RevokeUserTokensRequest
+	35, // 32: sekisho.identitymapper.v1.IdentityMapperService.GetIdentity:input_type -> sekisho.identitymapper.v1.GetIdentityRequest
+	36, // 33: sekisho.identitymapper.v1.IdentityMapperService.ListIdentities:input_type -> sekisho.identitymapper.v1.ListIdentitiesRequest
+	37, // 34: sekisho.identitymapper.v1.IdentityMapperService.CreateIdentity:input_type -> sekisho.identitymapper.v1.CreateIdentityRequest
+	38, // 35: sekisho.identitymapper.v1.IdentityMapperService.UpdateIdentity:input_type -> sekisho.identitymapper.v1.UpdateIdentityRequest
+	39, // 36: sekisho.identitymapper.v1.IdentityMapperService.DeleteIdentity:input_type -> sekisho.identitymapper.v1.DeleteIdentityRequest
+	40, // 37: sekisho.identitymapper.v1.IdentityMapperService.GetMapping:input_type -> sekisho.identitymapper.v1.GetMappingRequest
+	41, // 38: sekisho.identitymapper.v1.IdentityMapperService.CreateMapping:input_type -> sekisho.identitymapper.v1.CreateMappingRequest
+	42, // 39: sekisho.identitymapper.v1.IdentityMapperService.UpdateMapping:input_type -> sekisho.identitymapper.v1.UpdateMappingRequest
+	43, // 40: sekisho.identitymapper.v1.IdentityMapperService.DeleteMapping:input_type -> sekisho.identitymapper.v1.DeleteMappingRequest
+	44, // 41: sekisho.identitymapper.v1.IdentityMapperService.GetGroup:input_type -> sekisho.identitymapper.v1.GetGroupRequest
+	45, // 42: sekisho.identitymapper.v1.IdentityMapperService.ListGroups:input_type -> sekisho.identitymapper.v1.ListGroupsRequest
+	46, // 43: sekisho.identitymapper.v1.IdentityMapperService.CreateGroup:input_type -> sekisho.identitymapper.v1.CreateGroupRequest
+	47, // 44: sekisho.identitymapper.v1.IdentityMapperService.UpdateGroup:input_type -> sekisho.identitymapper.v1.UpdateGroupRequest
+	48, // 45: sekisho.identitymapper.v1.IdentityMapperService.DeleteGroup:input_type -> sekisho.identitymapper.v1.DeleteGroupRequest
+	13, // 46: sekisho.identitymapper.v1.IdentityMapperService.BackUpDirectory:input_type -> sekisho.identitymapper.v1.BackUpDirectoryRequest
+	10, // 47: sekisho.identitymapper.v1.IdentityMapperService.ImportDirectory:input_type -> sekisho.identitymapper.v1.ImportDirectoryRequest
+	2,  // 48: sekisho.identitymapper.v1.IdentityMapperService.MapIdentity:output_type -> sekisho.identitymapper.v1.MapIdentityResponse
+	7,  // 49: sekisho.identitymapper.v1.IdentityMapperService.ResolveLogins:output_type -> sekisho.identitymapper.v1.ResolveLoginsResponse
+	49, // 50: sekisho.identitymapper.v1.IdentityMapperService.RefreshIdentity:output_type -> google.protobuf.Empty
+	50, // 51: sekisho.identitymapper.v1.IdentityMapperService.GetIdentitiesToRecheck:output_type -> sekisho.identitymapper.v1.GetIdentitiesToRecheckResponse
+	49, // 52: sekisho.identitymapper.v1.IdentityMapperService.MarkIdentityMissing:output_type -> google.protobuf.Empty
+	51, // 53: sekisho.identitymapper.v1.IdentityMapperService.EndMissingIdentity:output_type -> sekisho.identitymapper.v1.EndMissingIdentityResponse
+	52, // 54: sekisho.identitymapper.v1.IdentityMapperService.ListEndings:output_type -> sekisho.identitymapper.v1.ListEndingsResponse
+	49, // 55: sekisho.identitymapper.v1.IdentityMapperService.AcknowledgeEndings:output_type -> google.protobuf.Empty
+	53, // 56: sekisho.identitymapper.v1.IdentityMapperService.GetSelf:output_type -> sekisho.identitymapper.v1.GetSelfResponse
+	17, // 57: sekisho.identitymapper.v1.IdentityMapperService.GetUser:output_type -> sekisho.identitymapper.v1.User
+	54, // 58: sekisho.identitymapper.v1.IdentityMapperService.ListUsers:output_type -> sekisho.identitymapper.v1.ListUsersResponse
+	17, // 59: sekisho.identitymapper.v1.IdentityMapperService.CreateUser:output_type -> sekisho.identitymapper.v1.User
+	17, // 60: sekisho.identitymapper.v1.IdentityMapperService.UpdateUser:output_type -> sekisho.identitymapper.v1.User
+	49, // 61: sekisho.identitymapper.v1.IdentityMapperService.DeleteUser:output_type -> google.protobuf.Empty
+	17, // 62: sekisho.identitymapper.v1.IdentityMapperService.DisableUser:output_type -> sekisho.identitymapper.v1.User
+	17, // 63: sekisho.identitymapper.v1.IdentityMapperService.EnableUser:output_type -> sekisho.identitymapper.v1.User
+	49, // 64: sekisho.identitymapper.v1.IdentityMapperService.RevokeUserTokens:output_type -> google.protobuf.Empty
+	18, // 65: sekisho.identitymapper.v1.IdentityMapperService.GetIdentity:output_type -> sekisho.identitymapper.v1.Identity
+	55, // 66: sekisho.identitymapper.v1.IdentityMapperService.ListIdentities:output_type -> sekisho.identitymapper.v1.ListIdentitiesResponse
+	18, // 67: sekisho.identitymapper.v1.IdentityMapperService.CreateIdentity:output_type -> sekisho.identitymapper.v1.Identity
+	18, // 68: sekisho.identitymapper.v1.IdentityMapperService.UpdateIdentity:output_type -> sekisho.identitymapper.v1.Identity
+	49, // 69: sekisho.identitymapper.v1.IdentityMapperService.DeleteIdentity:output_type -> google.protobuf.Empty
+	56, // 70: sekisho.identitymapper.v1.IdentityMapperService.GetMapping:output_type -> sekisho.identitymapper.v1.Mapping
+	56, // 71: sekisho.identitymapper.v1.IdentityMapperService.CreateMapping:output_type -> sekisho.identitymapper.v1.Mapping
+	56, // 72: sekisho.identitymapper.v1.IdentityMapperService.UpdateMapping:output_type -> sekisho.identitymapper.v1.Mapping
+	49, // 73: sekisho.identitymapper.v1.IdentityMapperService.DeleteMapping:output_type -> google.protobuf.Empty
+	19, // 74: sekisho.identitymapper.v1.IdentityMapperService.GetGroup:output_type -> sekisho.identitymapper.v1.Group
+	57, // 75: sekisho.identitymapper.v1.IdentityMapperService.ListGroups:output_type -> sekisho.identitymapper.v1.ListGroupsResponse
+	19, // 76: sekisho.identitymapper.v1.IdentityMapperService.CreateGroup:output_type -> sekisho.identitymapper.v1.Group
+	19, // 77: sekisho.identitymapper.v1.IdentityMapperService.UpdateGroup:output_type -> sekisho.identitymapper.v1.Group
+	49, // 78: sekisho.identitymapper.v1.IdentityMapperService.DeleteGroup:output_type -> google.protobuf.Empty
+	58, // 79: sekisho.identitymapper.v1.IdentityMapperService.BackUpDirectory:output_type -> sekisho.common.v1.BackupPage
+	12, // 80: sekisho.identitymapper.v1.IdentityMapperService.ImportDirectory:output_type -> sekisho.identitymapper.v1.ImportDirectoryResponse
+	48, // [48:81] is the sub-list for method output_type
+	15, // [15:48] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_identitymapper_v1_identity_mapper_proto_init() }
@@ -901,8 +1095,9 @@ func file_sekisho_identitymapper_v1_identity_mapper_proto_init() {
 	}
 	file_sekisho_identitymapper_v1_group_proto_init()
 	file_sekisho_identitymapper_v1_identity_proto_init()
+	file_sekisho_identitymapper_v1_recheck_proto_init()
 	file_sekisho_identitymapper_v1_user_proto_init()
-	file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[9].OneofWrappers = []any{
+	file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes[10].OneofWrappers = []any{
 		(*DirectoryRecord_User)(nil),
 		(*DirectoryRecord_Identity)(nil),
 		(*DirectoryRecord_Group)(nil),
@@ -912,13 +1107,14 @@ func file_sekisho_identitymapper_v1_identity_mapper_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sekisho_identitymapper_v1_identity_mapper_proto_rawDesc), len(file_sekisho_identitymapper_v1_identity_mapper_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   12,
+			NumEnums:      1,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_sekisho_identitymapper_v1_identity_mapper_proto_goTypes,
 		DependencyIndexes: file_sekisho_identitymapper_v1_identity_mapper_proto_depIdxs,
+		EnumInfos:         file_sekisho_identitymapper_v1_identity_mapper_proto_enumTypes,
 		MessageInfos:      file_sekisho_identitymapper_v1_identity_mapper_proto_msgTypes,
 	}.Build()
 	File_sekisho_identitymapper_v1_identity_mapper_proto = out.File

@@ -21,34 +21,39 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	IdentityMapperService_MapIdentity_FullMethodName      = "/sekisho.identitymapper.v1.IdentityMapperService/MapIdentity"
-	IdentityMapperService_ResolveLogins_FullMethodName    = "/sekisho.identitymapper.v1.IdentityMapperService/ResolveLogins"
-	IdentityMapperService_RefreshIdentity_FullMethodName  = "/sekisho.identitymapper.v1.IdentityMapperService/RefreshIdentity"
-	IdentityMapperService_GetSelf_FullMethodName          = "/sekisho.identitymapper.v1.IdentityMapperService/GetSelf"
-	IdentityMapperService_GetUser_FullMethodName          = "/sekisho.identitymapper.v1.IdentityMapperService/GetUser"
-	IdentityMapperService_ListUsers_FullMethodName        = "/sekisho.identitymapper.v1.IdentityMapperService/ListUsers"
-	IdentityMapperService_CreateUser_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/CreateUser"
-	IdentityMapperService_UpdateUser_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateUser"
-	IdentityMapperService_DeleteUser_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteUser"
-	IdentityMapperService_DisableUser_FullMethodName      = "/sekisho.identitymapper.v1.IdentityMapperService/DisableUser"
-	IdentityMapperService_EnableUser_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/EnableUser"
-	IdentityMapperService_RevokeUserTokens_FullMethodName = "/sekisho.identitymapper.v1.IdentityMapperService/RevokeUserTokens"
-	IdentityMapperService_GetIdentity_FullMethodName      = "/sekisho.identitymapper.v1.IdentityMapperService/GetIdentity"
-	IdentityMapperService_ListIdentities_FullMethodName   = "/sekisho.identitymapper.v1.IdentityMapperService/ListIdentities"
-	IdentityMapperService_CreateIdentity_FullMethodName   = "/sekisho.identitymapper.v1.IdentityMapperService/CreateIdentity"
-	IdentityMapperService_UpdateIdentity_FullMethodName   = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateIdentity"
-	IdentityMapperService_DeleteIdentity_FullMethodName   = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteIdentity"
-	IdentityMapperService_GetMapping_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/GetMapping"
-	IdentityMapperService_CreateMapping_FullMethodName    = "/sekisho.identitymapper.v1.IdentityMapperService/CreateMapping"
-	IdentityMapperService_UpdateMapping_FullMethodName    = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateMapping"
-	IdentityMapperService_DeleteMapping_FullMethodName    = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteMapping"
-	IdentityMapperService_GetGroup_FullMethodName         = "/sekisho.identitymapper.v1.IdentityMapperService/GetGroup"
-	IdentityMapperService_ListGroups_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/ListGroups"
-	IdentityMapperService_CreateGroup_FullMethodName      = "/sekisho.identitymapper.v1.IdentityMapperService/CreateGroup"
-	IdentityMapperService_UpdateGroup_FullMethodName      = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateGroup"
-	IdentityMapperService_DeleteGroup_FullMethodName      = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteGroup"
-	IdentityMapperService_BackUpDirectory_FullMethodName  = "/sekisho.identitymapper.v1.IdentityMapperService/BackUpDirectory"
-	IdentityMapperService_ImportDirectory_FullMethodName  = "/sekisho.identitymapper.v1.IdentityMapperService/ImportDirectory"
+	IdentityMapperService_MapIdentity_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/MapIdentity"
+	IdentityMapperService_ResolveLogins_FullMethodName          = "/sekisho.identitymapper.v1.IdentityMapperService/ResolveLogins"
+	IdentityMapperService_RefreshIdentity_FullMethodName        = "/sekisho.identitymapper.v1.IdentityMapperService/RefreshIdentity"
+	IdentityMapperService_GetIdentitiesToRecheck_FullMethodName = "/sekisho.identitymapper.v1.IdentityMapperService/GetIdentitiesToRecheck"
+	IdentityMapperService_MarkIdentityMissing_FullMethodName    = "/sekisho.identitymapper.v1.IdentityMapperService/MarkIdentityMissing"
+	IdentityMapperService_EndMissingIdentity_FullMethodName     = "/sekisho.identitymapper.v1.IdentityMapperService/EndMissingIdentity"
+	IdentityMapperService_ListEndings_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/ListEndings"
+	IdentityMapperService_AcknowledgeEndings_FullMethodName     = "/sekisho.identitymapper.v1.IdentityMapperService/AcknowledgeEndings"
+	IdentityMapperService_GetSelf_FullMethodName                = "/sekisho.identitymapper.v1.IdentityMapperService/GetSelf"
+	IdentityMapperService_GetUser_FullMethodName                = "/sekisho.identitymapper.v1.IdentityMapperService/GetUser"
+	IdentityMapperService_ListUsers_FullMethodName              = "/sekisho.identitymapper.v1.IdentityMapperService/ListUsers"
+	IdentityMapperService_CreateUser_FullMethodName             = "/sekisho.identitymapper.v1.IdentityMapperService/CreateUser"
+	IdentityMapperService_UpdateUser_FullMethodName             = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateUser"
+	IdentityMapperService_DeleteUser_FullMethodName             = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteUser"
+	IdentityMapperService_DisableUser_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/DisableUser"
+	IdentityMapperService_EnableUser_FullMethodName             = "/sekisho.identitymapper.v1.IdentityMapperService/EnableUser"
+	IdentityMapperService_RevokeUserTokens_FullMethodName       = "/sekisho.identitymapper.v1.IdentityMapperService/RevokeUserTokens"
+	IdentityMapperService_GetIdentity_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/GetIdentity"
+	IdentityMapperService_ListIdentities_FullMethodName         = "/sekisho.identitymapper.v1.IdentityMapperService/ListIdentities"
+	IdentityMapperService_CreateIdentity_FullMethodName         = "/sekisho.identitymapper.v1.IdentityMapperService/CreateIdentity"
+	IdentityMapperService_UpdateIdentity_FullMethodName         = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateIdentity"
+	IdentityMapperService_DeleteIdentity_FullMethodName         = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteIdentity"
+	IdentityMapperService_GetMapping_FullMethodName             = "/sekisho.identitymapper.v1.IdentityMapperService/GetMapping"
+	IdentityMapperService_CreateMapping_FullMethodName          = "/sekisho.identitymapper.v1.IdentityMapperService/CreateMapping"
+	IdentityMapperService_UpdateMapping_FullMethodName          = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateMapping"
+	IdentityMapperService_DeleteMapping_FullMethodName          = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteMapping"
+	IdentityMapperService_GetGroup_FullMethodName               = "/sekisho.identitymapper.v1.IdentityMapperService/GetGroup"
+	IdentityMapperService_ListGroups_FullMethodName             = "/sekisho.identitymapper.v1.IdentityMapperService/ListGroups"
+	IdentityMapperService_CreateGroup_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/CreateGroup"
+	IdentityMapperService_UpdateGroup_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/UpdateGroup"
+	IdentityMapperService_DeleteGroup_FullMethodName            = "/sekisho.identitymapper.v1.IdentityMapperService/DeleteGroup"
+	IdentityMapperService_BackUpDirectory_FullMethodName        = "/sekisho.identitymapper.v1.IdentityMapperService/BackUpDirectory"
+	IdentityMapperService_ImportDirectory_FullMethodName        = "/sekisho.identitymapper.v1.IdentityMapperService/ImportDirectory"
 )
 
 // IdentityMapperServiceClient is the client API for IdentityMapperService service.
@@ -62,8 +67,20 @@ type IdentityMapperServiceClient interface {
 	// Says whether each login is still active, and gives its user's current groups. It takes many logins, so that
 	// concurrent token reviews can share one call.
 	ResolveLogins(ctx context.Context, in *ResolveLoginsRequest, opts ...grpc.CallOption) (*ResolveLoginsResponse, error)
-	// Brings an identity's groups and email up to date between logins. Unlike MapIdentity it creates and links nothing.
+	// Brings an identity's groups, name and email up to date between logins. Unlike MapIdentity it creates and links
+	// nothing. The error is LOGIN_ENDED if the identity has been ended since its last login.
 	RefreshIdentity(ctx context.Context, in *RefreshIdentityRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Returns the identities that some users have at a provider, without those on which nothing can rest.
+	GetIdentitiesToRecheck(ctx context.Context, in *GetIdentitiesToRecheckRequest, opts ...grpc.CallOption) (*GetIdentitiesToRecheckResponse, error)
+	// Notes that an identity seems to be gone from its provider. MapIdentity and RefreshIdentity remove the mark.
+	MarkIdentityMissing(ctx context.Context, in *MarkIdentityMissingRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Ends all that rests on an identity, with one write, if it is still marked as missing.
+	EndMissingIdentity(ctx context.Context, in *EndMissingIdentityRequest, opts ...grpc.CallOption) (*EndMissingIdentityResponse, error)
+	// Lists the users who have had logins ended, until that is acknowledged. Validation does not depend on it. It is for
+	// telling clients, and for cleaning up.
+	ListEndings(ctx context.Context, in *ListEndingsRequest, opts ...grpc.CallOption) (*ListEndingsResponse, error)
+	// Takes endings off the list, unless their users have had another since.
+	AcknowledgeEndings(ctx context.Context, in *AcknowledgeEndingsRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Returns the caller. It needs the scope user:info or user:full.
 	GetSelf(ctx context.Context, in *GetSelfRequest, opts ...grpc.CallOption) (*GetSelfResponse, error)
 	// Returns a user. Only an administrator can read someone else.
@@ -91,8 +108,7 @@ type IdentityMapperServiceClient interface {
 	CreateIdentity(ctx context.Context, in *CreateIdentityRequest, opts ...grpc.CallOption) (*Identity, error)
 	// Replaces an identity's user, extra, labels and annotations.
 	UpdateIdentity(ctx context.Context, in *UpdateIdentityRequest, opts ...grpc.CallOption) (*Identity, error)
-	// Deletes an identity. Tokens that were issued through it stay valid, but cannot administer. Its user loses
-	// the groups that it reported.
+	// Deletes an identity, and ends the tokens, sessions and memberships that rest on it.
 	DeleteIdentity(ctx context.Context, in *DeleteIdentityRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Returns the mapping of the named identity. The error is NOT_FOUND unless the identity is linked to a user.
 	GetMapping(ctx context.Context, in *GetMappingRequest, opts ...grpc.CallOption) (*Mapping, error)
@@ -100,7 +116,7 @@ type IdentityMapperServiceClient interface {
 	CreateMapping(ctx context.Context, in *CreateMappingRequest, opts ...grpc.CallOption) (*Mapping, error)
 	// Moves an identity to another user.
 	UpdateMapping(ctx context.Context, in *UpdateMappingRequest, opts ...grpc.CallOption) (*Mapping, error)
-	// Unlinks an identity, which then cannot log in until it is linked again or deleted.
+	// Unlinks an identity, and ends what rests on it. It then cannot log in until it is linked again or deleted.
 	DeleteMapping(ctx context.Context, in *DeleteMappingRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Returns a group with its members.
 	GetGroup(ctx context.Context, in *GetGroupRequest, opts ...grpc.CallOption) (*Group, error)
@@ -151,6 +167,56 @@ func (c *identityMapperServiceClient) RefreshIdentity(ctx context.Context, in *R
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(emptypb.Empty)
 	err := c.cc.Invoke(ctx, IdentityMapperService_RefreshIdentity_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *identityMapperServiceClient) GetIdentitiesToRecheck(ctx context.Context, in *GetIdentitiesToRecheckRequest, opts ...grpc.CallOption) (*GetIdentitiesToRecheckResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetIdentitiesToRecheckResponse)
+	err := c.cc.Invoke(ctx, IdentityMapperService_GetIdentitiesToRecheck_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *identityMapperServiceClient) MarkIdentityMissing(ctx context.Context, in *MarkIdentityMissingRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, IdentityMapperService_MarkIdentityMissing_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *identityMapperServiceClient) EndMissingIdentity(ctx context.Context, in *EndMissingIdentityRequest, opts ...grpc.CallOption) (*EndMissingIdentityResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(EndMissingIdentityResponse)
+	err := c.cc.Invoke(ctx, IdentityMapperService_EndMissingIdentity_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *identityMapperServiceClient) ListEndings(ctx context.Context, in *ListEndingsRequest, opts ...grpc.CallOption) (*ListEndingsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListEndingsResponse)
+	err := c.cc.Invoke(ctx, IdentityMapperService_ListEndings_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *identityMapperServiceClient) AcknowledgeEndings(ctx context.Context, in *AcknowledgeEndingsRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, IdentityMapperService_AcknowledgeEndings_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -418,8 +484,20 @@ type IdentityMapperServiceServer interface {
 	// Says whether each login is still active, and gives its user's current groups. It takes many logins, so that
 	// concurrent token reviews can share one call.
 	ResolveLogins(context.Context, *ResolveLoginsRequest) (*ResolveLoginsResponse, error)
-	// Brings an identity's groups and email up to date between logins. Unlike MapIdentity it creates and links nothing.
+	// Brings an identity's groups, name and email up to date between logins. Unlike MapIdentity it creates and links
+	// nothing. The error is LOGIN_ENDED if the identity has been ended since its last login.
 	RefreshIdentity(context.Context, *RefreshIdentityRequest) (*emptypb.Empty, error)
+	// Returns the identities that some users have at a provider, without those on which nothing can rest.
+	GetIdentitiesToRecheck(context.Context, *GetIdentitiesToRecheckRequest) (*GetIdentitiesToRecheckResponse, error)
+	// Notes that an identity seems to be gone from its provider. MapIdentity and RefreshIdentity remove the mark.
+	MarkIdentityMissing(context.Context, *MarkIdentityMissingRequest) (*emptypb.Empty, error)
+	// Ends all that rests on an identity, with one write, if it is still marked as missing.
+	EndMissingIdentity(context.Context, *EndMissingIdentityRequest) (*EndMissingIdentityResponse, error)
+	// Lists the users who have had logins ended, until that is acknowledged. Validation does not depend on it. It is for
+	// telling clients, and for cleaning up.
+	ListEndings(context.Context, *ListEndingsRequest) (*ListEndingsResponse, error)
+	// Takes endings off the list, unless their users have had another since.
+	AcknowledgeEndings(context.Context, *AcknowledgeEndingsRequest) (*emptypb.Empty, error)
 	// Returns the caller. It needs the scope user:info or user:full.
 	GetSelf(context.Context, *GetSelfRequest) (*GetSelfResponse, error)
 	// Returns a user. Only an administrator can read someone else.
@@ -447,8 +525,7 @@ type IdentityMapperServiceServer interface {
 	CreateIdentity(context.Context, *CreateIdentityRequest) (*Identity, error)
 	// Replaces an identity's user, extra, labels and annotations.
 	UpdateIdentity(context.Context, *UpdateIdentityRequest) (*Identity, error)
-	// Deletes an identity. Tokens that were issued through it stay valid, but cannot administer. Its user loses
-	// the groups that it reported.
+	// Deletes an identity, and ends the tokens, sessions and memberships that rest on it.
 	DeleteIdentity(context.Context, *DeleteIdentityRequest) (*emptypb.Empty, error)
 	// Returns the mapping of the named identity. The error is NOT_FOUND unless the identity is linked to a user.
 	GetMapping(context.Context, *GetMappingRequest) (*Mapping, error)
@@ -456,7 +533,7 @@ type IdentityMapperServiceServer interface {
 	CreateMapping(context.Context, *CreateMappingRequest) (*Mapping, error)
 	// Moves an identity to another user.
 	UpdateMapping(context.Context, *UpdateMappingRequest) (*Mapping, error)
-	// Unlinks an identity, which then cannot log in until it is linked again or deleted.
+	// Unlinks an identity, and ends what rests on it. It then cannot log in until it is linked again or deleted.
 	DeleteMapping(context.Context, *DeleteMappingRequest) (*emptypb.Empty, error)
 	// Returns a group with its members.
 	GetGroup(context.Context, *GetGroupRequest) (*Group, error)
@@ -491,6 +568,21 @@ func (UnimplementedIdentityMapperServiceServer) ResolveLogins(context.Context, *
 }
 func (UnimplementedIdentityMapperServiceServer) RefreshIdentity(context.Context, *RefreshIdentityRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method RefreshIdentity not implemented")
+}
+func (UnimplementedIdentityMapperServiceServer) GetIdentitiesToRecheck(context.Context, *GetIdentitiesToRecheckRequest) (*GetIdentitiesToRecheckResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetIdentitiesToRecheck not implemented")
+}
+func (UnimplementedIdentityMapperServiceServer) MarkIdentityMissing(context.Context, *MarkIdentityMissingRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method MarkIdentityMissing not implemented")
+}
+func (UnimplementedIdentityMapperServiceServer) EndMissingIdentity(context.Context, *EndMissingIdentityRequest) (*EndMissingIdentityResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method EndMissingIdentity not implemented")
+}
+func (UnimplementedIdentityMapperServiceServer) ListEndings(context.Context, *ListEndingsRequest) (*ListEndingsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListEndings not implemented")
+}
+func (UnimplementedIdentityMapperServiceServer) AcknowledgeEndings(context.Context, *AcknowledgeEndingsRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method AcknowledgeEndings not implemented")
 }
 func (UnimplementedIdentityMapperServiceServer) GetSelf(context.Context, *GetSelfRequest) (*GetSelfResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetSelf not implemented")
@@ -638,6 +730,96 @@ func _IdentityMapperService_RefreshIdentity_Handler(srv interface{}, ctx context
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(IdentityMapperServiceServer).RefreshIdentity(ctx, req.(*RefreshIdentityRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _IdentityMapperService_GetIdentitiesToRecheck_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetIdentitiesToRecheckRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(IdentityMapperServiceServer).GetIdentitiesToRecheck(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: IdentityMapperService_GetIdentitiesToRecheck_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(IdentityMapperServiceServer).GetIdentitiesToRecheck(ctx, req.(*GetIdentitiesToRecheckRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _IdentityMapperService_MarkIdentityMissing_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MarkIdentityMissingRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(IdentityMapperServiceServer).MarkIdentityMissing(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: IdentityMapperService_MarkIdentityMissing_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(IdentityMapperServiceServer).MarkIdentityMissing(ctx, req.(*MarkIdentityMissingRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _IdentityMapperService_EndMissingIdentity_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(EndMissingIdentityRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(IdentityMapperServiceServer).EndMissingIdentity(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: IdentityMapperService_EndMissingIdentity_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(IdentityMapperServiceServer).EndMissingIdentity(ctx, req.(*EndMissingIdentityRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _IdentityMapperService_ListEndings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListEndingsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(IdentityMapperServiceServer).ListEndings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: IdentityMapperService_ListEndings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(IdentityMapperServiceServer).ListEndings(ctx, req.(*ListEndingsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _IdentityMapperService_AcknowledgeEndings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AcknowledgeEndingsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(IdentityMapperServiceServer).AcknowledgeEndings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: IdentityMapperService_AcknowledgeEndings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(IdentityMapperServiceServer).AcknowledgeEndings(ctx, req.(*AcknowledgeEndingsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1110,6 +1292,26 @@ var IdentityMapperService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RefreshIdentity",
 			Handler:    _IdentityMapperService_RefreshIdentity_Handler,
+		},
+		{
+			MethodName: "GetIdentitiesToRecheck",
+			Handler:    _IdentityMapperService_GetIdentitiesToRecheck_Handler,
+		},
+		{
+			MethodName: "MarkIdentityMissing",
+			Handler:    _IdentityMapperService_MarkIdentityMissing_Handler,
+		},
+		{
+			MethodName: "EndMissingIdentity",
+			Handler:    _IdentityMapperService_EndMissingIdentity_Handler,
+		},
+		{
+			MethodName: "ListEndings",
+			Handler:    _IdentityMapperService_ListEndings_Handler,
+		},
+		{
+			MethodName: "AcknowledgeEndings",
+			Handler:    _IdentityMapperService_AcknowledgeEndings_Handler,
 		},
 		{
 			MethodName: "GetSelf",

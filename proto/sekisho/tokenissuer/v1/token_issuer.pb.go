@@ -139,14 +139,14 @@ var File_sekisho_tokenissuer_v1_token_issuer_proto protoreflect.FileDescriptor
 
 const file_sekisho_tokenissuer_v1_token_issuer_proto_rawDesc = "" +
 	"\n" +
-	")sekisho/tokenissuer/v1/token_issuer.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1esekisho/common/v1/backup.proto\x1a#sekisho/tokenissuer/v1/client.proto\x1a#sekisho/tokenissuer/v1/device.proto\x1a\"sekisho/tokenissuer/v1/grant.proto\x1a\"sekisho/tokenissuer/v1/oauth.proto\x1a#sekisho/tokenissuer/v1/openid.proto\x1a\"sekisho/tokenissuer/v1/token.proto\"f\n" +
+	")sekisho/tokenissuer/v1/token_issuer.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1esekisho/common/v1/backup.proto\x1a#sekisho/tokenissuer/v1/client.proto\x1a#sekisho/tokenissuer/v1/device.proto\x1a\"sekisho/tokenissuer/v1/grant.proto\x1a\"sekisho/tokenissuer/v1/oauth.proto\x1a#sekisho/tokenissuer/v1/openid.proto\x1a$sekisho/tokenissuer/v1/recheck.proto\x1a\"sekisho/tokenissuer/v1/token.proto\"f\n" +
 	"\x13BackUpIssuerRequest\x12(\n" +
 	"\n" +
 	"page_token\x18\x01 \x01(\tB\t\xbaH\x06r\x04(\x80\x80\x01R\tpageToken\x12%\n" +
 	"\x0ewithout_tokens\x18\x02 \x01(\bR\rwithoutTokens\"H\n" +
 	"\x12ReplaceKeysRequest\x12\x18\n" +
 	"\asigning\x18\x01 \x01(\bR\asigning\x12\x18\n" +
-	"\acookies\x18\x02 \x01(\bR\acookies2\x97\x1f\n" +
+	"\acookies\x18\x02 \x01(\bR\acookies2\xa6\"\n" +
 	"\x12TokenIssuerService\x12\x87\x01\n" +
 	"\vReviewToken\x12*.sekisho.tokenissuer.v1.ReviewTokenRequest\x1a+.sekisho.tokenissuer.v1.ReviewTokenResponse\"\x1f\x82\xd3\xe4\x93\x02\x16:\x01*\"\x11/v1/tokens:review\x90\x02\x02\x12\x80\x01\n" +
 	"\x12CheckAuthorization\x121.sekisho.tokenissuer.v1.CheckAuthorizationRequest\x1a2.sekisho.tokenissuer.v1.CheckAuthorizationResponse\"\x03\x90\x02\x01\x12e\n" +
@@ -161,7 +161,10 @@ const file_sekisho_tokenissuer_v1_token_issuer_proto_rawDesc = "" +
 	"\x10GetDeviceConsent\x12/.sekisho.tokenissuer.v1.GetDeviceConsentRequest\x1a\x1f.sekisho.tokenissuer.v1.Consent\"\x03\x90\x02\x01\x12S\n" +
 	"\fAnswerDevice\x12+.sekisho.tokenissuer.v1.AnswerDeviceRequest\x1a\x16.google.protobuf.Empty\x12k\n" +
 	"\vGetUserInfo\x12*.sekisho.tokenissuer.v1.GetUserInfoRequest\x1a+.sekisho.tokenissuer.v1.GetUserInfoResponse\"\x03\x90\x02\x02\x12t\n" +
-	"\x0eGetSigningKeys\x12-.sekisho.tokenissuer.v1.GetSigningKeysRequest\x1a..sekisho.tokenissuer.v1.GetSigningKeysResponse\"\x03\x90\x02\x02\x12k\n" +
+	"\x0eGetSigningKeys\x12-.sekisho.tokenissuer.v1.GetSigningKeysRequest\x1a..sekisho.tokenissuer.v1.GetSigningKeysResponse\"\x03\x90\x02\x02\x12]\n" +
+	"\x11SaveUpstreamToken\x120.sekisho.tokenissuer.v1.SaveUpstreamTokenRequest\x1a\x16.google.protobuf.Empty\x12\x91\x01\n" +
+	"\x0fRecheckProvider\x12..sekisho.tokenissuer.v1.RecheckProviderRequest\x1a%.sekisho.tokenissuer.v1.RecheckStatus\"'\x82\xd3\xe4\x93\x02!:\x01*\"\x1c/v1/providers/{name}:recheck\x12\x99\x01\n" +
+	"\x10GetRecheckStatus\x12/.sekisho.tokenissuer.v1.GetRecheckStatusRequest\x1a%.sekisho.tokenissuer.v1.RecheckStatus\"-\x82\xd3\xe4\x93\x02$\x12\"/v1/providers/{name}/recheckStatus\x90\x02\x01\x12k\n" +
 	"\vCheckLogout\x12*.sekisho.tokenissuer.v1.CheckLogoutRequest\x1a+.sekisho.tokenissuer.v1.CheckLogoutResponse\"\x03\x90\x02\x02\x12n\n" +
 	"\x13CreatePersonalToken\x122.sekisho.tokenissuer.v1.CreatePersonalTokenRequest\x1a#.sekisho.tokenissuer.v1.IssuedToken\x12~\n" +
 	"\x15GetPersonalTokenRules\x124.sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest\x1a*.sekisho.tokenissuer.v1.PersonalTokenRules\"\x03\x90\x02\x01\x12q\n" +
@@ -218,46 +221,50 @@ var file_sekisho_tokenissuer_v1_token_issuer_proto_goTypes = []any{
 	(*AnswerDeviceRequest)(nil),          // 12: sekisho.tokenissuer.v1.AnswerDeviceRequest
 	(*GetUserInfoRequest)(nil),           // 13: sekisho.tokenissuer.v1.GetUserInfoRequest
 	(*GetSigningKeysRequest)(nil),        // 14: sekisho.tokenissuer.v1.GetSigningKeysRequest
-	(*CheckLogoutRequest)(nil),           // 15: sekisho.tokenissuer.v1.CheckLogoutRequest
-	(*CreatePersonalTokenRequest)(nil),   // 16: sekisho.tokenissuer.v1.CreatePersonalTokenRequest
-	(*GetPersonalTokenRulesRequest)(nil), // 17: sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
-	(*GetCookieKeysRequest)(nil),         // 18: sekisho.tokenissuer.v1.GetCookieKeysRequest
-	(*GetTokenRequest)(nil),              // 19: sekisho.tokenissuer.v1.GetTokenRequest
-	(*ListTokensRequest)(nil),            // 20: sekisho.tokenissuer.v1.ListTokensRequest
-	(*DeleteTokenRequest)(nil),           // 21: sekisho.tokenissuer.v1.DeleteTokenRequest
-	(*GetClientRequest)(nil),             // 22: sekisho.tokenissuer.v1.GetClientRequest
-	(*ListClientsRequest)(nil),           // 23: sekisho.tokenissuer.v1.ListClientsRequest
-	(*CreateClientRequest)(nil),          // 24: sekisho.tokenissuer.v1.CreateClientRequest
-	(*UpdateClientRequest)(nil),          // 25: sekisho.tokenissuer.v1.UpdateClientRequest
-	(*DeleteClientRequest)(nil),          // 26: sekisho.tokenissuer.v1.DeleteClientRequest
-	(*RotateClientSecretRequest)(nil),    // 27: sekisho.tokenissuer.v1.RotateClientSecretRequest
-	(*ImportClientsRequest)(nil),         // 28: sekisho.tokenissuer.v1.ImportClientsRequest
-	(*GetGrantRequest)(nil),              // 29: sekisho.tokenissuer.v1.GetGrantRequest
-	(*ListGrantsRequest)(nil),            // 30: sekisho.tokenissuer.v1.ListGrantsRequest
-	(*CreateGrantRequest)(nil),           // 31: sekisho.tokenissuer.v1.CreateGrantRequest
-	(*UpdateGrantRequest)(nil),           // 32: sekisho.tokenissuer.v1.UpdateGrantRequest
-	(*DeleteGrantRequest)(nil),           // 33: sekisho.tokenissuer.v1.DeleteGrantRequest
-	(*ReviewTokenResponse)(nil),          // 34: sekisho.tokenissuer.v1.ReviewTokenResponse
-	(*CheckAuthorizationResponse)(nil),   // 35: sekisho.tokenissuer.v1.CheckAuthorizationResponse
-	(*AuthorizeResponse)(nil),            // 36: sekisho.tokenissuer.v1.AuthorizeResponse
-	(*Consent)(nil),                      // 37: sekisho.tokenissuer.v1.Consent
-	(*emptypb.Empty)(nil),                // 38: google.protobuf.Empty
-	(*IssuedToken)(nil),                  // 39: sekisho.tokenissuer.v1.IssuedToken
-	(*AuthorizeDeviceResponse)(nil),      // 40: sekisho.tokenissuer.v1.AuthorizeDeviceResponse
-	(*GetUserInfoResponse)(nil),          // 41: sekisho.tokenissuer.v1.GetUserInfoResponse
-	(*GetSigningKeysResponse)(nil),       // 42: sekisho.tokenissuer.v1.GetSigningKeysResponse
-	(*CheckLogoutResponse)(nil),          // 43: sekisho.tokenissuer.v1.CheckLogoutResponse
-	(*PersonalTokenRules)(nil),           // 44: sekisho.tokenissuer.v1.PersonalTokenRules
-	(*GetCookieKeysResponse)(nil),        // 45: sekisho.tokenissuer.v1.GetCookieKeysResponse
-	(*Token)(nil),                        // 46: sekisho.tokenissuer.v1.Token
-	(*ListTokensResponse)(nil),           // 47: sekisho.tokenissuer.v1.ListTokensResponse
-	(*Client)(nil),                       // 48: sekisho.tokenissuer.v1.Client
-	(*ListClientsResponse)(nil),          // 49: sekisho.tokenissuer.v1.ListClientsResponse
-	(*RotateClientSecretResponse)(nil),   // 50: sekisho.tokenissuer.v1.RotateClientSecretResponse
-	(*ImportClientsResponse)(nil),        // 51: sekisho.tokenissuer.v1.ImportClientsResponse
-	(*v1.BackupPage)(nil),                // 52: sekisho.common.v1.BackupPage
-	(*Grant)(nil),                        // 53: sekisho.tokenissuer.v1.Grant
-	(*ListGrantsResponse)(nil),           // 54: sekisho.tokenissuer.v1.ListGrantsResponse
+	(*SaveUpstreamTokenRequest)(nil),     // 15: sekisho.tokenissuer.v1.SaveUpstreamTokenRequest
+	(*RecheckProviderRequest)(nil),       // 16: sekisho.tokenissuer.v1.RecheckProviderRequest
+	(*GetRecheckStatusRequest)(nil),      // 17: sekisho.tokenissuer.v1.GetRecheckStatusRequest
+	(*CheckLogoutRequest)(nil),           // 18: sekisho.tokenissuer.v1.CheckLogoutRequest
+	(*CreatePersonalTokenRequest)(nil),   // 19: sekisho.tokenissuer.v1.CreatePersonalTokenRequest
+	(*GetPersonalTokenRulesRequest)(nil), // 20: sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
+	(*GetCookieKeysRequest)(nil),         // 21: sekisho.tokenissuer.v1.GetCookieKeysRequest
+	(*GetTokenRequest)(nil),              // 22: sekisho.tokenissuer.v1.GetTokenRequest
+	(*ListTokensRequest)(nil),            // 23: sekisho.tokenissuer.v1.ListTokensRequest
+	(*DeleteTokenRequest)(nil),           // 24: sekisho.tokenissuer.v1.DeleteTokenRequest
+	(*GetClientRequest)(nil),             // 25: sekisho.tokenissuer.v1.GetClientRequest
+	(*ListClientsRequest)(nil),           // 26: sekisho.tokenissuer.v1.ListClientsRequest
+	(*CreateClientRequest)(nil),          // 27: sekisho.tokenissuer.v1.CreateClientRequest
+	(*UpdateClientRequest)(nil),          // 28: sekisho.tokenissuer.v1.UpdateClientRequest
+	(*DeleteClientRequest)(nil),          // 29: sekisho.tokenissuer.v1.DeleteClientRequest
+	(*RotateClientSecretRequest)(nil),    // 30: sekisho.tokenissuer.v1.RotateClientSecretRequest
+	(*ImportClientsRequest)(nil),         // 31: sekisho.tokenissuer.v1.ImportClientsRequest
+	(*GetGrantRequest)(nil),              // 32: sekisho.tokenissuer.v1.GetGrantRequest
+	(*ListGrantsRequest)(nil),            // 33: sekisho.tokenissuer.v1.ListGrantsRequest
+	(*CreateGrantRequest)(nil),           // 34: sekisho.tokenissuer.v1.CreateGrantRequest
+	(*UpdateGrantRequest)(nil),           // 35: sekisho.tokenissuer.v1.UpdateGrantRequest
+	(*DeleteGrantRequest)(nil),           // 36: sekisho.tokenissuer.v1.DeleteGrantRequest
+	(*ReviewTokenResponse)(nil),          // 37: sekisho.tokenissuer.v1.ReviewTokenResponse
+	(*CheckAuthorizationResponse)(nil),   // 38: sekisho.tokenissuer.v1.CheckAuthorizationResponse
+	(*AuthorizeResponse)(nil),            // 39: sekisho.tokenissuer.v1.AuthorizeResponse
+	(*Consent)(nil),                      // 40: sekisho.tokenissuer.v1.Consent
+	(*emptypb.Empty)(nil),                // 41: google.protobuf.Empty
+	(*IssuedToken)(nil),                  // 42: sekisho.tokenissuer.v1.IssuedToken
+	(*AuthorizeDeviceResponse)(nil),      // 43: sekisho.tokenissuer.v1.AuthorizeDeviceResponse
+	(*GetUserInfoResponse)(nil),          // 44: sekisho.tokenissuer.v1.GetUserInfoResponse
+	(*GetSigningKeysResponse)(nil),       // 45: sekisho.tokenissuer.v1.GetSigningKeysResponse
+	(*RecheckStatus)(nil),                // 46: sekisho.tokenissuer.v1.RecheckStatus
+	(*CheckLogoutResponse)(nil),          // 47: sekisho.tokenissuer.v1.CheckLogoutResponse
+	(*PersonalTokenRules)(nil),           // 48: sekisho.tokenissuer.v1.PersonalTokenRules
+	(*GetCookieKeysResponse)(nil),        // 49: sekisho.tokenissuer.v1.GetCookieKeysResponse
+	(*Token)(nil),                        // 50: sekisho.tokenissuer.v1.Token
+	(*ListTokensResponse)(nil),           // 51: sekisho.tokenissuer.v1.ListTokensResponse
+	(*Client)(nil),                       // 52: sekisho.tokenissuer.v1.Client
+	(*ListClientsResponse)(nil),          // 53: sekisho.tokenissuer.v1.ListClientsResponse
+	(*RotateClientSecretResponse)(nil),   // 54: sekisho.tokenissuer.v1.RotateClientSecretResponse
+	(*ImportClientsResponse)(nil),        // 55: sekisho.tokenissuer.v1.ImportClientsResponse
+	(*v1.BackupPage)(nil),                // 56: sekisho.common.v1.BackupPage
+	(*Grant)(nil),                        // 57: sekisho.tokenissuer.v1.Grant
+	(*ListGrantsResponse)(nil),           // 58: sekisho.tokenissuer.v1.ListGrantsResponse
 }
 var file_sekisho_tokenissuer_v1_token_issuer_proto_depIdxs = []int32{
 	2,  // 0: sekisho.tokenissuer.v1.TokenIssuerService.ReviewToken:input_type -> sekisho.tokenissuer.v1.ReviewTokenRequest
@@ -273,63 +280,69 @@ var file_sekisho_tokenissuer_v1_token_issuer_proto_depIdxs = []int32{
 	12, // 10: sekisho.tokenissuer.v1.TokenIssuerService.AnswerDevice:input_type -> sekisho.tokenissuer.v1.AnswerDeviceRequest
 	13, // 11: sekisho.tokenissuer.v1.TokenIssuerService.GetUserInfo:input_type -> sekisho.tokenissuer.v1.GetUserInfoRequest
 	14, // 12: sekisho.tokenissuer.v1.TokenIssuerService.GetSigningKeys:input_type -> sekisho.tokenissuer.v1.GetSigningKeysRequest
-	15, // 13: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:input_type -> sekisho.tokenissuer.v1.CheckLogoutRequest
-	16, // 14: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:input_type -> sekisho.tokenissuer.v1.CreatePersonalTokenRequest
-	17, // 15: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:input_type -> sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
-	18, // 16: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:input_type -> sekisho.tokenissuer.v1.GetCookieKeysRequest
-	1,  // 17: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:input_type -> sekisho.tokenissuer.v1.ReplaceKeysRequest
-	19, // 18: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:input_type -> sekisho.tokenissuer.v1.GetTokenRequest
-	20, // 19: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:input_type -> sekisho.tokenissuer.v1.ListTokensRequest
-	21, // 20: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:input_type -> sekisho.tokenissuer.v1.DeleteTokenRequest
-	22, // 21: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:input_type -> sekisho.tokenissuer.v1.GetClientRequest
-	23, // 22: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:input_type -> sekisho.tokenissuer.v1.ListClientsRequest
-	24, // 23: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:input_type -> sekisho.tokenissuer.v1.CreateClientRequest
-	25, // 24: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:input_type -> sekisho.tokenissuer.v1.UpdateClientRequest
-	26, // 25: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:input_type -> sekisho.tokenissuer.v1.DeleteClientRequest
-	27, // 26: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:input_type -> sekisho.tokenissuer.v1.RotateClientSecretRequest
-	28, // 27: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:input_type -> sekisho.tokenissuer.v1.ImportClientsRequest
-	0,  // 28: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:input_type -> sekisho.tokenissuer.v1.BackUpIssuerRequest
-	29, // 29: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:input_type -> sekisho.tokenissuer.v1.GetGrantRequest
-	30, // 30: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:input_type -> sekisho.tokenissuer.v1.ListGrantsRequest
-	31, // 31: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:input_type -> sekisho.tokenissuer.v1.CreateGrantRequest
-	32, // 32: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:input_type -> sekisho.tokenissuer.v1.UpdateGrantRequest
-	33, // 33: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:input_type -> sekisho.tokenissuer.v1.DeleteGrantRequest
-	34, // 34: sekisho.tokenissuer.v1.TokenIssuerService.ReviewToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
-	35, // 35: sekisho.tokenissuer.v1.TokenIssuerService.CheckAuthorization:output_type -> sekisho.tokenissuer.v1.CheckAuthorizationResponse
-	36, // 36: sekisho.tokenissuer.v1.TokenIssuerService.Authorize:output_type -> sekisho.tokenissuer.v1.AuthorizeResponse
-	37, // 37: sekisho.tokenissuer.v1.TokenIssuerService.GetConsent:output_type -> sekisho.tokenissuer.v1.Consent
-	38, // 38: sekisho.tokenissuer.v1.TokenIssuerService.Approve:output_type -> google.protobuf.Empty
-	39, // 39: sekisho.tokenissuer.v1.TokenIssuerService.Exchange:output_type -> sekisho.tokenissuer.v1.IssuedToken
-	34, // 40: sekisho.tokenissuer.v1.TokenIssuerService.IntrospectToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
-	38, // 41: sekisho.tokenissuer.v1.TokenIssuerService.RevokeToken:output_type -> google.protobuf.Empty
-	40, // 42: sekisho.tokenissuer.v1.TokenIssuerService.AuthorizeDevice:output_type -> sekisho.tokenissuer.v1.AuthorizeDeviceResponse
-	37, // 43: sekisho.tokenissuer.v1.TokenIssuerService.GetDeviceConsent:output_type -> sekisho.tokenissuer.v1.Consent
-	38, // 44: sekisho.tokenissuer.v1.TokenIssuerService.AnswerDevice:output_type -> google.protobuf.Empty
-	41, // 45: sekisho.tokenissuer.v1.TokenIssuerService.GetUserInfo:output_type -> sekisho.tokenissuer.v1.GetUserInfoResponse
-	42, // 46: sekisho.tokenissuer.v1.TokenIssuerService.GetSigningKeys:output_type -> sekisho.tokenissuer.v1.GetSigningKeysResponse
-	43, // 47: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:output_type -> sekisho.tokenissuer.v1.CheckLogoutResponse
-	39, // 48: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:output_type -> sekisho.tokenissuer.v1.IssuedToken
-	44, // 49: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:output_type -> sekisho.tokenissuer.v1.PersonalTokenRules
-	45, // 50: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:output_type -> sekisho.tokenissuer.v1.GetCookieKeysResponse
-	38, // 51: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:output_type -> google.protobuf.Empty
-	46, // 52: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:output_type -> sekisho.tokenissuer.v1.Token
-	47, // 53: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:output_type -> sekisho.tokenissuer.v1.ListTokensResponse
-	38, // 54: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:output_type -> google.protobuf.Empty
-	48, // 55: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:output_type -> sekisho.tokenissuer.v1.Client
-	49, // 56: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:output_type -> sekisho.tokenissuer.v1.ListClientsResponse
-	48, // 57: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:output_type -> sekisho.tokenissuer.v1.Client
-	48, // 58: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:output_type -> sekisho.tokenissuer.v1.Client
-	38, // 59: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:output_type -> google.protobuf.Empty
-	50, // 60: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:output_type -> sekisho.tokenissuer.v1.RotateClientSecretResponse
-	51, // 61: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:output_type -> sekisho.tokenissuer.v1.ImportClientsResponse
-	52, // 62: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:output_type -> sekisho.common.v1.BackupPage
-	53, // 63: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:output_type -> sekisho.tokenissuer.v1.Grant
-	54, // 64: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:output_type -> sekisho.tokenissuer.v1.ListGrantsResponse
-	53, // 65: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:output_type -> sekisho.tokenissuer.v1.Grant
-	53, // 66: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:output_type -> sekisho.tokenissuer.v1.Grant
-	38, // 67: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:output_type -> google.protobuf.Empty
-	34, // [34:68] is the sub-list for method output_type
-	0,  // [0:34] is the sub-list for method input_type
+	15, // 13: sekisho.tokenissuer.v1.TokenIssuerService.SaveUpstreamToken:input_type -> sekisho.tokenissuer.v1.SaveUpstreamTokenRequest
+	16, // 14: sekisho.tokenissuer.v1.TokenIssuerService.RecheckProvider:input_type -> sekisho.tokenissuer.v1.RecheckProviderRequest
+	17, // 15: sekisho.tokenissuer.v1.TokenIssuerService.GetRecheckStatus:input_type -> sekisho.tokenissuer.v1.GetRecheckStatusRequest
+	18, // 16: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:input_type -> sekisho.tokenissuer.v1.CheckLogoutRequest
+	19, // 17: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:input_type -> sekisho.tokenissuer.v1.CreatePersonalTokenRequest
+	20, // 18: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:input_type -> sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
+	21, // 19: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:input_type -> sekisho.tokenissuer.v1.GetCookieKeysRequest
+	1,  // 20: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:input_type -> sekisho.tokenissuer.v1.ReplaceKeysRequest
+	22, // 21: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:input_type -> sekisho.tokenissuer.v1.GetTokenRequest
+	23, // 22: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:input_type -> sekisho.tokenissuer.v1.ListTokensRequest
+	24, // 23: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:input_type -> sekisho.tokenissuer.v1.DeleteTokenRequest
+	25, // 24: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:input_type -> sekisho.tokenissuer.v1.GetClientRequest
+	26, // 25: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:input_type -> sekisho.tokenissuer.v1.ListClientsRequest
+	27, // 26: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:input_type -> sekisho.tokenissuer.v1.CreateClientRequest
+	28, // 27: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:input_type -> sekisho.tokenissuer.v1.UpdateClientRequest
+	29, // 28: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:input_type -> sekisho.tokenissuer.v1.DeleteClientRequest
+	30, // 29: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:input_type -> sekisho.tokenissuer.v1.RotateClientSecretRequest
+	31, // 30: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:input_type -> sekisho.tokenissuer.v1.ImportClientsRequest
+	0,  // 31: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:input_type -> sekisho.tokenissuer.v1.BackUpIssuerRequest
+	32, // 32: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:input_type -> sekisho.tokenissuer.v1.GetGrantRequest
+	33, // 33: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:input_type -> sekisho.tokenissuer.v1.ListGrantsRequest
+	34, // 34: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:input_type -> sekisho.tokenissuer.v1.CreateGrantRequest
+	35, // 35: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:input_type -> sekisho.tokenissuer.v1.UpdateGrantRequest
+	36, // 36: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:input_type -> sekisho.tokenissuer.v1.DeleteGrantRequest
+	37, // 37: sekisho.tokenissuer.v1.TokenIssuerService.ReviewToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
+	38, // 38: sekisho.tokenissuer.v1.TokenIssuerService.CheckAuthorization:output_type -> sekisho.tokenissuer.v1.CheckAuthorizationResponse
+	39, // 39: sekisho.tokenissuer.v1.TokenIssuerService.Authorize:output_type -> sekisho.tokenissuer.v1.AuthorizeResponse
+	40, // 40: sekisho.tokenissuer.v1.TokenIssuerService.GetConsent:output_type -> sekisho.tokenissuer.v1.Consent
+	41, // 41: sekisho.tokenissuer.v1.TokenIssuerService.Approve:output_type -> google.protobuf.Empty
+	42, // 42: sekisho.tokenissuer.v1.TokenIssuerService.Exchange:output_type -> sekisho.tokenissuer.v1.IssuedToken
+	37, // 43: sekisho.tokenissuer.v1.TokenIssuerService.IntrospectToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
+	41, // 44: sekisho.tokenissuer.v1.TokenIssuerService.RevokeToken:output_type -> google.protobuf.Empty
+	43, // 45: sekisho.tokenissuer.v1.TokenIssuerService.AuthorizeDevice:output_type -> sekisho.tokenissuer.v1.AuthorizeDeviceResponse
+	40, // 46: sekisho.tokenissuer.v1.TokenIssuerService.GetDeviceConsent:output_type -> sekisho.tokenissuer.v1.Consent
+	41, // 47: sekisho.tokenissuer.v1.TokenIssuerService.AnswerDevice:output_type -> google.protobuf.Empty
+	44, // 48: sekisho.tokenissuer.v1.TokenIssuerService.GetUserInfo:output_type -> sekisho.tokenissuer.v1.GetUserInfoResponse
+	45, // 49: sekisho.tokenissuer.v1.TokenIssuerService.GetSigningKeys:output_type -> sekisho.tokenissuer.v1.GetSigningKeysResponse
+	41, // 50: sekisho.tokenissuer.v1.TokenIssuerService.SaveUpstreamToken:output_type -> google.protobuf.Empty
+	46, // 51: sekisho.tokenissuer.v1.TokenIssuerService.RecheckProvider:output_type -> sekisho.tokenissuer.v1.RecheckStatus
+	46, // 52: sekisho.tokenissuer.v1.TokenIssuerService.GetRecheckStatus:output_type -> sekisho.tokenissuer.v1.RecheckStatus
+	47, // 53: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:output_type -> sekisho.tokenissuer.v1.CheckLogoutResponse
+	42, // 54: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:output_type -> sekisho.tokenissuer.v1.IssuedToken
+	48, // 55: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:output_type -> sekisho.tokenissuer.v1.PersonalTokenRules
+	49, // 56: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:output_type -> sekisho.tokenissuer.v1.GetCookieKeysResponse
+	41, // 57: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:output_type -> google.protobuf.Empty
+	50, // 58: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:output_type -> sekisho.tokenissuer.v1.Token
+	51, // 59: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:output_type -> sekisho.tokenissuer.v1.ListTokensResponse
+	41, // 60: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:output_type -> google.protobuf.Empty
+	52, // 61: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:output_type -> sekisho.tokenissuer.v1.Client
+	53, // 62: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:output_type -> sekisho.tokenissuer.v1.ListClientsResponse
+	52, // 63: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:output_type -> sekisho.tokenissuer.v1.Client
+	52, // 64: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:output_type -> sekisho.tokenissuer.v1.Client
+	41, // 65: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:output_type -> google.protobuf.Empty
+	54, // 66: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:output_type -> sekisho.tokenissuer.v1.RotateClientSecretResponse
+	55, // 67: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:output_type -> sekisho.tokenissuer.v1.ImportClientsResponse
+	56, // 68: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:output_type -> sekisho.common.v1.BackupPage
+	57, // 69: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:output_type -> sekisho.tokenissuer.v1.Grant
+	58, // 70: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:output_type -> sekisho.tokenissuer.v1.ListGrantsResponse
+	57, // 71: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:output_type -> sekisho.tokenissuer.v1.Grant
+	57, // 72: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:output_type -> sekisho.tokenissuer.v1.Grant
+	41, // 73: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:output_type -> google.protobuf.Empty
+	37, // [37:74] is the sub-list for method output_type
+	0,  // [0:37] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -345,6 +358,7 @@ func file_sekisho_tokenissuer_v1_token_issuer_proto_init() {
 	file_sekisho_tokenissuer_v1_grant_proto_init()
 	file_sekisho_tokenissuer_v1_oauth_proto_init()
 	file_sekisho_tokenissuer_v1_openid_proto_init()
+	file_sekisho_tokenissuer_v1_recheck_proto_init()
 	file_sekisho_tokenissuer_v1_token_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

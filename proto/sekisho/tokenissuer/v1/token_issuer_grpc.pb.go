@@ -34,6 +34,9 @@ const (
 	TokenIssuerService_AnswerDevice_FullMethodName          = "/sekisho.tokenissuer.v1.TokenIssuerService/AnswerDevice"
 	TokenIssuerService_GetUserInfo_FullMethodName           = "/sekisho.tokenissuer.v1.TokenIssuerService/GetUserInfo"
 	TokenIssuerService_GetSigningKeys_FullMethodName        = "/sekisho.tokenissuer.v1.TokenIssuerService/GetSigningKeys"
+	TokenIssuerService_SaveUpstreamToken_FullMethodName     = "/sekisho.tokenissuer.v1.TokenIssuerService/SaveUpstreamToken"
+	TokenIssuerService_RecheckProvider_FullMethodName       = "/sekisho.tokenissuer.v1.TokenIssuerService/RecheckProvider"
+	TokenIssuerService_GetRecheckStatus_FullMethodName      = "/sekisho.tokenissuer.v1.TokenIssuerService/GetRecheckStatus"
 	TokenIssuerService_CheckLogout_FullMethodName           = "/sekisho.tokenissuer.v1.TokenIssuerService/CheckLogout"
 	TokenIssuerService_CreatePersonalToken_FullMethodName   = "/sekisho.tokenissuer.v1.TokenIssuerService/CreatePersonalToken"
 	TokenIssuerService_GetPersonalTokenRules_FullMethodName = "/sekisho.tokenissuer.v1.TokenIssuerService/GetPersonalTokenRules"
@@ -96,6 +99,12 @@ type TokenIssuerServiceClient interface {
 	GetUserInfo(ctx context.Context, in *GetUserInfoRequest, opts ...grpc.CallOption) (*GetUserInfoResponse, error)
 	// Returns the keys that verify ID tokens. The first call creates them.
 	GetSigningKeys(ctx context.Context, in *GetSigningKeysRequest, opts ...grpc.CallOption) (*GetSigningKeysResponse, error)
+	// Keeps, sealed, the token with which a login's provider can be asked about it. It replaces the identity's last one.
+	SaveUpstreamToken(ctx context.Context, in *SaveUpstreamTokenRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Has a round of rechecks of a provider begin now, or as soon as the present one has closed. It does not wait.
+	RecheckProvider(ctx context.Context, in *RecheckProviderRequest, opts ...grpc.CallOption) (*RecheckStatus, error)
+	// Says how the rechecks of a provider are going.
+	GetRecheckStatus(ctx context.Context, in *GetRecheckStatusRequest, opts ...grpc.CallOption) (*RecheckStatus, error)
 	// Checks a client's request to log a browser out.
 	CheckLogout(ctx context.Context, in *CheckLogoutRequest, opts ...grpc.CallOption) (*CheckLogoutResponse, error)
 	// Issues a token for the caller's scripts. The caller's own token must come from a fresh login to the
@@ -275,6 +284,36 @@ func (c *tokenIssuerServiceClient) GetSigningKeys(ctx context.Context, in *GetSi
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(GetSigningKeysResponse)
 	err := c.cc.Invoke(ctx, TokenIssuerService_GetSigningKeys_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) SaveUpstreamToken(ctx context.Context, in *SaveUpstreamTokenRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, TokenIssuerService_SaveUpstreamToken_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) RecheckProvider(ctx context.Context, in *RecheckProviderRequest, opts ...grpc.CallOption) (*RecheckStatus, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RecheckStatus)
+	err := c.cc.Invoke(ctx, TokenIssuerService_RecheckProvider_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) GetRecheckStatus(ctx context.Context, in *GetRecheckStatusRequest, opts ...grpc.CallOption) (*RecheckStatus, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RecheckStatus)
+	err := c.cc.Invoke(ctx, TokenIssuerService_GetRecheckStatus_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -530,6 +569,12 @@ type TokenIssuerServiceServer interface {
 	GetUserInfo(context.Context, *GetUserInfoRequest) (*GetUserInfoResponse, error)
 	// Returns the keys that verify ID tokens. The first call creates them.
 	GetSigningKeys(context.Context, *GetSigningKeysRequest) (*GetSigningKeysResponse, error)
+	// Keeps, sealed, the token with which a login's provider can be asked about it. It replaces the identity's last one.
+	SaveUpstreamToken(context.Context, *SaveUpstreamTokenRequest) (*emptypb.Empty, error)
+	// Has a round of rechecks of a provider begin now, or as soon as the present one has closed. It does not wait.
+	RecheckProvider(context.Context, *RecheckProviderRequest) (*RecheckStatus, error)
+	// Says how the rechecks of a provider are going.
+	GetRecheckStatus(context.Context, *GetRecheckStatusRequest) (*RecheckStatus, error)
 	// Checks a client's request to log a browser out.
 	CheckLogout(context.Context, *CheckLogoutRequest) (*CheckLogoutResponse, error)
 	// Issues a token for the caller's scripts. The caller's own token must come from a fresh login to the
@@ -623,6 +668,15 @@ func (UnimplementedTokenIssuerServiceServer) GetUserInfo(context.Context, *GetUs
 }
 func (UnimplementedTokenIssuerServiceServer) GetSigningKeys(context.Context, *GetSigningKeysRequest) (*GetSigningKeysResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetSigningKeys not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) SaveUpstreamToken(context.Context, *SaveUpstreamTokenRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method SaveUpstreamToken not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) RecheckProvider(context.Context, *RecheckProviderRequest) (*RecheckStatus, error) {
+	return nil, status.Error(codes.Unimplemented, "method RecheckProvider not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) GetRecheckStatus(context.Context, *GetRecheckStatusRequest) (*RecheckStatus, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetRecheckStatus not implemented")
 }
 func (UnimplementedTokenIssuerServiceServer) CheckLogout(context.Context, *CheckLogoutRequest) (*CheckLogoutResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CheckLogout not implemented")
@@ -938,6 +992,60 @@ func _TokenIssuerService_GetSigningKeys_Handler(srv interface{}, ctx context.Con
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(TokenIssuerServiceServer).GetSigningKeys(ctx, req.(*GetSigningKeysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_SaveUpstreamToken_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SaveUpstreamTokenRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).SaveUpstreamToken(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_SaveUpstreamToken_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).SaveUpstreamToken(ctx, req.(*SaveUpstreamTokenRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_RecheckProvider_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RecheckProviderRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).RecheckProvider(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_RecheckProvider_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).RecheckProvider(ctx, req.(*RecheckProviderRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_GetRecheckStatus_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRecheckStatusRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).GetRecheckStatus(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_GetRecheckStatus_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).GetRecheckStatus(ctx, req.(*GetRecheckStatusRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1378,6 +1486,18 @@ var TokenIssuerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetSigningKeys",
 			Handler:    _TokenIssuerService_GetSigningKeys_Handler,
+		},
+		{
+			MethodName: "SaveUpstreamToken",
+			Handler:    _TokenIssuerService_SaveUpstreamToken_Handler,
+		},
+		{
+			MethodName: "RecheckProvider",
+			Handler:    _TokenIssuerService_RecheckProvider_Handler,
+		},
+		{
+			MethodName: "GetRecheckStatus",
+			Handler:    _TokenIssuerService_GetRecheckStatus_Handler,
 		},
 		{
 			MethodName: "CheckLogout",

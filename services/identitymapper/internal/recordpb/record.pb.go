@@ -11,6 +11,7 @@ import (
 	v1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -30,9 +31,14 @@ type User struct {
 	User  *v1.User               `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
 	// Each login copies the epoch, and is active only while the two match. It is random and not a counter, so that it
 	// never returns to an earlier value.
-	Epoch         string `protobuf:"bytes,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Epoch string `protobuf:"bytes,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// By the identity's name. An identity that the user lists, and that has no entry, is in the default state.
+	// Only format 2 has any.
+	IdentityStates map[string]*IdentityState `protobuf:"bytes,3,rep,name=identity_states,json=identityStates,proto3" json:"identity_states,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Set once an administrator has changed the full name, which then stops following the provider's.
+	FullNameSetByAdministrator bool `protobuf:"varint,4,opt,name=full_name_set_by_administrator,json=fullNameSetByAdministrator,proto3" json:"full_name_set_by_administrator,omitempty"`
+	unknownFields              protoimpl.UnknownFields
+	sizeCache                  protoimpl.SizeCache
 }
 
 func (x *User) Reset() {
@@ -79,6 +85,93 @@ func (x *User) GetEpoch() string {
 	return ""
 }
 
+func (x *User) GetIdentityStates() map[string]*IdentityState {
+	if x != nil {
+		return x.IdentityStates
+	}
+	return nil
+}
+
+func (x *User) GetFullNameSetByAdministrator() bool {
+	if x != nil {
+		return x.FullNameSetByAdministrator
+	}
+	return false
+}
+
+// What a token review must know of one of a user's identities. It is in the user's record because that is cached.
+type IdentityState struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Each login through the identity copies the epoch, and is active only while the two match.
+	Epoch string `protobuf:"bytes,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// True from when the identity is ended until its next login. Nothing rests on it then, so it is not rechecked.
+	Ended bool `protobuf:"varint,2,opt,name=ended,proto3" json:"ended,omitempty"`
+	// True from when a recheck did not find the identity until it is found, logs in or is ended.
+	Missing bool `protobuf:"varint,3,opt,name=missing,proto3" json:"missing,omitempty"`
+	// When a login last reported the identity's groups. It is kept only under a maxLoginAgeSeconds, and written lazily.
+	GroupsTime    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=groups_time,json=groupsTime,proto3" json:"groups_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IdentityState) Reset() {
+	*x = IdentityState{}
+	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IdentityState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IdentityState) ProtoMessage() {}
+
+func (x *IdentityState) ProtoReflect() protoreflect.Message {
+	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IdentityState.ProtoReflect.Descriptor instead.
+func (*IdentityState) Descriptor() ([]byte, []int) {
+	return file_identitymapper_internal_recordpb_record_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *IdentityState) GetEpoch() string {
+	if x != nil {
+		return x.Epoch
+	}
+	return ""
+}
+
+func (x *IdentityState) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
+}
+
+func (x *IdentityState) GetMissing() bool {
+	if x != nil {
+		return x.Missing
+	}
+	return false
+}
+
+func (x *IdentityState) GetGroupsTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.GroupsTime
+	}
+	return nil
+}
+
 // Stored at identities/<provider>:<id>.
 type Identity struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -88,16 +181,18 @@ type Identity struct {
 	UserDeleted bool `protobuf:"varint,2,opt,name=user_deleted,json=userDeleted,proto3" json:"user_deleted,omitempty"`
 	// See ProvenIdentity.account_id.
 	AccountId string `protobuf:"bytes,3,opt,name=account_id,json=accountId,proto3" json:"account_id,omitempty"`
-	// The email from the latest login. The identity's "extra" keeps the one from the first.
+	// The email and the full name that the provider gave last. The identity's "extra" keeps those of the first login.
 	Email         string `protobuf:"bytes,4,opt,name=email,proto3" json:"email,omitempty"`
 	EmailVerified bool   `protobuf:"varint,5,opt,name=email_verified,json=emailVerified,proto3" json:"email_verified,omitempty"`
+	// Empty while it is the one in "extra".
+	FullName      string `protobuf:"bytes,6,opt,name=full_name,json=fullName,proto3" json:"full_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[1]
+	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -109,7 +204,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[1]
+	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -122,7 +217,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_identitymapper_internal_recordpb_record_proto_rawDescGZIP(), []int{1}
+	return file_identitymapper_internal_recordpb_record_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Identity) GetIdentity() *v1.Identity {
@@ -160,6 +255,13 @@ func (x *Identity) GetEmailVerified() bool {
 	return false
 }
 
+func (x *Identity) GetFullName() string {
+	if x != nil {
+		return x.FullName
+	}
+	return ""
+}
+
 // Stored at groups/<name>.
 //
 // The members are not in this record. Each membership is two empty records, members/<group>/<user>/<source> and
@@ -174,7 +276,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[2]
+	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -186,7 +288,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[2]
+	mi := &file_identitymapper_internal_recordpb_record_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -199,7 +301,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_identitymapper_internal_recordpb_record_proto_rawDescGZIP(), []int{2}
+	return file_identitymapper_internal_recordpb_record_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Group) GetMetadata() *v11.ObjectMeta {
@@ -213,17 +315,29 @@ var File_identitymapper_internal_recordpb_record_proto protoreflect.FileDescript
 
 const file_identitymapper_internal_recordpb_record_proto_rawDesc = "" +
 	"\n" +
-	"-identitymapper/internal/recordpb/record.proto\x12 sekisho.identitymapper.record.v1\x1a sekisho/common/v1/metadata.proto\x1a(sekisho/identitymapper/v1/identity.proto\x1a$sekisho/identitymapper/v1/user.proto\"Q\n" +
+	"-identitymapper/internal/recordpb/record.proto\x12 sekisho.identitymapper.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a sekisho/common/v1/metadata.proto\x1a(sekisho/identitymapper/v1/identity.proto\x1a$sekisho/identitymapper/v1/user.proto\"\xee\x02\n" +
 	"\x04User\x123\n" +
 	"\x04user\x18\x01 \x01(\v2\x1f.sekisho.identitymapper.v1.UserR\x04user\x12\x14\n" +
-	"\x05epoch\x18\x02 \x01(\tR\x05epoch\"\xca\x01\n" +
+	"\x05epoch\x18\x02 \x01(\tR\x05epoch\x12c\n" +
+	"\x0fidentity_states\x18\x03 \x03(\v2:.sekisho.identitymapper.record.v1.User.IdentityStatesEntryR\x0eidentityStates\x12B\n" +
+	"\x1efull_name_set_by_administrator\x18\x04 \x01(\bR\x1afullNameSetByAdministrator\x1ar\n" +
+	"\x13IdentityStatesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12E\n" +
+	"\x05value\x18\x02 \x01(\v2/.sekisho.identitymapper.record.v1.IdentityStateR\x05value:\x028\x01\"\x92\x01\n" +
+	"\rIdentityState\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\tR\x05epoch\x12\x14\n" +
+	"\x05ended\x18\x02 \x01(\bR\x05ended\x12\x18\n" +
+	"\amissing\x18\x03 \x01(\bR\amissing\x12;\n" +
+	"\vgroups_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"groupsTime\"\xe7\x01\n" +
 	"\bIdentity\x12?\n" +
 	"\bidentity\x18\x01 \x01(\v2#.sekisho.identitymapper.v1.IdentityR\bidentity\x12!\n" +
 	"\fuser_deleted\x18\x02 \x01(\bR\vuserDeleted\x12\x1d\n" +
 	"\n" +
 	"account_id\x18\x03 \x01(\tR\taccountId\x12\x14\n" +
 	"\x05email\x18\x04 \x01(\tR\x05email\x12%\n" +
-	"\x0eemail_verified\x18\x05 \x01(\bR\remailVerified\"B\n" +
+	"\x0eemail_verified\x18\x05 \x01(\bR\remailVerified\x12\x1b\n" +
+	"\tfull_name\x18\x06 \x01(\tR\bfullName\"B\n" +
 	"\x05Group\x129\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x1d.sekisho.common.v1.ObjectMetaR\bmetadataBLZJgithub.com/sekisho/sekisho/services/identitymapper/internal/recordpbb\x06proto3"
 
@@ -239,24 +353,30 @@ func file_identitymapper_internal_recordpb_record_proto_rawDescGZIP() []byte {
 	return file_identitymapper_internal_recordpb_record_proto_rawDescData
 }
 
-var file_identitymapper_internal_recordpb_record_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_identitymapper_internal_recordpb_record_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_identitymapper_internal_recordpb_record_proto_goTypes = []any{
-	(*User)(nil),           // 0: sekisho.identitymapper.record.v1.User
-	(*Identity)(nil),       // 1: sekisho.identitymapper.record.v1.Identity
-	(*Group)(nil),          // 2: sekisho.identitymapper.record.v1.Group
-	(*v1.User)(nil),        // 3: sekisho.identitymapper.v1.User
-	(*v1.Identity)(nil),    // 4: sekisho.identitymapper.v1.Identity
-	(*v11.ObjectMeta)(nil), // 5: sekisho.common.v1.ObjectMeta
+	(*User)(nil),                  // 0: sekisho.identitymapper.record.v1.User
+	(*IdentityState)(nil),         // 1: sekisho.identitymapper.record.v1.IdentityState
+	(*Identity)(nil),              // 2: sekisho.identitymapper.record.v1.Identity
+	(*Group)(nil),                 // 3: sekisho.identitymapper.record.v1.Group
+	nil,                           // 4: sekisho.identitymapper.record.v1.User.IdentityStatesEntry
+	(*v1.User)(nil),               // 5: sekisho.identitymapper.v1.User
+	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
+	(*v1.Identity)(nil),           // 7: sekisho.identitymapper.v1.Identity
+	(*v11.ObjectMeta)(nil),        // 8: sekisho.common.v1.ObjectMeta
 }
 var file_identitymapper_internal_recordpb_record_proto_depIdxs = []int32{
-	3, // 0: sekisho.identitymapper.record.v1.User.user:type_name -> sekisho.identitymapper.v1.User
-	4, // 1: sekisho.identitymapper.record.v1.Identity.identity:type_name -> sekisho.identitymapper.v1.Identity
-	5, // 2: sekisho.identitymapper.record.v1.Group.metadata:type_name -> sekisho.common.v1.ObjectMeta
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	5, // 0: sekisho.identitymapper.record.v1.User.user:type_name -> sekisho.identitymapper.v1.User
+	4, // 1: sekisho.identitymapper.record.v1.User.identity_states:type_name -> sekisho.identitymapper.record.v1.User.IdentityStatesEntry
+	6, // 2: sekisho.identitymapper.record.v1.IdentityState.groups_time:type_name -> google.protobuf.Timestamp
+	7, // 3: sekisho.identitymapper.record.v1.Identity.identity:type_name -> sekisho.identitymapper.v1.Identity
+	8, // 4: sekisho.identitymapper.record.v1.Group.metadata:type_name -> sekisho.common.v1.ObjectMeta
+	1, // 5: sekisho.identitymapper.record.v1.User.IdentityStatesEntry.value:type_name -> sekisho.identitymapper.record.v1.IdentityState
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_identitymapper_internal_recordpb_record_proto_init() }
@@ -270,7 +390,7 @@ func file_identitymapper_internal_recordpb_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_identitymapper_internal_recordpb_record_proto_rawDesc), len(file_identitymapper_internal_recordpb_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -117,7 +117,7 @@ func (g *Grants) DeleteStale(ctx context.Context, approval Approval) error {
 	if !approval.stale.Exists() {
 		return nil
 	}
-	return g.deleteIfUnchanged(ctx, approval.stale)
+	return g.store.DeleteIfUnchanged(ctx, approval.stale)
 }
 
 func containsAll(have, want []string) bool {

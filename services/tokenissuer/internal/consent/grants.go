@@ -112,25 +112,10 @@ func (g *Grants) Sweep(ctx context.Context) error {
 			if live[i] != nil {
 				continue
 			}
-			if err := g.deleteIfUnchanged(ctx, entry); err != nil {
+			if err := g.store.DeleteIfUnchanged(ctx, entry); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
-}
-
-// deleteIfUnchanged spares a grant that has been written again since it was found to be stale.
-func (g *Grants) deleteIfUnchanged(ctx context.Context, stale store.Entry) error {
-	_, err := g.store.Update(ctx, func(tx *store.Txn) error {
-		current, err := store.Get(ctx, tx, stale.Key)
-		if err != nil {
-			return err
-		}
-		if current.Revision == stale.Revision {
-			tx.Delete(stale.Key)
-		}
-		return nil
-	})
-	return err
 }

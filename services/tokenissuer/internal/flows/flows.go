@@ -19,18 +19,13 @@
 package flows
 
 import (
-	"context"
 	"time"
-
-	"google.golang.org/grpc"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/store"
-	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
 
@@ -44,21 +39,10 @@ type Deps struct {
 	Issuer              *tokens.Issuer
 	Tokens              *tokens.Manager
 	IDTokens            *tokens.IDTokens
-	Authenticator       IdentityRechecker
-	Mapper              IdentityRefresher
+	Rechecks            *recheck.Rounds
 	// Config returns the config in force, which a reload replaces.
 	Config func() *config.Config
 	Now    func() time.Time
-}
-
-// IdentityRechecker is the method of authenticator that a refresh calls.
-type IdentityRechecker interface {
-	RecheckIdentity(context.Context, *authnv1.RecheckIdentityRequest, ...grpc.CallOption) (*authnv1.RecheckIdentityResponse, error)
-}
-
-// IdentityRefresher is the method of identity-mapper that a refresh calls.
-type IdentityRefresher interface {
-	RefreshIdentity(context.Context, *mapperv1.RefreshIdentityRequest, ...grpc.CallOption) (*emptypb.Empty, error)
 }
 
 func seconds(n int32) time.Duration {

@@ -10,8 +10,6 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/store"
-	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
-	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
@@ -32,16 +30,14 @@ func (g refreshGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1
 	if err != nil {
 		return nil, err
 	}
-	authorization, err := narrowedAuthorization(family.Family, req.GetRefresh().GetScopes())
+	authorization, err := narrowedAuthorization(family, req.GetRefresh().GetScopes())
 	if err != nil {
 		return nil, err
 	}
 
 	// A replay is dealt with before the provider is asked, so that a provider that is down does not help a thief.
-	identityValid := false
-	if g.stateOf(req, family.Family, arrivedAt) != tokens.Replayed {
-		identityValid, err = g.recheckIdentity(ctx, family)
-		if err != nil {
+	if g.stateOf(req, family, arrivedAt) != tokens.Replayed {
+		if err := g.recheckIdentity(ctx, authorization); err != nil {
 			return nil, err
 		}
 	}
@@ -58,9 +54,6 @@ func (g refreshGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1
 		if state == tokens.Replayed {
 			// Two parties have had this token, and there is no telling which is the thief (RFC 9700, 4.14).
 			return revokeFamily(ctx, tx, authorization, "the refresh token has been used before"), nil
-		}
-		if !identityValid {
-			return revokeFamily(ctx, tx, authorization, "the identity is gone from its provider, or from its user"), nil
 		}
 
 		admission, err := g.admitGrant(ctx, req, authorization, grantTypeRefresh)
@@ -79,16 +72,16 @@ func (g refreshGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1
 	})
 }
 
-func (g refreshGrant) findFamily(ctx context.Context, req tokenRequest) (tokens.ActiveFamily, error) {
+func (g refreshGrant) findFamily(ctx context.Context, req tokenRequest) (tokens.Family, error) {
 	family, err := g.Resolver.FindFamily(ctx, req.view, req.GetRefresh().GetRefreshToken())
 	if errors.Is(err, tokens.ErrNoFamily) {
-		return tokens.ActiveFamily{}, errRefreshTokenUnknown()
+		return tokens.Family{}, errRefreshTokenUnknown()
 	}
 	if err != nil {
-		return tokens.ActiveFamily{}, err
+		return tokens.Family{}, err
 	}
 	if !req.client.Owns(family.Authorization()) {
-		return tokens.ActiveFamily{}, errRefreshTokenUnknown()
+		return tokens.Family{}, errRefreshTokenUnknown()
 	}
 	return family, nil
 }
@@ -128,40 +121,28 @@ func (g refreshGrant) nextRefreshToken(tx *store.Txn, req tokenRequest, family t
 	return family.Rotate(tx, presented, g.Now())
 }
 
-// recheckIdentity reports whether the identity that logged in could still do so. An error means that nobody can
-// say, and leaves the family as it is.
-func (g refreshGrant) recheckIdentity(ctx context.Context, family tokens.ActiveFamily) (valid bool, err error) {
-	if !family.IdentityLinked {
-		return false, nil
-	}
-	err = g.refreshIdentity(ctx, family.Authorization().GetLogin().GetIdentity())
-	if err == nil {
-		return true, nil
-	}
-	switch fault.From(err).Reason {
-	case fault.CredentialsRejected, fault.IdentityRefused, fault.IdentityNotMapped, fault.IdentityReassigned, fault.UserDisabled:
-		return false, nil
-	case fault.ProviderUnknown:
-		// The family stays, in case the provider was left out of the config by mistake.
-		return false, fault.New(fault.GrantInvalid, "the identity provider of this login is no longer configured")
-	default:
-		return false, err
-	}
-}
-
-// refreshIdentity has authenticator ask the identity's provider about it, and identity-mapper take up the answer,
-// such as the present groups.
-func (g refreshGrant) refreshIdentity(ctx context.Context, name string) error {
-	reply, err := g.Authenticator.RecheckIdentity(ctx, &authnv1.RecheckIdentityRequest{Identity: name})
-	if err != nil {
+// recheckIdentity refuses the refresh unless the identity that logged in could still do so. Whether to end what rests
+// on the identity is for a round of rechecks to decide, since one answer cannot tell a leaver from a wrong base DN.
+func (g refreshGrant) recheckIdentity(ctx context.Context, authorization *tokens.Authorization) error {
+	const reason = "the identity is gone from its provider"
+	missing, err := g.Rechecks.CheckNow(ctx, authorization.GetLogin().GetIdentity())
+	switch {
+	case fault.Is(err, fault.ProviderUnknown):
+		// The authenticator has a newer config than this replica. The family stays, in case that is a mistake.
+		return fault.New(fault.GrantInvalid, "the identity provider of this login is no longer configured")
+	case fault.Is(err, fault.MigrationNeeded):
+		// Storage format 1 has no rounds, so the family is all that can be ended.
+		_, err := g.commitExchange(ctx, func(tx *store.Txn) (exchanged, error) {
+			return revokeFamily(ctx, tx, authorization, reason), nil
+		})
 		return err
-	}
-	if reply.GetIdentity() == nil {
-		// This kind of provider cannot be asked without the user's credentials.
+	case err != nil:
+		return err
+	case missing:
+		return fault.New(fault.GrantInvalid, reason)
+	default:
 		return nil
 	}
-	_, err = g.Mapper.RefreshIdentity(ctx, &mapperv1.RefreshIdentityRequest{Identity: reply.GetIdentity()})
-	return err
 }
 
 // revokeFamily revokes the authorization's family, and with it every access token that came from it.

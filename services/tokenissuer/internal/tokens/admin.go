@@ -37,26 +37,39 @@ func NewManager(records *store.Store, resolver *Resolver, authenticator *clients
 
 // Find returns an active token that the caller may see, by its name. Someone else's is not found.
 func (m *Manager) Find(ctx context.Context, from store.Reader, caller rpc.Caller, name string) (*Token, error) {
+	token, err := m.findUnlessDead(ctx, from, caller, name)
+	if err != nil {
+		return nil, err
+	}
+	if !token.isActive(m.now()) {
+		return nil, errNotFound()
+	}
+	return token, nil
+}
+
+// errNotFound does not repeat the name, because people paste the token itself there.
+func errNotFound() error { return fault.New(fault.NotFound, "there is no token of that name") }
+
+// findUnlessDead also finds a token that is suspended, so that one which has leaked can be revoked before it returns.
+func (m *Manager) findUnlessDead(ctx context.Context, from store.Reader, caller rpc.Caller, name string) (*Token, error) {
 	// Whatever its scopes, a token may see and delete itself. That is how "oc logout" works.
 	isCallersToken := name == caller.Review.GetToken().GetMetadata().GetName()
 	if !isCallersToken && !caller.HasFullScope() {
 		return nil, caller.Refusal()
 	}
-	// The error does not repeat the name, because people paste the token itself here.
-	notFound := fault.New(fault.NotFound, "there is no token of that name")
 	digest, ok := strings.CutPrefix(name, opaque.Prefix)
 	if !ok {
-		return nil, notFound
+		return nil, errNotFound()
 	}
-	token, err := m.resolver.loadActive(ctx, from, digest)
+	token, err := m.resolver.loadUnlessDead(ctx, from, digest)
 	if errors.Is(err, errNotActive) {
-		return nil, notFound
+		return nil, errNotFound()
 	}
 	if err != nil {
 		return nil, err
 	}
 	if !isCallersToken && !caller.Owns(principalOf(token.Authorization())) {
-		return nil, notFound
+		return nil, errNotFound()
 	}
 	return token, nil
 }
@@ -104,7 +117,7 @@ func (m *Manager) List(ctx context.Context, caller rpc.Caller, req *issuerv1.Lis
 
 // Delete revokes a token by its name. The RPC chain audits that, under the caller's name.
 func (m *Manager) Delete(ctx context.Context, caller rpc.Caller, req *issuerv1.DeleteTokenRequest) error {
-	token, err := m.Find(ctx, m.store.NewView(), caller, req.GetName())
+	token, err := m.findUnlessDead(ctx, m.store.NewView(), caller, req.GetName())
 	if err != nil {
 		return err
 	}
@@ -156,7 +169,7 @@ func digestOfAnyToken(text string) (string, bool) {
 	return opaque.FamilyDigest(text)
 }
 
-// Sweep deletes the tokens that are no longer active and that never expire, so that no lease would remove them.
+// Sweep deletes the tokens that are dead and that never expire, so that no lease would remove them.
 func (m *Manager) Sweep(ctx context.Context) error {
 	return m.store.Walk(ctx, nonExpiringIndex.Prefix(), func(entries []store.Entry) error {
 		tokens, err := m.resolver.loadAll(ctx, m.store, entries)
@@ -165,7 +178,7 @@ func (m *Manager) Sweep(ctx context.Context) error {
 		}
 		_, err = m.store.Update(ctx, func(tx *store.Txn) error {
 			for _, token := range tokens {
-				if token != nil && !token.isActive(m.now()) {
+				if token != nil && token.isDead(m.now()) {
 					remove(tx, token.digest, token.Authorization())
 				}
 			}

@@ -26,34 +26,27 @@ type Family struct {
 	record store.Record[*recordpb.Token]
 }
 
-// ActiveFamily is a family whose authorization is valid, and which has not expired.
-type ActiveFamily struct {
-	Family
-	// IdentityLinked is true if the identity that logged in still belongs to the user.
-	IdentityLinked bool
-}
-
 // ErrNoFamily means that a refresh token is unknown, has expired or has been revoked.
 var ErrNoFamily = errors.New("the refresh token has no active family")
 
-// FindFamily returns the family that a refresh token claims to belong to, or ErrNoFamily. It does not check that the
-// token is the current one. Family.StateOf does.
-func (r *Resolver) FindFamily(ctx context.Context, from store.Reader, refreshToken string) (ActiveFamily, error) {
+// FindFamily returns the active family that a refresh token claims to belong to, or ErrNoFamily. It does not check
+// that the token is the current one. Family.StateOf does.
+func (r *Resolver) FindFamily(ctx context.Context, from store.Reader, refreshToken string) (Family, error) {
 	digest, ok := opaque.FamilyDigest(refreshToken)
 	if !ok {
-		return ActiveFamily{}, ErrNoFamily
+		return Family{}, ErrNoFamily
 	}
 	token, err := r.loadActive(ctx, from, digest)
 	if errors.Is(err, errNotActive) {
-		return ActiveFamily{}, ErrNoFamily
+		return Family{}, ErrNoFamily
 	}
 	if err != nil {
-		return ActiveFamily{}, err
+		return Family{}, err
 	}
 	if !token.isRefreshFamily() {
-		return ActiveFamily{}, ErrNoFamily
+		return Family{}, ErrNoFamily
 	}
-	return ActiveFamily{Family: Family{record: token.record}, IdentityLinked: token.status.user.GetIdentity() != nil}, nil
+	return Family{record: token.record}, nil
 }
 
 // Reload reads the family again within a transaction, so that of two concurrent rotations only one commits.
@@ -153,10 +146,10 @@ type newFamily struct {
 	expiry     time.Time
 }
 
-func putNewFamily(tx *store.Txn, authorization *Authorization, settings config.RefreshTokens, now time.Time) newFamily {
+func putNewFamily(tx *store.Txn, authorization *Authorization, settings config.RefreshTokens, now, notAfter time.Time) newFamily {
 	token := opaque.RefreshPrefix + opaque.Random() + "." + opaque.Random()
 	digest, _ := opaque.FamilyDigest(token)
-	expiry := now.Add(seconds(settings.MaxAgeSeconds))
+	expiry := earlier(notAfter, now.Add(seconds(settings.MaxAgeSeconds)))
 	put(tx, digest, &recordpb.Token{
 		Authority:                authorization,
 		CreateTime:               timestamppb.New(now),

@@ -66,8 +66,14 @@ func (i *Issuer) Issue(ctx context.Context, tx *store.Txn, admission Admission, 
 	scopes := authorization.GetScopes()
 	issued := Issued{Response: &issuerv1.IssuedToken{Scopes: scopes}}
 
+	// Validation would refuse the token then anyway. This tells the client so, and lets the record go.
+	loginExpiry := i.loginExpiry(authorization)
+	if !loginExpiry.IsZero() {
+		options.NotAfter = earlier(options.NotAfter, loginExpiry)
+	}
+
 	if options.RefreshToken && slices.Contains(scopes, scope.OfflineAccess) {
-		family := putNewFamily(tx, authorization, i.config().Sekisho.RefreshTokens, now)
+		family := putNewFamily(tx, authorization, i.config().Sekisho.RefreshTokens, now, loginExpiry)
 		issued.Response.RefreshToken = family.firstToken
 		issued.FamilyDigest = family.digest
 		// The access token ends with its family, whether that expires or is revoked.
@@ -115,6 +121,16 @@ func (i *Issuer) IssueAndCommit(ctx context.Context, admission Admission, option
 		return nil, err
 	}
 	return issued.Response, nil
+}
+
+// loginExpiry returns when the login reaches its provider's maxLoginAgeSeconds, or zero if there is no such limit.
+func (i *Issuer) loginExpiry(authorization *Authorization) time.Time {
+	login := authorization.GetLogin()
+	provider := i.config().OAuth.ProviderOf(login.GetIdentity())
+	if provider == nil || provider.Provider.MaxLoginAgeSeconds == 0 {
+		return time.Time{}
+	}
+	return login.GetTime().AsTime().Add(seconds(provider.Provider.MaxLoginAgeSeconds))
 }
 
 // expiry returns when an access token that is issued now ends, or zero for never.

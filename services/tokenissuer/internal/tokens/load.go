@@ -17,6 +17,18 @@ var errNotActive = errors.New("the token is not active")
 
 // loadActive returns the token that is stored under digest, or errNotActive.
 func (r *Resolver) loadActive(ctx context.Context, from store.Reader, digest string) (*Token, error) {
+	token, err := r.loadUnlessDead(ctx, from, digest)
+	if err != nil {
+		return nil, err
+	}
+	if !token.isActive(r.now()) {
+		return nil, errNotActive
+	}
+	return token, nil
+}
+
+// loadUnlessDead is loadActive that also returns a token which is suspended.
+func (r *Resolver) loadUnlessDead(ctx context.Context, from store.Reader, digest string) (*Token, error) {
 	record, err := store.Load[*recordpb.Token](ctx, from, table.Key(digest))
 	if err != nil {
 		return nil, err
@@ -29,7 +41,7 @@ func (r *Resolver) loadActive(ctx context.Context, from store.Reader, digest str
 	if err != nil {
 		return nil, err
 	}
-	if !token.isActive(r.now()) {
+	if token.isDead(r.now()) {
 		return nil, errNotActive
 	}
 	return token, nil

@@ -29,9 +29,14 @@ func (s status) isValid() bool {
 	return !s.withdrawn && !s.loginEnded()
 }
 
-// loginEnded is true if the user has been disabled or deleted, or has had all their tokens revoked.
+// loginEnded is true if the login does not count at present. identity-mapper has the rule for that.
 func (s status) loginEnded() bool {
 	return s.user != nil && !s.user.GetActive()
+}
+
+// isSuspended is true if all that is wrong is that the login's provider is out of the config, which can be undone.
+func (s status) isSuspended() bool {
+	return !s.withdrawn && s.user.GetInactiveReason() == mapperv1.InactiveReason_INACTIVE_REASON_SUSPENDED
 }
 
 // LoginResolver is the method of identity-mapper that every issue and every validation for a user calls.
@@ -122,15 +127,28 @@ func (r *Resolver) resolveLogins(ctx context.Context, authorizations []*Authoriz
 	for i, authorization := range authorizations {
 		queries[i] = &mapperv1.LoginQuery{Login: authorization.GetLogin(), WithIdentity: r.needsIdentity(authorization)}
 	}
-	reply, err := r.mapper.ResolveLogins(ctx, &mapperv1.ResolveLoginsRequest{Queries: queries})
+	reply, err := r.mapper.ResolveLogins(ctx, &mapperv1.ResolveLoginsRequest{
+		Queries:   queries,
+		Providers: configuredProviders(r.config()),
+	})
 	if err != nil {
 		return nil, err
 	}
 	return reply.GetResults(), nil
 }
 
+func configuredProviders(cfg *config.Config) *mapperv1.ConfiguredProviders {
+	maxAges := make(map[string]int32, len(cfg.OAuth.IdentityProviders))
+	for i := range cfg.OAuth.IdentityProviders {
+		entry := &cfg.OAuth.IdentityProviders[i]
+		maxAges[entry.Name] = entry.Provider.MaxLoginAgeSeconds
+	}
+	return &mapperv1.ConfiguredProviders{MaxLoginAgeSeconds: maxAges}
+}
+
 // needsIdentity reports whether identity-mapper must read the login's identity too, which costs it one more key.
-// The identity has the email address, and must still be linked for a refresh or for adminIdentities to count.
+// The identity has the email address. In storage format 1 it is also the only sign that the identity has been deleted,
+// which must stop a refresh, and keep adminIdentities from counting.
 func (r *Resolver) needsIdentity(authorization *Authorization) bool {
 	return slices.Contains(authorization.GetScopes(), scope.Email) ||
 		slices.Contains(authorization.GetScopes(), scope.OfflineAccess) ||

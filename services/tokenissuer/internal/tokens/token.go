@@ -23,9 +23,19 @@ type Token struct {
 // Authorization returns what the token stands for.
 func (t *Token) Authorization() *Authorization { return t.record.Value.GetAuthority() }
 
-// isActive is the one test of a token. Once it is false, it stays false.
+// isActive is the one test of a token.
 func (t *Token) isActive(now time.Time) bool {
-	return t.status.isValid() && !hasPassed(t.record.Value.GetExpireTime(), now) && !hasPassed(t.idleTime(), now)
+	return t.status.isValid() && !t.hasExpired(now)
+}
+
+// isDead reports whether the token can never be active again, so that its record may go. A token whose provider is
+// out of the config is neither active nor dead.
+func (t *Token) isDead(now time.Time) bool {
+	return t.hasExpired(now) || (!t.status.isValid() && !t.status.isSuspended())
+}
+
+func (t *Token) hasExpired(now time.Time) bool {
+	return hasPassed(t.record.Value.GetExpireTime(), now) || hasPassed(t.idleTime(), now)
 }
 
 func (t *Token) isRefreshFamily() bool { return t.record.Value.GetFamily() != nil }

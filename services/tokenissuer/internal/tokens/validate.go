@@ -165,7 +165,7 @@ func (v *Validator) describe(token *Token) *issuerv1.ReviewTokenResponse {
 	return &issuerv1.ReviewTokenResponse{Token: token.resource(), Groups: groups, Administrator: v.mayAdminister(token)}
 }
 
-// mayAdminister wants both a token that is fit for it and a user who is an administrator.
+// mayAdminister wants a token and a login that are fit for it, and a user who is an administrator.
 func (v *Validator) mayAdminister(token *Token) bool {
 	authorization := token.Authorization()
 	if !token.status.client.GetMayAdminister() {
@@ -174,11 +174,18 @@ func (v *Validator) mayAdminister(token *Token) bool {
 	if !slices.Contains(authorization.GetScopes(), scope.Full) || len(authorization.GetAudiences()) > 0 {
 		return false
 	}
-	settings := &v.config().Sekisho
+	cfg := v.config()
 	user := token.status.user
+	identity := authorization.GetLogin().GetIdentity()
+	provider := cfg.OAuth.ProviderOf(identity)
+	if provider == nil || !provider.Provider.MayAdminister || user.GetIdentityMissing() {
+		return false
+	}
 	identityLinked := user.GetIdentity() != nil
-	if identityLinked && slices.Contains(settings.AdminIdentities, authorization.GetLogin().GetIdentity()) {
+	if identityLinked && slices.Contains(cfg.Sekisho.AdminIdentities, identity) {
 		return true
 	}
-	return overlap(settings.AdminGroups, user.GetGroups())
+	return slices.ContainsFunc(cfg.Sekisho.AdminGroups, func(group string) bool {
+		return slices.Contains(user.GetGroups(), group) && !slices.Contains(user.GetUnconfirmedGroups(), group)
+	})
 }

@@ -33,6 +33,9 @@ oauthConfig:
     provider:
       kind: LDAPPasswordIdentityProvider
       groupPrefix: corp-
+      recheck: false
+      mayAdminister: false
+      maxLoginAgeSeconds: 28800
       url: "ldaps://dc1.example.test/dc=example,dc=test?sAMAccountName?sub?(objectClass=user)"
       failoverURLs: ["ldaps://dc2.example.test"]
       bindDN: cn=reader,dc=example,dc=test

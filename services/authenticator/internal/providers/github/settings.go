@@ -112,6 +112,9 @@ func (s *Settings) apiURL() string {
 	}
 }
 
+// RecheckSupport implements config.Recheckable.
+func (*Settings) RecheckSupport() config.RecheckSupport { return config.RecheckWithToken }
+
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 	httpClient, err := upstream.NewClient(s.CA, config.KeyPair{})

@@ -41,6 +41,9 @@ func isGitLabCom(target string) bool {
 	return err == nil && strings.EqualFold(parsed.Hostname(), "gitlab.com")
 }
 
+// RecheckSupport implements config.Recheckable.
+func (*Settings) RecheckSupport() config.RecheckSupport { return config.RecheckWithToken }
+
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 	httpClient, err := upstream.NewClient(s.CA, config.KeyPair{})

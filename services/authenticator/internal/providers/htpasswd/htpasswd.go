@@ -27,6 +27,9 @@ func (s *Settings) Check(at config.Cursor, _ config.IdentityProvider, _ *config.
 	at.At("file").Require(!s.File.IsZero())
 }
 
+// RecheckSupport implements config.Recheckable.
+func (*Settings) RecheckSupport() config.RecheckSupport { return config.RecheckByDefault }
+
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 	file := sharedFile(s.File.Path, env.Log)

@@ -125,6 +125,9 @@ func checkRange(at config.Cursor, value, limit int) {
 	}
 }
 
+// RecheckSupport implements config.Recheckable.
+func (*Settings) RecheckSupport() config.RecheckSupport { return config.RecheckByDefault }
+
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 	dialer, err := s.newDialer()

@@ -180,6 +180,9 @@ func requireEachItem(at config.Cursor, items []string) {
 	}
 }
 
+// RecheckSupport implements config.Recheckable.
+func (*Settings) RecheckSupport() config.RecheckSupport { return config.RecheckWithToken }
+
 // Open implements provider.Settings.
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 	httpClient, err := upstream.NewClient(s.CA, config.KeyPair{})

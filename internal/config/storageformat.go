@@ -1,0 +1,27 @@
+package config
+
+// CheckForFormat1 reports the settings that a replica of release 1 would not obey. They must be refused while the
+// store is in format 1, since such a replica may share it, and would let in whom they are meant to keep out.
+func (c *Config) CheckForFormat1() error {
+	var problems Problems
+	refuse := func(at Cursor) {
+		problems = append(problems, at.Problem(
+			`needs storage format 2; leave it out until every replica is of this version and "sekisho migrate" has run`))
+	}
+	for _, entry := range c.OAuth.IdentityProviders {
+		at := entry.At.At("provider")
+		if entry.Provider.KeepsUpstreamToken() {
+			refuse(at.At("recheck"))
+		}
+		if entry.Provider.MaxLoginAgeSeconds > 0 {
+			refuse(at.At("maxLoginAgeSeconds"))
+		}
+		if !entry.Provider.MayAdminister {
+			refuse(at.At("mayAdminister"))
+		}
+	}
+	if len(problems) == 0 {
+		return nil
+	}
+	return problems
+}
