@@ -229,7 +229,7 @@ func TestLeases(t *testing.T) {
 	require.NoError(t, write(t.Context(), s, func(tx *store.Txn) { tx.Replace(a, number(2)); tx.Touch(b) }))
 	_, err = storetest.Client().Revoke(t.Context(), shared)
 	require.NoError(t, err)
-	require.Equal(t, map[string]string{"format": "1"}, storetest.Dump(t, prefix), "changed records keep their lease")
+	require.Equal(t, map[string]string{"format": "2"}, storetest.Dump(t, prefix), "changed records keep their lease")
 
 	require.NotContains(t, []clientv3.LeaseID{clientv3.NoLease, shared}, put(a, until), "a lost lease is replaced")
 	require.Equal(t, clientv3.NoLease, put(a, time.Time{}))
@@ -238,11 +238,11 @@ func TestLeases(t *testing.T) {
 
 func TestAnotherFormatIsRefusedAndKept(t *testing.T) {
 	prefix := storetest.Prefix()
-	_, err := storetest.Client().Put(t.Context(), prefix+"format", "2")
+	_, err := storetest.Client().Put(t.Context(), prefix+"format", "3")
 	require.NoError(t, err)
 	_, err = store.Open(t.Context(), storetest.Client(), prefix)
 	require.ErrorIs(t, err, store.ErrFormat)
-	require.Equal(t, map[string]string{"format": "2"}, storetest.Dump(t, prefix))
+	require.Equal(t, map[string]string{"format": "3"}, storetest.Dump(t, prefix))
 }
 
 func TestWithoutEtcdEverythingIsUnavailable(t *testing.T) {

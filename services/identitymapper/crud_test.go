@@ -111,10 +111,12 @@ func TestCreateUpdateAndDelete(t *testing.T) {
 			require.NoError(t, kind.delete(f, &commonv1.Preconditions{Uid: meta.GetUid()}, realRun))
 			f.requireRefused(fault.NotFound, func() error { return kind.update(f, meta, realRun) })
 
-			// Only the store's own keys are left.
+			// Only the store's own keys are left, once token-issuer has heard of a user's end.
+			listed := must(f.ListEndings(f.ctx, &mapperv1.ListEndingsRequest{}))
+			must(f.AcknowledgeEndings(f.ctx, &mapperv1.AcknowledgeEndingsRequest{Endings: listed.GetEndings()}))
 			remaining := storetest.Dump(t, f.prefix)
 			delete(remaining, "stamp")
-			require.Equal(t, map[string]string{"format": "1"}, remaining)
+			require.Equal(t, map[string]string{"format": "2"}, remaining)
 		})
 	}
 }

@@ -210,7 +210,7 @@ func TestConcurrentFirstLogins(t *testing.T) {
 	}
 }
 
-func TestLaterLoginsRefreshOnlyTheEmail(t *testing.T) {
+func TestLaterLoginsRefreshTheFullNameAndEmail(t *testing.T) {
 	f := newFixture(t)
 	proven := ann("p", claim)
 	proven.FullName = "Ann"
@@ -223,7 +223,7 @@ func TestLaterLoginsRefreshOnlyTheEmail(t *testing.T) {
 	proven.EmailVerified = true
 	login := must(f.logIn(proven))
 	require.Equal(t, "ann", login.GetUser())
-	require.Equal(t, "Ann", f.resolve(login).GetFullName())
+	require.Equal(t, "Bob", f.resolve(login).GetFullName())
 	require.Equal(t, "new@example.test", f.resolve(login).GetIdentity().GetEmail())
 	wantExtra := map[string]string{"name": "Ann", "email": "old@example.test", "preferred_username": "ann"}
 	require.Equal(t, wantExtra, f.annsIdentity().GetExtra())

@@ -38,8 +38,8 @@ func TestMappingsChangeBothSides(t *testing.T) {
 
 	require.NoError(t, update("p:1", "bob"))
 	require.Empty(t, must(f.GetUser(f.ctx, &mapperv1.GetUserRequest{Name: "ann"})).GetIdentities())
-	require.EqualExportedValues(t, &mapperv1.ResolvedLogin{Active: true}, f.resolve(login),
-		"ann keeps her login, and loses what came from the identity")
+	require.False(t, f.resolve(login).GetActive(), "ann's login rested on the identity")
+	require.Zero(t, f.countRecords("memberships"))
 	bobs := must(f.ListIdentities(f.ctx, &mapperv1.ListIdentitiesRequest{FieldSelector: "user.name=bob"}))
 	require.Len(t, bobs.GetIdentities(), 1)
 

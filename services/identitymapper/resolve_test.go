@@ -40,7 +40,8 @@ func TestEndedLoginsNeverComeBack(t *testing.T) {
 			require.Len(t, results, len(queries))
 			for i, result := range results {
 				if queries[i].GetLogin() == ended {
-					require.EqualExportedValues(t, &mapperv1.ResolvedLogin{}, result)
+					require.EqualExportedValues(t, &mapperv1.ResolvedLogin{InactiveReason: result.GetInactiveReason()}, result)
+					require.NotZero(t, result.GetInactiveReason())
 					continue
 				}
 				require.True(t, result.GetActive())

@@ -86,18 +86,6 @@ func TestWhatEndsAFamily(t *testing.T) {
 		"revocation": func(f *fixture, _ string, _, last *issuerv1.IssuedToken) {
 			must(f.RevokeToken(f.ctx, &issuerv1.RevokeTokenRequest{Client: credentials("app", secret), Token: last.GetRefreshToken()}))
 		},
-		"an identity that is gone": func(f *fixture, _ string, _, last *issuerv1.IssuedToken) {
-			f.directory.err = fault.New(fault.CredentialsRejected, "gone")
-			requireReason(f.t, fault.GrantInvalid, errOf(f.refresh(last)))
-		},
-		"an identity that its provider no longer admits": func(f *fixture, _ string, _, last *issuerv1.IssuedToken) {
-			f.directory.err = fault.New(fault.IdentityRefused, "refused")
-			requireReason(f.t, fault.GrantInvalid, errOf(f.refresh(last)))
-		},
-		"an identity that is unlinked": func(f *fixture, _ string, _, last *issuerv1.IssuedToken) {
-			f.mapper.byUID["ann-uid"] = &mapperv1.ResolvedLogin{Active: true}
-			requireReason(f.t, fault.GrantInvalid, errOf(f.refresh(last)))
-		},
 		"a disabled user": func(f *fixture, _ string, _, _ *issuerv1.IssuedToken) {
 			f.mapper.byUID["ann-uid"] = &mapperv1.ResolvedLogin{}
 		},
@@ -111,6 +99,20 @@ func TestWhatEndsAFamily(t *testing.T) {
 			f.directory.err = nil
 			f.requireEnded(last, first)
 		})
+	}
+}
+
+// Format 1 has no rounds of rechecks to leave the decision to.
+func TestInFormat1ARefreshThatFindsItsIdentityGoneEndsItsFamily(t *testing.T) {
+	for _, reason := range []fault.Reason{fault.CredentialsRejected, fault.IdentityRefused} {
+		f := startWithEveryGrantType(t)
+		must(storetest.Client().Put(f.ctx, f.prefix+"format", "1"))
+		f = f.replica(masterKey('a'), "")
+		issued := f.offline()
+		f.directory.err = fault.New(reason, "gone")
+		requireReason(t, fault.GrantInvalid, errOf(f.refresh(issued)))
+		f.directory.err = nil
+		f.requireEnded(issued)
 	}
 }
 

@@ -36,7 +36,11 @@ func allowedCallers() map[string][]string {
 	allow([]string{"gateway"}, `ListProviders Authenticate BeginLogin FinishLogin MapIdentity CheckAuthorization
 		Authorize GetConsent Approve Exchange IntrospectToken RevokeToken GetCookieKeys AuthorizeDevice GetUserInfo
 		GetSigningKeys CheckLogout`)
+	allow([]string{"gateway"}, "SaveUpstreamToken")
 	allow([]string{"token-issuer"}, "ResolveLogins RefreshIdentity RecheckIdentity")
+	allow([]string{"token-issuer"}, `RecheckWithToken GetIdentitiesToRecheck MarkIdentityMissing EndMissingIdentity
+		ListEndings AcknowledgeEndings`)
+	allow(admins, "RecheckProvider GetRecheckStatus")
 	allow(services, "CheckUserAgent")
 	allow(append([]string{"identity-mapper", "user-agent-policy"}, services...), "ReviewToken")
 	allow(append([]string{"narrow token"}, readers...), "DeleteToken")
