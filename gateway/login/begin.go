@@ -9,15 +9,14 @@ import (
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 )
 
-// Begin sends a browser to log in, and then back to /oauth/authorize with these parameters. fresh asks a provider
-// with a session of its own to authenticate the person again.
-func (l *Logins) Begin(w http.ResponseWriter, r *http.Request, params url.Values, fresh bool) error {
+// Begin sends a browser to log in, and then back to /oauth/authorize with these parameters.
+func (l *Logins) Begin(w http.ResponseWriter, r *http.Request, params url.Values, recency Recency) error {
 	idp := params.Get("idp")
 	providers, err := l.findProviders(r.Context(), idp, (*authnv1.Provider).GetLogin)
 	if err != nil {
 		return err
 	}
-	if fresh {
+	if recency.Fresh {
 		// This goes in a cookie, since it must outlast the page on which a provider is chosen.
 		if err := l.requireFreshLogin(w, r); err != nil {
 			return err
@@ -30,7 +29,7 @@ func (l *Logins) Begin(w http.ResponseWriter, r *http.Request, params url.Values
 	provider := providers[0]
 	switch {
 	case provider.GetRedirects():
-		return l.redirectToProvider(w, r, provider.GetName(), params, fresh)
+		return l.redirectToProvider(w, r, provider.GetName(), params, recency)
 	case provider.GetProxy() != nil:
 		l.redirectToProxy(w, provider.GetProxy().GetLoginUrl(), params)
 		return nil

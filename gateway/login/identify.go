@@ -105,6 +105,8 @@ func (l *Logins) mapIdentity(ctx context.Context, proven authentication) (*commo
 		return nil, err
 	}
 	login := mapped.GetLogin()
+	login.AuthTime = proven.GetIdentity().GetAuthTime()
+	login.AuthTimeLeewaySeconds = proven.GetIdentity().GetAuthTimeLeewaySeconds()
 	if token := proven.GetUpstreamToken(); len(token) > 0 {
 		_, err := l.issuer.SaveUpstreamToken(ctx, &issuerv1.SaveUpstreamTokenRequest{Login: login, UpstreamToken: token})
 		if err != nil {

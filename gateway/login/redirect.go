@@ -4,10 +4,14 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/gateway/internal/session"
+	"github.com/sekisho/sekisho/internal/builtin"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/opaque"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
@@ -33,10 +37,17 @@ type redirectState struct {
 	Seed string `json:"s"`
 	// Fresh asks the provider to authenticate the person again.
 	Fresh bool `json:"f,omitempty"`
+	// MaxAge and WantAuthTime are as in the authenticator's Flow.
+	MaxAge       *time.Duration `json:"m,omitempty"`
+	WantAuthTime bool           `json:"t,omitempty"`
 }
 
 // flow is what the authenticator needs to begin the login, and again to finish it.
 func (l *Logins) flow(state *redirectState, encodedState string) *authnv1.Flow {
+	var maxAge *durationpb.Duration
+	if state.MaxAge != nil {
+		maxAge = durationpb.New(*state.MaxAge)
+	}
 	return &authnv1.Flow{
 		Provider:     state.Provider,
 		RedirectUri:  l.urls.Absolute(callbackPath + url.PathEscape(state.Provider)),
@@ -44,12 +55,14 @@ func (l *Logins) flow(state *redirectState, encodedState string) *authnv1.Flow {
 		Nonce:        opaque.Hash("nonce:" + state.Seed),
 		CodeVerifier: opaque.Hash("verifier:" + state.Seed),
 		Fresh:        state.Fresh,
+		MaxAge:       maxAge,
+		WantAuthTime: state.WantAuthTime,
 	}
 }
 
 // redirectToProvider sends the browser to log in at a provider's own site.
 func (l *Logins) redirectToProvider(
-	w http.ResponseWriter, r *http.Request, provider string, params url.Values, fresh bool,
+	w http.ResponseWriter, r *http.Request, provider string, params url.Values, recency Recency,
 ) error {
 	// The provider sends the browser back to masterPublicURL, so the CSRF cookie must be set under that host name.
 	// The parameter "moved" prevents a loop behind a proxy that hides the name.
@@ -66,7 +79,14 @@ func (l *Logins) redirectToProvider(
 		Query:    params.Encode(),
 		Browser:  l.jar.CodeChallenge(w, r),
 		Seed:     opaque.Random(),
-		Fresh:    fresh || loggedOut,
+		Fresh:    recency.Fresh || loggedOut,
+		MaxAge:   recency.MaxAge,
+		// The account page must know the time to tell a fresh login from a provider's old session.
+		WantAuthTime: params.Get("client_id") == builtin.AccountClient,
+	}
+	if state.Fresh && state.MaxAge != nil {
+		// After the page on which a provider is chosen, MaxAge is however long the choice took.
+		state.MaxAge = new(time.Duration(0))
 	}
 	encodedState, err := l.stateParam.Encode(r.Context(), state)
 	if err != nil {
@@ -94,6 +114,10 @@ func (l *Logins) callback(w http.ResponseWriter, r *http.Request) error {
 		return fault.New(fault.GrantInvalid, "the login took too long, or began in another browser")
 	}
 	then := l.urls.Link(r, "/oauth/authorize?"+state.Query)
+	if state.couldNotReauthenticate(params) {
+		respond.Redirect(w, then+"&error=login_required")
+		return nil
+	}
 	if err := l.finishLogin(w, r, state, params); err != nil {
 		l.pages.Fail(w, r, err, then)
 		return nil

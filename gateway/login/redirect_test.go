@@ -102,7 +102,10 @@ func TestCallback(t *testing.T) {
 func TestWhenAProviderMustAskAgain(t *testing.T) {
 	assert.False(t, leaveForProvider(t, gt.New(t, nil), nil).GetFresh())
 	assert.True(t, leaveForProvider(t, gt.New(t, nil), gt.Values{"prompt": "login"}).GetFresh())
-	assert.True(t, leaveForProvider(t, gt.New(t, nil), gt.Values{"max_age": "60"}).GetFresh())
+	assert.True(t, leaveForProvider(t, gt.New(t, nil), gt.Values{"max_age": "0"}).GetFresh())
+	recent := leaveForProvider(t, gt.New(t, nil), gt.Values{"max_age": "60"})
+	assert.False(t, recent.GetFresh(), "the provider's own session may be recent enough")
+	assert.Equal(t, time.Minute, recent.GetMaxAge().AsDuration())
 
 	f := gt.New(t, nil)
 	f.Do(gt.Request{Method: http.MethodPost, Path: "/logout"})

@@ -11,12 +11,14 @@ import (
 
 // sessionLogin is a Login as the session cookie holds it.
 type sessionLogin struct {
-	User          string    `json:"user"`
-	UID           string    `json:"uid"`
-	Epoch         string    `json:"epoch"`
-	Identity      string    `json:"identity"`
-	Time          time.Time `json:"time"`
-	IdentityEpoch string    `json:"identityEpoch,omitempty"`
+	User                  string                 `json:"user"`
+	UID                   string                 `json:"uid"`
+	Epoch                 string                 `json:"epoch"`
+	Identity              string                 `json:"identity"`
+	Time                  time.Time              `json:"time"`
+	IdentityEpoch         string                 `json:"identityEpoch,omitempty"`
+	AuthTime              *timestamppb.Timestamp `json:"authTime,omitempty"`
+	AuthTimeLeewaySeconds int32                  `json:"authTimeLeeway,omitempty"`
 }
 
 // Session returns the login in the session cookie, or nil.
@@ -30,24 +32,28 @@ func (l *Logins) Session(r *http.Request) (*commonv1.Login, error) {
 		return nil, nil //nolint:nilnil // Having no session is not an error.
 	}
 	return &commonv1.Login{
-		User:          stored.User,
-		UserUid:       stored.UID,
-		UserEpoch:     stored.Epoch,
-		Identity:      stored.Identity,
-		IdentityEpoch: stored.IdentityEpoch,
-		Time:          timestamppb.New(stored.Time),
+		User:                  stored.User,
+		UserUid:               stored.UID,
+		UserEpoch:             stored.Epoch,
+		Identity:              stored.Identity,
+		IdentityEpoch:         stored.IdentityEpoch,
+		Time:                  timestamppb.New(stored.Time),
+		AuthTime:              stored.AuthTime,
+		AuthTimeLeewaySeconds: stored.AuthTimeLeewaySeconds,
 	}, nil
 }
 
 func (l *Logins) startSession(w http.ResponseWriter, r *http.Request, login *commonv1.Login) error {
 	l.loggedOutCookie.Clear(w, r)
 	return l.sessionCookie.Set(w, r, &sessionLogin{
-		User:          login.GetUser(),
-		UID:           login.GetUserUid(),
-		Epoch:         login.GetUserEpoch(),
-		Identity:      login.GetIdentity(),
-		IdentityEpoch: login.GetIdentityEpoch(),
-		Time:          login.GetTime().AsTime(),
+		User:                  login.GetUser(),
+		UID:                   login.GetUserUid(),
+		Epoch:                 login.GetUserEpoch(),
+		Identity:              login.GetIdentity(),
+		IdentityEpoch:         login.GetIdentityEpoch(),
+		Time:                  login.GetTime().AsTime(),
+		AuthTime:              login.GetAuthTime(),
+		AuthTimeLeewaySeconds: login.GetAuthTimeLeewaySeconds(),
 	})
 }
 

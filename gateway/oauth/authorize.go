@@ -47,8 +47,6 @@ type authorizer struct {
 	singleSignOn bool
 }
 
-var errSessionTooOld = fault.New(fault.LoginEnded, "the session is older than the client allows")
-
 func (a *authorizer) serveAuthorize(w http.ResponseWriter, r *http.Request) {
 	params, err := httpreq.Params(w, r)
 	if err != nil {
@@ -74,7 +72,7 @@ func (a *authorizer) authorize(w http.ResponseWriter, r *http.Request, params ur
 	if params.Get("error") != "" {
 		return a.refuse(ctx, req, selectParams(params, "error", "error_description", "error_uri"))
 	}
-	prompt, err := parsePromptOptions(params)
+	prompt, err := parsePromptOptions(params, a.now())
 	if err != nil {
 		return a.refuse(ctx, req, errorParams(err))
 	}
@@ -103,7 +101,7 @@ func (a *authorizer) authorize(w http.ResponseWriter, r *http.Request, params ur
 		if prompt.none {
 			return a.refuse(ctx, req, errorParams(errConsentRequired))
 		}
-		redirectToConsent(w, params, result.GetRedirectUri())
+		redirectToConsent(w, prompt.afterLogin(params), result.GetRedirectUri())
 		return nil
 	}
 
@@ -172,14 +170,14 @@ func (a *authorizer) refuse(ctx context.Context, req *issuerv1.AuthorizationRequ
 	return &redirectError{redirectURI: client.GetRedirectUri(), response: response}
 }
 
-// identify returns the login that the request carries, if it is recent enough. One made by this very request is.
+// identify returns the login that the request carries, if it is recent enough.
 func (a *authorizer) identify(r *http.Request, params url.Values, prompt promptOptions) (*commonv1.Login, error) {
 	user, fromSession, err := a.logins.Identify(r, params.Get("idp"))
 	if err != nil {
 		return nil, err
 	}
-	if fromSession && !prompt.allowsSessionAge(a.now().Sub(user.GetTime().AsTime())) {
-		return nil, errSessionTooOld
+	if err := prompt.checkLogin(a.logins.AuthTime(user), fromSession); err != nil {
+		return nil, err
 	}
 	return user, nil
 }
@@ -191,6 +189,9 @@ func (a *authorizer) requireLogin(
 	client, err := a.validateBeforeFailing(r.Context(), newAuthorizationRequest(params))
 	if err != nil {
 		return err
+	}
+	if errorCode(cause) == codeLoginRequired {
+		return newRedirectError(client.GetRedirectUri(), cause)
 	}
 	if prompt.none && (needsLogin(cause) || isUserRefused(cause)) {
 		return newRedirectError(client.GetRedirectUri(), errLoginRequired)
@@ -204,7 +205,7 @@ func (a *authorizer) requireLogin(
 		err = a.logins.Challenge(w, r, params)
 	} else {
 		// The session is gone, so whatever login the browser comes back with is a new one.
-		err = a.logins.Begin(w, r, afterLogin(params), prompt.hasMaxAge)
+		err = a.logins.Begin(w, r, prompt.afterLogin(params), prompt.recency(a.now()))
 	}
 	if errors.Is(err, login.ErrNoProvider) {
 		return newRedirectError(client.GetRedirectUri(), err)

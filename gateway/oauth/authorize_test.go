@@ -2,6 +2,7 @@ package oauth_test
 
 import (
 	"net/http"
+	"strconv"
 	"testing"
 	"time"
 
@@ -71,6 +72,18 @@ func toLoginForm(calls []string) gt.Want {
 		Cookies:  map[string]bool{gt.SessionCookie: false},
 		Calls:    calls,
 	}
+}
+
+// authSince is the parameter that stands for max_age after a login. The offset is from gt.Start.
+func authSince(offset time.Duration) gt.Values {
+	return gt.Values{"auth_since": strconv.FormatInt(gt.Start.Add(offset).Unix(), 10)}
+}
+
+// toLoginFormWith is toLoginForm for a request that comes back with more parameters.
+func toLoginFormWith(extra gt.Values) gt.Want {
+	want := toLoginForm(checkOnly)
+	want.Location = "/login?" + gt.Values{"then": "/oauth/authorize?" + authorizeQuery.With(extra).Encode()}.Encode()
+	return want
 }
 
 func errorPage(status int, problem string, calls ...string) gt.Want {
@@ -196,15 +209,34 @@ func TestAuthorizeIdentifiesBySession(t *testing.T) {
 		Name:  "a session older than max_age",
 		Setup: loggedInAgo(time.Minute + time.Second),
 		Query: gt.Values{"max_age": "60"},
-		Want:  toLoginForm(checkOnly),
+		Want:  toLoginFormWith(authSince(time.Second)),
 	}, {
 		Name:  "max_age=0",
 		Query: gt.Values{"max_age": "0"},
-		Want:  toLoginForm(checkOnly),
+		Want:  toLoginFormWith(authSince(0)),
 	}, {
 		Name:  "prompt=login",
 		Query: gt.Values{"prompt": "login"},
+		Want:  toLoginFormWith(authSince(0)),
+	}, {
+		Name:  "prompt=select_account needs no auth_time",
+		Query: gt.Values{"prompt": "select_account"},
 		Want:  toLoginForm(checkOnly),
+	}, {
+		Name:  "back from a login whose clock is a little behind",
+		Query: authSince(2 * time.Second),
+		Want:  codeToClient("Authorize"),
+	}, {
+		Name:  "back with the old session",
+		Setup: loggedInAgo(time.Minute),
+		Query: authSince(time.Minute),
+		Want: errorToClient("login_required",
+			"the identity provider did not authenticate the user again, which max_age or prompt=login asked for", checkOnly),
+	}, {
+		Name:  "back with no session",
+		Setup: gt.LoggedOut,
+		Query: authSince(0),
+		Want:  toLoginFormWith(authSince(0)),
 	}, {
 		Name:  "prompt=none with a session",
 		Query: gt.Values{"prompt": "none"},

@@ -24,7 +24,7 @@ const thenPrefix = "../authorize?"
 func redirectToConsent(w http.ResponseWriter, params url.Values, redirectURI string) {
 	query := selectParams(params, "client_id", "scope")
 	query.Set("redirect_uri", redirectURI)
-	query.Set("then", thenPrefix+afterLogin(params).Encode())
+	query.Set("then", thenPrefix+params.Encode())
 	respond.Redirect(w, site.WithQuery("authorize/approve", query))
 }
 

@@ -8,6 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/fault"
@@ -42,6 +44,10 @@ func (p *instance) provenIdentity(ctx context.Context, reported provider.Identit
 	if reported.Email != "" && printable(reported.Email) == reported.Email {
 		proven.Email = reported.Email
 		proven.EmailVerified = reported.EmailVerified
+	}
+	if !reported.AuthTime.IsZero() {
+		proven.AuthTime = timestamppb.New(reported.AuthTime)
+		proven.AuthTimeLeewaySeconds = int32(reported.AuthTimeLeeway.Seconds())
 	}
 	if reported.GroupsKnown {
 		proven.Groups = &commonv1.GroupNames{Names: p.groupNames(ctx, reported.Groups)}

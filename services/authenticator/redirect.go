@@ -2,6 +2,7 @@ package authenticator
 
 import (
 	"context"
+	"time"
 
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/fault"
@@ -62,11 +63,17 @@ func (s *Service) redirectProvider(name string) (*instance, error) {
 }
 
 func flowFromProto(flow *authnv1.Flow) provider.Flow {
+	var maxAge *time.Duration
+	if flow.GetMaxAge() != nil {
+		maxAge = new(flow.GetMaxAge().AsDuration())
+	}
 	return provider.Flow{
-		RedirectURI: flow.GetRedirectUri(),
-		State:       flow.GetState(),
-		Nonce:       flow.GetNonce(),
-		Verifier:    flow.GetCodeVerifier(),
-		Fresh:       flow.GetFresh(),
+		RedirectURI:  flow.GetRedirectUri(),
+		State:        flow.GetState(),
+		Nonce:        flow.GetNonce(),
+		Verifier:     flow.GetCodeVerifier(),
+		Fresh:        flow.GetFresh(),
+		MaxAge:       maxAge,
+		WantAuthTime: flow.GetWantAuthTime(),
 	}
 }

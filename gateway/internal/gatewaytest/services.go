@@ -59,6 +59,7 @@ func Alice() *commonv1.Login {
 		UserEpoch: "epoch",
 		Identity:  "local:alice",
 		Time:      timestamppb.New(Start),
+		AuthTime:  timestamppb.New(Start),
 	}
 }
 
@@ -83,9 +84,11 @@ func defaultReplies() Replies {
 		Encryption:     bytes.Repeat([]byte("e"), 32),
 	}
 	return Replies{
-		"GetCookieKeys":  Return(&issuerv1.GetCookieKeysResponse{Keys: []*issuerv1.CookieKey{cookieKey}}),
-		"ListProviders":  Providers(PasswordProvider("local")),
-		"Authenticate":   Succeed(),
+		"GetCookieKeys": Return(&issuerv1.GetCookieKeysResponse{Keys: []*issuerv1.CookieKey{cookieKey}}),
+		"ListProviders": Providers(PasswordProvider("local")),
+		"Authenticate": Return(&authnv1.AuthenticateResponse{
+			Identity: &commonv1.ProvenIdentity{AuthTime: timestamppb.New(Start)},
+		}),
 		"MapIdentity":    Return(&mapperv1.MapIdentityResponse{Login: Alice()}),
 		"ReviewToken":    Return(AlicesToken()),
 		"CheckUserAgent": Return(&policyv1.CheckUserAgentResponse{Allowed: true}),

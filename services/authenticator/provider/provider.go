@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/sekisho/sekisho/internal/config"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
@@ -88,6 +89,12 @@ type Flow struct {
 	Verifier string
 	// Fresh asks the provider to authenticate the person again, even if they have a session there.
 	Fresh bool
+	// MaxAge, if it is not nil, says that the login is of use only with an Identity.AuthTime no older than this. A
+	// provider passes it on if it can. The gateway makes the check.
+	MaxAge *time.Duration
+	// WantAuthTime asks for an Identity.AuthTime of any age. A provider that cannot honor Fresh should ignore it, since
+	// the person could do nothing about a time that is too old.
+	WantAuthTime bool
 }
 
 // ProxyReader reads an identity from the headers that an authenticating proxy set.
@@ -119,4 +126,9 @@ type Identity struct {
 	// Groups is ignored unless GroupsKnown is set, so that "in no groups" differs from "the provider cannot say".
 	Groups      []string
 	GroupsKnown bool
+	// AuthTime is when a provider with a session of its own says that it authenticated the person, or zero if it does
+	// not say. The authenticator sets it after CheckPassword.
+	AuthTime time.Time
+	// AuthTimeLeeway is how much later than AuthTime that may have been, because the provider's clock is behind.
+	AuthTimeLeeway time.Duration
 }

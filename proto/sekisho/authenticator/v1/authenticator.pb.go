@@ -11,6 +11,7 @@ import (
 	v1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -669,7 +670,12 @@ type Flow struct {
 	Nonce        string                 `protobuf:"bytes,4,opt,name=nonce,proto3" json:"nonce,omitempty"`
 	CodeVerifier string                 `protobuf:"bytes,5,opt,name=code_verifier,json=codeVerifier,proto3" json:"code_verifier,omitempty"`
 	// Make the provider authenticate the person again, even if it has a session for them.
-	Fresh         bool `protobuf:"varint,6,opt,name=fresh,proto3" json:"fresh,omitempty"`
+	Fresh bool `protobuf:"varint,6,opt,name=fresh,proto3" json:"fresh,omitempty"`
+	// If set, the login is of use only with an auth_time that is no older than this. The provider is told so, if it can
+	// be. FinishLogin reports the auth_time that it gets, and leaves the check to its caller.
+	MaxAge *durationpb.Duration `protobuf:"bytes,7,opt,name=max_age,json=maxAge,proto3" json:"max_age,omitempty"`
+	// Ask for auth_time even without a max_age, if the provider could also be made to authenticate the person again.
+	WantAuthTime  bool `protobuf:"varint,8,opt,name=want_auth_time,json=wantAuthTime,proto3" json:"want_auth_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -742,6 +748,20 @@ func (x *Flow) GetCodeVerifier() string {
 func (x *Flow) GetFresh() bool {
 	if x != nil {
 		return x.Fresh
+	}
+	return false
+}
+
+func (x *Flow) GetMaxAge() *durationpb.Duration {
+	if x != nil {
+		return x.MaxAge
+	}
+	return nil
+}
+
+func (x *Flow) GetWantAuthTime() bool {
+	if x != nil {
+		return x.WantAuthTime
 	}
 	return false
 }
@@ -1167,7 +1187,7 @@ var File_sekisho_authenticator_v1_authenticator_proto protoreflect.FileDescripto
 
 const file_sekisho_authenticator_v1_authenticator_proto_rawDesc = "" +
 	"\n" +
-	",sekisho/authenticator/v1/authenticator.proto\x12\x18sekisho.authenticator.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1esekisho/common/v1/errors.proto\x1a\x1dsekisho/common/v1/login.proto\"\xfc\x01\n" +
+	",sekisho/authenticator/v1/authenticator.proto\x12\x18sekisho.authenticator.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1esekisho/common/v1/errors.proto\x1a\x1dsekisho/common/v1/login.proto\"\xfc\x01\n" +
 	"\bProvider\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1c\n" +
@@ -1207,7 +1227,7 @@ const file_sekisho_authenticator_v1_authenticator_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\fR\x05value\"\x81\x01\n" +
 	"\x14AuthenticateResponse\x12=\n" +
 	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityR\bidentity\x12*\n" +
-	"\x0eupstream_token\x18\x02 \x01(\fB\x03\x80\x01\x01R\rupstreamToken\"\xdf\x01\n" +
+	"\x0eupstream_token\x18\x02 \x01(\fB\x03\x80\x01\x01R\rupstreamToken\"\xc3\x02\n" +
 	"\x04Flow\x12&\n" +
 	"\bprovider\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\bR\bprovider\x12*\n" +
@@ -1216,7 +1236,9 @@ const file_sekisho_authenticator_v1_authenticator_proto_rawDesc = "" +
 	"\x05nonce\x18\x04 \x01(\tB\a\xbaH\x04r\x02 \x01R\x05nonce\x12/\n" +
 	"\rcode_verifier\x18\x05 \x01(\tB\n" +
 	"\xbaH\x04r\x02 +\x80\x01\x01R\fcodeVerifier\x12\x14\n" +
-	"\x05fresh\x18\x06 \x01(\bR\x05fresh\"O\n" +
+	"\x05fresh\x18\x06 \x01(\bR\x05fresh\x12<\n" +
+	"\amax_age\x18\a \x01(\v2\x19.google.protobuf.DurationB\b\xbaH\x05\xaa\x01\x022\x00R\x06maxAge\x12$\n" +
+	"\x0ewant_auth_time\x18\b \x01(\bR\fwantAuthTime\"O\n" +
 	"\x11BeginLoginRequest\x12:\n" +
 	"\x04flow\x18\x01 \x01(\v2\x1e.sekisho.authenticator.v1.FlowB\x06\xbaH\x03\xc8\x01\x01R\x04flow\"&\n" +
 	"\x12BeginLoginResponse\x12\x10\n" +
@@ -1290,7 +1312,8 @@ var file_sekisho_authenticator_v1_authenticator_proto_goTypes = []any{
 	(*RecheckWithTokenRequest)(nil),  // 17: sekisho.authenticator.v1.RecheckWithTokenRequest
 	(*RecheckWithTokenResponse)(nil), // 18: sekisho.authenticator.v1.RecheckWithTokenResponse
 	(*v1.ProvenIdentity)(nil),        // 19: sekisho.common.v1.ProvenIdentity
-	(v1.ErrorReason)(0),              // 20: sekisho.common.v1.ErrorReason
+	(*durationpb.Duration)(nil),      // 20: google.protobuf.Duration
+	(v1.ErrorReason)(0),              // 21: sekisho.common.v1.ErrorReason
 }
 var file_sekisho_authenticator_v1_authenticator_proto_depIdxs = []int32{
 	2,  // 0: sekisho.authenticator.v1.Provider.proxy:type_name -> sekisho.authenticator.v1.Proxy
@@ -1300,29 +1323,30 @@ var file_sekisho_authenticator_v1_authenticator_proto_depIdxs = []int32{
 	7,  // 4: sekisho.authenticator.v1.AuthenticateRequest.proxied:type_name -> sekisho.authenticator.v1.ProxiedRequest
 	8,  // 5: sekisho.authenticator.v1.ProxiedRequest.headers:type_name -> sekisho.authenticator.v1.Header
 	19, // 6: sekisho.authenticator.v1.AuthenticateResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	10, // 7: sekisho.authenticator.v1.BeginLoginRequest.flow:type_name -> sekisho.authenticator.v1.Flow
-	10, // 8: sekisho.authenticator.v1.FinishLoginRequest.flow:type_name -> sekisho.authenticator.v1.Flow
-	19, // 9: sekisho.authenticator.v1.FinishLoginResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	19, // 10: sekisho.authenticator.v1.RecheckIdentityResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	19, // 11: sekisho.authenticator.v1.RecheckWithTokenResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
-	20, // 12: sekisho.authenticator.v1.RecheckWithTokenResponse.failure_reason:type_name -> sekisho.common.v1.ErrorReason
-	3,  // 13: sekisho.authenticator.v1.AuthenticatorService.ListProviders:input_type -> sekisho.authenticator.v1.ListProvidersRequest
-	6,  // 14: sekisho.authenticator.v1.AuthenticatorService.Authenticate:input_type -> sekisho.authenticator.v1.AuthenticateRequest
-	11, // 15: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:input_type -> sekisho.authenticator.v1.BeginLoginRequest
-	13, // 16: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:input_type -> sekisho.authenticator.v1.FinishLoginRequest
-	15, // 17: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:input_type -> sekisho.authenticator.v1.RecheckIdentityRequest
-	17, // 18: sekisho.authenticator.v1.AuthenticatorService.RecheckWithToken:input_type -> sekisho.authenticator.v1.RecheckWithTokenRequest
-	4,  // 19: sekisho.authenticator.v1.AuthenticatorService.ListProviders:output_type -> sekisho.authenticator.v1.ListProvidersResponse
-	9,  // 20: sekisho.authenticator.v1.AuthenticatorService.Authenticate:output_type -> sekisho.authenticator.v1.AuthenticateResponse
-	12, // 21: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:output_type -> sekisho.authenticator.v1.BeginLoginResponse
-	14, // 22: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:output_type -> sekisho.authenticator.v1.FinishLoginResponse
-	16, // 23: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:output_type -> sekisho.authenticator.v1.RecheckIdentityResponse
-	18, // 24: sekisho.authenticator.v1.AuthenticatorService.RecheckWithToken:output_type -> sekisho.authenticator.v1.RecheckWithTokenResponse
-	19, // [19:25] is the sub-list for method output_type
-	13, // [13:19] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	20, // 7: sekisho.authenticator.v1.Flow.max_age:type_name -> google.protobuf.Duration
+	10, // 8: sekisho.authenticator.v1.BeginLoginRequest.flow:type_name -> sekisho.authenticator.v1.Flow
+	10, // 9: sekisho.authenticator.v1.FinishLoginRequest.flow:type_name -> sekisho.authenticator.v1.Flow
+	19, // 10: sekisho.authenticator.v1.FinishLoginResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	19, // 11: sekisho.authenticator.v1.RecheckIdentityResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	19, // 12: sekisho.authenticator.v1.RecheckWithTokenResponse.identity:type_name -> sekisho.common.v1.ProvenIdentity
+	21, // 13: sekisho.authenticator.v1.RecheckWithTokenResponse.failure_reason:type_name -> sekisho.common.v1.ErrorReason
+	3,  // 14: sekisho.authenticator.v1.AuthenticatorService.ListProviders:input_type -> sekisho.authenticator.v1.ListProvidersRequest
+	6,  // 15: sekisho.authenticator.v1.AuthenticatorService.Authenticate:input_type -> sekisho.authenticator.v1.AuthenticateRequest
+	11, // 16: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:input_type -> sekisho.authenticator.v1.BeginLoginRequest
+	13, // 17: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:input_type -> sekisho.authenticator.v1.FinishLoginRequest
+	15, // 18: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:input_type -> sekisho.authenticator.v1.RecheckIdentityRequest
+	17, // 19: sekisho.authenticator.v1.AuthenticatorService.RecheckWithToken:input_type -> sekisho.authenticator.v1.RecheckWithTokenRequest
+	4,  // 20: sekisho.authenticator.v1.AuthenticatorService.ListProviders:output_type -> sekisho.authenticator.v1.ListProvidersResponse
+	9,  // 21: sekisho.authenticator.v1.AuthenticatorService.Authenticate:output_type -> sekisho.authenticator.v1.AuthenticateResponse
+	12, // 22: sekisho.authenticator.v1.AuthenticatorService.BeginLogin:output_type -> sekisho.authenticator.v1.BeginLoginResponse
+	14, // 23: sekisho.authenticator.v1.AuthenticatorService.FinishLogin:output_type -> sekisho.authenticator.v1.FinishLoginResponse
+	16, // 24: sekisho.authenticator.v1.AuthenticatorService.RecheckIdentity:output_type -> sekisho.authenticator.v1.RecheckIdentityResponse
+	18, // 25: sekisho.authenticator.v1.AuthenticatorService.RecheckWithToken:output_type -> sekisho.authenticator.v1.RecheckWithTokenResponse
+	20, // [20:26] is the sub-list for method output_type
+	14, // [14:20] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_authenticator_v1_authenticator_proto_init() }

@@ -106,8 +106,11 @@ type ProvenIdentity struct {
 	MappingMethod MappingMethod `protobuf:"varint,9,opt,name=mapping_method,json=mappingMethod,proto3,enum=sekisho.common.v1.MappingMethod" json:"mapping_method,omitempty"`
 	// The provider's maxLoginAgeSeconds, or zero. If it is set, identity-mapper notes when the groups were reported.
 	MaxLoginAgeSeconds int32 `protobuf:"varint,10,opt,name=max_login_age_seconds,json=maxLoginAgeSeconds,proto3" json:"max_login_age_seconds,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// These two are as in Login. The gateway copies them there.
+	AuthTime              *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=auth_time,json=authTime,proto3" json:"auth_time,omitempty"`
+	AuthTimeLeewaySeconds int32                  `protobuf:"varint,12,opt,name=auth_time_leeway_seconds,json=authTimeLeewaySeconds,proto3" json:"auth_time_leeway_seconds,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *ProvenIdentity) Reset() {
@@ -210,6 +213,20 @@ func (x *ProvenIdentity) GetMaxLoginAgeSeconds() int32 {
 	return 0
 }
 
+func (x *ProvenIdentity) GetAuthTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.AuthTime
+	}
+	return nil
+}
+
+func (x *ProvenIdentity) GetAuthTimeLeewaySeconds() int32 {
+	if x != nil {
+		return x.AuthTimeLeewaySeconds
+	}
+	return 0
+}
+
 // A set of groups.
 type GroupNames struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -266,13 +283,18 @@ type Login struct {
 	UserEpoch string `protobuf:"bytes,3,opt,name=user_epoch,json=userEpoch,proto3" json:"user_epoch,omitempty"`
 	// The identity that logged in, as "provider:id".
 	Identity string `protobuf:"bytes,4,opt,name=identity,proto3" json:"identity,omitempty"`
-	// When the person authenticated.
+	// When the person logged in here. A provider with a session of its own may have authenticated them long before.
 	Time *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
 	// An opaque value, which may be empty. The login is active only while the user has the same value for the identity.
 	// It is replaced when the identity is unlinked, moved or deleted, or is found to be gone from its provider.
 	IdentityEpoch string `protobuf:"bytes,6,opt,name=identity_epoch,json=identityEpoch,proto3" json:"identity_epoch,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// When the person's credentials were checked, here or at their provider. Absent if the provider does not say, and in
+	// a login that release 1 made.
+	AuthTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=auth_time,json=authTime,proto3" json:"auth_time,omitempty"`
+	// How much later than auth_time that may have been, because the provider's clock is behind.
+	AuthTimeLeewaySeconds int32 `protobuf:"varint,9,opt,name=auth_time_leeway_seconds,json=authTimeLeewaySeconds,proto3" json:"auth_time_leeway_seconds,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *Login) Reset() {
@@ -347,11 +369,25 @@ func (x *Login) GetIdentityEpoch() string {
 	return ""
 }
 
+func (x *Login) GetAuthTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.AuthTime
+	}
+	return nil
+}
+
+func (x *Login) GetAuthTimeLeewaySeconds() int32 {
+	if x != nil {
+		return x.AuthTimeLeewaySeconds
+	}
+	return 0
+}
+
 var File_sekisho_common_v1_login_proto protoreflect.FileDescriptor
 
 const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"\n" +
-	"\x1dsekisho/common/v1/login.proto\x12\x11sekisho.common.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xec\x03\n" +
+	"\x1dsekisho/common/v1/login.proto\x12\x11sekisho.common.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe7\x04\n" +
 	"\x0eProvenIdentity\x12&\n" +
 	"\bprovider\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\bR\bprovider\x12\x1a\n" +
@@ -368,10 +404,12 @@ const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"\x0emapping_method\x18\t \x01(\x0e2 .sekisho.common.v1.MappingMethodB\n" +
 	"\xbaH\a\x82\x01\x04\x10\x01 \x00R\rmappingMethod\x12:\n" +
 	"\x15max_login_age_seconds\x18\n" +
-	" \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x12maxLoginAgeSeconds\"-\n" +
+	" \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x12maxLoginAgeSeconds\x127\n" +
+	"\tauth_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\bauthTime\x12@\n" +
+	"\x18auth_time_leeway_seconds\x18\f \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x15authTimeLeewaySeconds\"-\n" +
 	"\n" +
 	"GroupNames\x12\x1f\n" +
-	"\x05names\x18\x01 \x03(\tB\t\xbaH\x06\x92\x01\x03\x10\x88'R\x05names\"\x80\x02\n" +
+	"\x05names\x18\x01 \x03(\tB\t\xbaH\x06\x92\x01\x03\x10\x88'R\x05names\"\xfb\x02\n" +
 	"\x05Login\x12\x1e\n" +
 	"\x04user\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\xf8\n" +
@@ -383,7 +421,9 @@ const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"\xbaH\ar\x05 \x01(\x80\x01R\tuserEpoch\x12$\n" +
 	"\bidentity\x18\x04 \x01(\tB\b\xbaH\x05r\x03(\x80\x14R\bidentity\x12.\n" +
 	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12/\n" +
-	"\x0eidentity_epoch\x18\x06 \x01(\tB\b\xbaH\x05r\x03(\x80\x01R\ridentityEpoch*\x99\x01\n" +
+	"\x0eidentity_epoch\x18\x06 \x01(\tB\b\xbaH\x05r\x03(\x80\x01R\ridentityEpoch\x127\n" +
+	"\tauth_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\bauthTime\x12@\n" +
+	"\x18auth_time_leeway_seconds\x18\t \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x15authTimeLeewaySeconds*\x99\x01\n" +
 	"\rMappingMethod\x12\x1e\n" +
 	"\x1aMAPPING_METHOD_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14MAPPING_METHOD_CLAIM\x10\x01\x12\x19\n" +
@@ -415,12 +455,14 @@ var file_sekisho_common_v1_login_proto_goTypes = []any{
 var file_sekisho_common_v1_login_proto_depIdxs = []int32{
 	2, // 0: sekisho.common.v1.ProvenIdentity.groups:type_name -> sekisho.common.v1.GroupNames
 	0, // 1: sekisho.common.v1.ProvenIdentity.mapping_method:type_name -> sekisho.common.v1.MappingMethod
-	4, // 2: sekisho.common.v1.Login.time:type_name -> google.protobuf.Timestamp
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 2: sekisho.common.v1.ProvenIdentity.auth_time:type_name -> google.protobuf.Timestamp
+	4, // 3: sekisho.common.v1.Login.time:type_name -> google.protobuf.Timestamp
+	4, // 4: sekisho.common.v1.Login.auth_time:type_name -> google.protobuf.Timestamp
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_common_v1_login_proto_init() }

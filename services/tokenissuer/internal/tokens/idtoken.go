@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sekisho/sekisho/internal/authtime"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/scope"
@@ -53,7 +54,7 @@ type idTokenClaims struct {
 	Audience        string `json:"aud"`
 	IssuedAt        int64  `json:"iat"`
 	Expiry          int64  `json:"exp"`
-	AuthTime        int64  `json:"auth_time"`
+	AuthTime        int64  `json:"auth_time,omitempty"`
 	Nonce           string `json:"nonce,omitempty"`
 	AccessTokenHash string `json:"at_hash"`
 }
@@ -83,7 +84,7 @@ func (t *IDTokens) sign(ctx context.Context, admission Admission, accessToken, n
 		Audience:        admission.authorization.GetClient(),
 		IssuedAt:        now.Unix(),
 		Expiry:          now.Unix() + int64(cfg.Sekisho.IDTokens.MaxAgeSeconds),
-		AuthTime:        admission.authorization.GetLogin().GetTime().GetSeconds(),
+		AuthTime:        authtime.Of(admission.authorization.GetLogin(), &cfg.OAuth).Claim(),
 		Nonce:           nonce,
 		AccessTokenHash: accessTokenHash(accessToken),
 	})

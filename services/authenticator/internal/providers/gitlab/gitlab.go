@@ -72,7 +72,15 @@ func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 		},
 		ClockSkewSeconds: openid.DefaultClockSkewSeconds,
 	}
-	return settings.OpenWith(env, httpClient, openid.Dialect{Admit: checkIDAndRenameGroups})
+	return settings.OpenWith(env, httpClient, openid.Dialect{AskForAuthTime: askForAuthTime, Admit: checkIDAndRenameGroups})
+}
+
+// askForAuthTime sends max_age only when there is no prompt=login, since GitLab always sends auth_time. It checks
+// max_age again after its login form, so with a very small one it could show the form for ever.
+func askForAuthTime(flow provider.Flow, params map[string]string) {
+	if flow.MaxAge != nil && !flow.Fresh {
+		params["max_age"] = strconv.Itoa(int(flow.MaxAge.Seconds()))
+	}
 }
 
 func checkIDAndRenameGroups(_ openid.Claims, identity *provider.Identity) error {

@@ -85,9 +85,18 @@ func (s *Settings) openWithClient(env provider.Env, httpClient *http.Client) (pr
 	}
 	return settings.OpenWith(env, httpClient, openid.Dialect{
 		// Google does not support prompt=login.
-		FreshPrompt: "select_account",
-		Admit:       s.checkHostedDomain,
+		FreshPrompt:    "select_account",
+		AskForAuthTime: askForAuthTime,
+		Admit:          s.checkHostedDomain,
 	})
+}
+
+// askForAuthTime uses the parameter "claims", since Google has no max_age. It answers only for a verified application
+// that has turned on "Session age claims".
+func askForAuthTime(flow provider.Flow, params map[string]string) {
+	if flow.MaxAge != nil {
+		params["claims"] = `{"id_token":{"auth_time":{"essential":true}}}`
+	}
 }
 
 // checkHostedDomain trusts only the ID token's hd claim. The browser can drop the hd parameter from the request, and
