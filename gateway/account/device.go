@@ -3,6 +3,7 @@ package account
 import (
 	"context"
 	"net/http"
+	"net/url"
 
 	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/gateway/internal/session"
@@ -29,7 +30,7 @@ func (a *Account) device(ctx context.Context, w http.ResponseWriter, r *http.Req
 	}
 	form := pages.DeviceForm{
 		User: user,
-		Code: opaque.NormalizeUserCode(fault.Shorten(params.Get("user_code"), maxTypedCodeBytes)),
+		Code: userCode(params),
 		CSRF: a.jar.CSRFToken(w, r),
 	}
 	if r.Method != http.MethodPost {
@@ -49,7 +50,15 @@ func (a *Account) device(ctx context.Context, w http.ResponseWriter, r *http.Req
 		form.Problem = pages.DeviceUnknown
 		return a.pages.Device(w, r, form)
 	}
+	if fault.Is(err, fault.LoginTooOld) {
+		form.LoginNeeded = true
+		return a.pages.Device(w, r, form)
+	}
 	return err
+}
+
+func userCode(params url.Values) string {
+	return opaque.NormalizeUserCode(fault.Shorten(params.Get("user_code"), maxTypedCodeBytes))
 }
 
 func (a *Account) showDeviceConsent(

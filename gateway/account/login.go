@@ -42,9 +42,16 @@ func (a *Account) requireToken(next userHandler) http.HandlerFunc {
 	}
 }
 
-// logInAgain is for a user whose login is too old to create a personal token.
+// logInAgain is for a user whose login is too old to create a personal token or approve a device. With a user_code,
+// it returns to the device page.
 func (a *Account) logInAgain(w http.ResponseWriter, r *http.Request) {
-	a.beginLogin(w, r, accountPath, "login")
+	then := accountPath
+	if code := userCode(r.URL.Query()); code != "" {
+		then = site.WithQuery(devicePath, url.Values{"user_code": {code}})
+	}
+	// This asks as much of the provider as prompt=login does, but does not fail with one that cannot prove that it
+	// complied. token-issuer decides whether the new login is fresh.
+	a.beginLogin(w, r, then, "select_account")
 }
 
 // beginLogin makes the page's authorization request. Afterwards the browser goes to the path then. prompt is OpenID

@@ -104,6 +104,8 @@ type DeviceForm struct {
 	CSRF    string
 	Consent *issuerv1.Consent
 	Problem Problem
+	// LoginNeeded says that the login is too old to approve the device.
+	LoginNeeded bool
 }
 
 type devicePage struct {

@@ -124,7 +124,7 @@ func (f *DeviceFlow) ConsentPrompt(ctx context.Context, caller rpc.Caller, userC
 	return pending.approval.Prompt(consent.Request{Scopes: pending.authorization.GetScopes(), Force: true}), nil
 }
 
-// Answer lets a device act as the caller, or refuses it (RFC 8628, 3.3).
+// Answer lets a device act as the caller, or refuses it (RFC 8628, 3.3). Only approving needs a fresh login.
 func (f *DeviceFlow) Answer(ctx context.Context, caller rpc.Caller, req *issuerv1.AnswerDeviceRequest) error {
 	view := f.deps.Store.NewView()
 	_, err := f.deps.Store.Update(ctx, func(tx *store.Txn) error {
@@ -150,6 +150,10 @@ func denyDevice(ctx context.Context, tx *store.Txn, pending pendingDevice) {
 
 func (f *DeviceFlow) approveDevice(ctx context.Context, tx *store.Txn, pending pendingDevice) error {
 	authorization := pending.authorization
+	if err := f.deps.requireFreshLogin(authorization.GetLogin(), "approving a device"); err != nil {
+		audit.Refusal(ctx, tokens.AuditRecord(audit.DeviceRefused, authorization), err)
+		return err
+	}
 	if pending.needsGrant {
 		approval, err := f.deps.approve(ctx, tx, pending.approval, authorization, authorization.GetScopes())
 		if err != nil {

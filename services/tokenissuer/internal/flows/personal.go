@@ -20,9 +20,6 @@ import (
 
 var grantTypePersonal = clients.GrantType{Name: "personal", Allowed: clients.Always}
 
-// maxLoginAge is how recent a login must be to make a personal token, so that a browser left open cannot.
-const maxLoginAge = 5 * time.Minute
-
 // PersonalTokens issues the long-lived tokens that users make for their scripts. They belong to a built-in client,
 // whose settings are the administrator's rules for them.
 type PersonalTokens struct{ deps *Deps }
@@ -39,8 +36,8 @@ func (p *PersonalTokens) Create(ctx context.Context, caller rpc.Caller, req *iss
 	if err != nil {
 		return nil, err
 	}
-	if p.deps.Now().Sub(login.GetTime().AsTime()) > maxLoginAge {
-		return nil, fault.New(fault.LoginTooOld, "making a personal token needs a login in the last %d minutes", int(maxLoginAge.Minutes()))
+	if err := p.deps.requireFreshLogin(login, "making a personal token"); err != nil {
+		return nil, err
 	}
 	client, err := p.deps.Clients.LoadExisting(ctx, view, builtin.PersonalClient)
 	if err != nil {
