@@ -78,7 +78,7 @@ func (a *Account) createToken(ctx context.Context, form url.Values) (pages.Outco
 		switch refusal.Reason {
 		case fault.LoginTooOld:
 			return pages.Outcome{Event: pages.LoginNeeded}, nil
-		case fault.InvalidArgument, fault.ScopeInvalid, fault.AccessDenied:
+		case fault.InvalidArgument, fault.ScopeInvalid, fault.AccessDenied, fault.LimitExceeded:
 			return pages.Outcome{Event: pages.TokenRefused, Detail: fault.Shorten(refusal.Message, maxDetailBytes)}, nil
 		default:
 			return pages.Outcome{}, err

@@ -21,6 +21,7 @@ var errorCodes = map[fault.Reason]string{
 	fault.ResponseTypeUnsupported: "unsupported_response_type",
 	fault.ScopeInvalid:            "invalid_scope",
 	fault.AccessDenied:            "access_denied",
+	fault.LimitExceeded:           "access_denied",
 	fault.GrantInvalid:            "invalid_grant",
 	fault.TokenInvalid:            "invalid_token",
 	fault.ScopeInsufficient:       "insufficient_scope",

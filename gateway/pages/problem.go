@@ -27,6 +27,7 @@ const (
 	loginRefused   Problem = "login_refused"
 	userDisabled   Problem = "user_disabled"
 	throttled      Problem = "throttled"
+	tooManyTokens  Problem = "too_many_tokens"
 	grantRefused   Problem = "grant_error"
 	badApplication Problem = "bad_application"
 	badRequest     Problem = "bad_request"
@@ -46,6 +47,7 @@ var problems = map[fault.Reason]Problem{
 	fault.UserDisabled:          userDisabled,
 	fault.ProviderUnavailable:   loginFailed,
 	fault.Throttled:             throttled,
+	fault.LimitExceeded:         tooManyTokens,
 	fault.ClientNotAllowed:      grantRefused,
 	fault.AccessDenied:          grantRefused,
 	fault.ClientUnknown:         badApplication,

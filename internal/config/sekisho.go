@@ -17,6 +17,8 @@ type Sekisho struct {
 	Clients         []Client `yaml:"clients"`
 	// SingleSignOnSeconds keeps a browser logged in across clients for this long. Zero is off.
 	SingleSignOnSeconds int32 `yaml:"singleSignOnSeconds"`
+	// MaxBytesPerUser limits the tokens, codes and sessions of one user or machine client. Zero is no limit.
+	MaxBytesPerUser int64 `yaml:"maxBytesPerUser"`
 	// RecheckSeconds is how often providers are asked about those who are logged in. Zero is off.
 	RecheckSeconds int32         `yaml:"recheckSeconds"`
 	IDTokens       IDTokens      `yaml:"idTokens"`
@@ -30,12 +32,18 @@ type Sekisho struct {
 }
 
 // SetDefaults implements Defaulter.
-func (s *Sekisho) SetDefaults() { s.RecheckSeconds = 300 }
+func (s *Sekisho) SetDefaults() {
+	s.MaxBytesPerUser = 64 << 20
+	s.RecheckSeconds = 300
+}
 
 // Validate implements Validator.
 func (s *Sekisho) Validate(at Cursor) {
 	at.At("recheckSeconds").Seconds(&s.RecheckSeconds, 0)
 	at.At("singleSignOnSeconds").Seconds(&s.SingleSignOnSeconds, 0)
+	if s.MaxBytesPerUser < 0 {
+		at.At("maxBytesPerUser").Errorf("may not be negative; 0 means no limit")
+	}
 	checkUniqueNames(at, "clients", s.Clients, func(c Client) string { return c.Name })
 	for i, network := range s.TrustedProxies {
 		if network.Bits() == 0 {

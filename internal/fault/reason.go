@@ -20,6 +20,7 @@ const (
 	ReadOnly        = commonv1.ErrorReason_ERROR_REASON_READ_ONLY
 	Throttled       = commonv1.ErrorReason_ERROR_REASON_THROTTLED
 	MigrationNeeded = commonv1.ErrorReason_ERROR_REASON_MIGRATION_NEEDED
+	LimitExceeded   = commonv1.ErrorReason_ERROR_REASON_LIMIT_EXCEEDED
 
 	CallerUnknown    = commonv1.ErrorReason_ERROR_REASON_CALLER_UNKNOWN
 	CallerNotAllowed = commonv1.ErrorReason_ERROR_REASON_CALLER_NOT_ALLOWED
@@ -64,6 +65,7 @@ var grpcCodes = map[Reason]codes.Code{
 	ReadOnly:        codes.FailedPrecondition,
 	Throttled:       codes.ResourceExhausted,
 	MigrationNeeded: codes.FailedPrecondition,
+	LimitExceeded:   codes.ResourceExhausted,
 
 	CallerUnknown:    codes.Unauthenticated,
 	CallerNotAllowed: codes.PermissionDenied,

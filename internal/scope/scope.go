@@ -89,3 +89,12 @@ func Covers(held []string, wanted string) bool {
 	coveredByFull := strings.HasPrefix(wanted, "user:") || strings.HasPrefix(wanted, "role:")
 	return coveredByFull && slices.Contains(held, Full)
 }
+
+// Size returns the length of the scope parameter that lists these scopes (RFC 6749, 3.3).
+func Size(scopes []string) int {
+	size := max(len(scopes)-1, 0)
+	for _, scope := range scopes {
+		size += len(scope)
+	}
+	return size
+}

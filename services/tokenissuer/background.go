@@ -19,6 +19,7 @@ func (s *Service) Run(ctx context.Context) {
 	var work sync.WaitGroup
 	work.Go(func() { s.rechecks.Run(ctx) })
 	work.Go(func() { s.endings.Run(ctx) })
+	work.Go(func() { s.sweepQueue.Run(ctx) })
 	work.Go(func() { s.syncAndSweep(ctx) })
 	work.Wait()
 }
@@ -80,4 +81,10 @@ func (s *Service) Sweep(ctx context.Context) error {
 		return err
 	}
 	return s.grants.Sweep(ctx)
+}
+
+// sweepPrincipal deletes the dead records of one user or client.
+func (s *Service) sweepPrincipal(ctx context.Context, name string) error {
+	defer s.meter.Swept(name)
+	return s.tokens.SweepPrincipal(ctx, name)
 }

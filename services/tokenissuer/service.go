@@ -9,6 +9,7 @@ import (
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/sweep"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -19,6 +20,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 // Deps is what the service works with.
@@ -41,6 +43,7 @@ type Service struct {
 	grants    *consent.Grants
 	vault     *keys.Vault
 	signing   *keys.Signing
+	meter     *usage.Meter
 	validator *tokens.Validator
 	tokens    *tokens.Manager
 	upstream  *recheck.UpstreamTokens
@@ -52,6 +55,9 @@ type Service struct {
 	logoutEndpoint        *flows.LogoutEndpoint
 	deviceFlow            *flows.DeviceFlow
 	personalTokens        *flows.PersonalTokens
+
+	// sweepQueue has the principals whose dead records are to go before the next sweep.
+	sweepQueue *sweep.Queue
 
 	config     atomic.Pointer[checkedConfig]
 	masterKeys atomic.Pointer[keys.Cipher]
@@ -79,6 +85,8 @@ func New(deps Deps) *Service {
 	currentConfig := func() *config.Config { return s.config.Load().Config }
 	clientSettings := func() *clients.Settings { return s.config.Load().clients }
 
+	s.sweepQueue = sweep.NewQueue(s.sweepPrincipal, deps.Log)
+
 	s.clients = clients.NewRegistry(deps.Store, clientSettings, deps.Now)
 	clientAuthenticator := clients.NewAuthenticator(s.clients)
 
@@ -87,11 +95,15 @@ func New(deps Deps) *Service {
 	s.vault = keys.NewVault(deps.Store, s.masterKeys.Load, deps.Log)
 	s.signing = keys.NewSigning(s.vault, currentConfig, deps.Now)
 
+	indexes := append(flows.Indexes(), tokens.Index())
+	maxBytesPerUser := func() int64 { return currentConfig().Sekisho.MaxBytesPerUser }
+	s.meter = usage.NewMeter(deps.Store, indexes, maxBytesPerUser, func(owner string) { s.sweepQueue.Add(owner) }, deps.Now)
+
 	resolver := tokens.NewResolver(s.clients, deps.Mapper, currentConfig, deps.Now)
 	idTokens := tokens.NewIDTokens(s.signing, currentConfig, deps.Now)
-	issuer := tokens.NewIssuer(deps.Store, resolver, idTokens, currentConfig, deps.Now)
+	issuer := tokens.NewIssuer(deps.Store, s.meter, resolver, idTokens, currentConfig, deps.Now)
 	s.validator = tokens.NewValidator(deps.Store, resolver, clientAuthenticator, currentConfig, deps.Now, deps.Log)
-	s.tokens = tokens.NewManager(deps.Store, resolver, clientAuthenticator, deps.Now)
+	s.tokens = tokens.NewManager(deps.Store, s.meter, resolver, clientAuthenticator, deps.Now)
 
 	recheckDeps := recheck.Deps{
 		Store:         deps.Store,
@@ -111,6 +123,7 @@ func New(deps Deps) *Service {
 		Clients:             s.clients,
 		ClientAuthenticator: clientAuthenticator,
 		Grants:              s.grants,
+		Meter:               s.meter,
 		Resolver:            resolver,
 		Issuer:              issuer,
 		Tokens:              s.tokens,

@@ -46,6 +46,9 @@ const (
 	ErrorReason_ERROR_REASON_THROTTLED ErrorReason = 8
 	// FAILED_PRECONDITION. The call needs a storage format that "sekisho migrate" has yet to bring.
 	ErrorReason_ERROR_REASON_MIGRATION_NEEDED ErrorReason = 9
+	// RESOURCE_EXHAUSTED. The user or client has stored all that sekisho.maxBytesPerUser allows. There is room again when
+	// some of their tokens expire or are revoked.
+	ErrorReason_ERROR_REASON_LIMIT_EXCEEDED ErrorReason = 10
 	// UNAUTHENTICATED. The caller presented neither a certificate with a role nor a token.
 	ErrorReason_ERROR_REASON_CALLER_UNKNOWN ErrorReason = 20
 	// PERMISSION_DENIED. This caller may not make this call.
@@ -117,6 +120,7 @@ var (
 		7:  "ERROR_REASON_READ_ONLY",
 		8:  "ERROR_REASON_THROTTLED",
 		9:  "ERROR_REASON_MIGRATION_NEEDED",
+		10: "ERROR_REASON_LIMIT_EXCEEDED",
 		20: "ERROR_REASON_CALLER_UNKNOWN",
 		21: "ERROR_REASON_CALLER_NOT_ALLOWED",
 		40: "ERROR_REASON_CREDENTIALS_REJECTED",
@@ -156,6 +160,7 @@ var (
 		"ERROR_REASON_READ_ONLY":                 7,
 		"ERROR_REASON_THROTTLED":                 8,
 		"ERROR_REASON_MIGRATION_NEEDED":          9,
+		"ERROR_REASON_LIMIT_EXCEEDED":            10,
 		"ERROR_REASON_CALLER_UNKNOWN":            20,
 		"ERROR_REASON_CALLER_NOT_ALLOWED":        21,
 		"ERROR_REASON_CREDENTIALS_REJECTED":      40,
@@ -217,7 +222,8 @@ var File_sekisho_common_v1_errors_proto protoreflect.FileDescriptor
 
 const file_sekisho_common_v1_errors_proto_rawDesc = "" +
 	"\n" +
-	"\x1esekisho/common/v1/errors.proto\x12\x11sekisho.common.v1*\xee\t\n" +
+	"\x1esekisho/common/v1/errors.proto\x12\x11sekisho.common.v1*\x8f\n" +
+	"\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15ERROR_REASON_INTERNAL\x10\x01\x12\x1c\n" +
@@ -229,6 +235,8 @@ const file_sekisho_common_v1_errors_proto_rawDesc = "" +
 	"\x16ERROR_REASON_READ_ONLY\x10\a\x12\x1a\n" +
 	"\x16ERROR_REASON_THROTTLED\x10\b\x12!\n" +
 	"\x1dERROR_REASON_MIGRATION_NEEDED\x10\t\x12\x1f\n" +
+	"\x1bERROR_REASON_LIMIT_EXCEEDED\x10\n" +
+	"\x12\x1f\n" +
 	"\x1bERROR_REASON_CALLER_UNKNOWN\x10\x14\x12#\n" +
 	"\x1fERROR_REASON_CALLER_NOT_ALLOWED\x10\x15\x12%\n" +
 	"!ERROR_REASON_CREDENTIALS_REJECTED\x10(\x12%\n" +

@@ -9,15 +9,29 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-const maxScopes = 64
+const (
+	maxScopes     = 64
+	maxScopeBytes = 4 << 10
+)
+
+// CheckScopeLimits refuses a request that has too many scopes, or whose scope parameter is too long.
+func CheckScopeLimits(requested []string) error {
+	if len(requested) > maxScopes {
+		return fault.New(fault.ScopeInvalid, "a request may not have over %d scopes", maxScopes)
+	}
+	if size := scope.Size(requested); size > maxScopeBytes {
+		return fault.New(fault.ScopeInvalid, "the scopes have %d bytes, over the limit of %d bytes (%d KiB)", size, maxScopeBytes, maxScopeBytes>>10)
+	}
+	return nil
+}
 
 // CheckScopes checks the scopes that the client asks for, and returns each once. Asking for none means user:full.
 func (c Client) CheckScopes(requested []string) ([]string, error) {
 	if len(requested) == 0 {
 		requested = []string{scope.Full}
 	}
-	if len(requested) > maxScopes {
-		return nil, fault.New(fault.ScopeInvalid, "a request may not have over %d scopes", maxScopes)
+	if err := CheckScopeLimits(requested); err != nil {
+		return nil, err
 	}
 	var scopes []string
 	for _, name := range DropUnknownOpenIDScopes(requested) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/sekisho/sekisho/internal/audit"
+	"github.com/sekisho/sekisho/internal/builtin"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/store"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
@@ -39,13 +40,13 @@ func (e *AuthorizationEndpoint) Authorize(ctx context.Context, req *issuerv1.Aut
 	case decision.responseType == responseTypeToken:
 		token, err := e.deps.issueImplicit(ctx, decision.admission)
 		if err != nil {
-			return nil, err
+			return nil, decision.issueError(ctx, err)
 		}
 		response.Result = &issuerv1.AuthorizeResponse_Token{Token: token}
 	default:
 		code, err := e.deps.issueCode(ctx, decision.admission, decision.validRequest)
 		if err != nil {
-			return nil, err
+			return nil, decision.issueError(ctx, err)
 		}
 		response.Result = &issuerv1.AuthorizeResponse_Code{Code: code}
 	}
@@ -112,6 +113,19 @@ func (d decision) consentPrompt() *issuerv1.Consent {
 	prompt := d.approval.Prompt(d.wanted)
 	prompt.RedirectUri = d.redirectURI
 	return prompt
+}
+
+// issueError audits the refusal of a user who is at the limit, and has it sent to the client. The gateway's own pages
+// cannot trust an error that comes in a URL, so for those it is shown at once.
+func (d decision) issueError(ctx context.Context, err error) error {
+	if !fault.Is(err, fault.LimitExceeded) {
+		return err
+	}
+	audit.Refusal(ctx, tokens.AuditRecord(audit.AuthorizationRefused, d.admission.Authorization()), err)
+	if client := d.admission.Client().Name(); client == builtin.BrowserClient || client == builtin.AccountClient {
+		return err
+	}
+	return d.redirectError(err)
 }
 
 // decide takes a logged-in user's request through every check, and audits a refusal.

@@ -14,6 +14,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 var grantTypeCode = clients.GrantType{Name: "authorization_code", Allowed: clients.ByDefault}
@@ -23,6 +24,8 @@ const (
 	// spentCodeRetention is how long past its expiry a spent code is kept, so that a replay can revoke its tokens.
 	spentCodeRetention = 5 * time.Minute
 )
+
+var codeIndex = usage.Index{Table: "principal-codes", Records: codeTable}
 
 // issueCode is the first half of the authorization code grant (RFC 6749, 4.1.2).
 func (d *Deps) issueCode(ctx context.Context, admission tokens.Admission, request validRequest) (string, error) {
@@ -35,14 +38,17 @@ func (d *Deps) issueCode(ctx context.Context, admission tokens.Admission, reques
 		Nonce:         request.nonce,
 	}
 	_, err := d.Store.Update(ctx, func(tx *store.Txn) error {
-		tx.PutUntil(codeTable.Key(digest), record, expiry)
-		return nil
+		return d.Meter.Put(ctx, tx, codeIndex, countedCode(digest, record, expiry))
 	})
 	if err != nil {
 		return "", err
 	}
 	audit.Write(ctx, tokens.AuditRecord(audit.CodeIssued, admission.Authorization()))
 	return code, nil
+}
+
+func countedCode(digest string, code *recordpb.Code, keepUntil time.Time) usage.Record {
+	return usage.Record{Owner: usage.OwnerOf(code.GetAuthority()), ID: digest, Value: code, Expiry: keepUntil}
 }
 
 // codeGrant is the second half: it exchanges a code for a token, once (RFC 6749, 4.1.3).
@@ -102,7 +108,7 @@ func (g codeGrant) spend(ctx context.Context, tx *store.Txn, req tokenRequest, r
 	}
 	code.Token = issued.Digest
 	code.Family = issued.FamilyDigest
-	tx.PutUntil(record.Key, code, keepSpentCodeUntil(code, issued))
+	codeIndex.Put(tx, countedCode(record.Key.Parts()[0], code, keepSpentCodeUntil(code, issued)))
 	return exchanged{token: issued.Response}, nil
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 var grantTypeDevice = clients.GrantType{
@@ -42,6 +43,8 @@ const (
 	// both ways for a client to authenticate.
 	samePollWindow = time.Second
 )
+
+var deviceIndex = usage.Index{Table: "client-devices", Records: deviceTable}
 
 type deviceRecord = store.Record[*recordpb.Device]
 
@@ -105,7 +108,10 @@ func (f *DeviceFlow) putDevice(ctx context.Context, tx *store.Txn, requested *to
 	expiry := f.deps.Now().Add(deviceCodeLifetime)
 	device := &recordpb.Device{Authority: requested, ExpireTime: timestamppb.New(expiry)}
 	tx.PutUntil(userCodeKey(userCode), &recordpb.UserCode{Device: digest}, expiry)
-	tx.PutUntil(deviceTable.Key(digest), device, expiry.Add(expiredDeviceRetention))
+	record := usage.Record{Owner: usage.DevicesOf(requested), ID: digest, Value: device, Expiry: expiry.Add(expiredDeviceRetention)}
+	if err := f.deps.Meter.Put(ctx, tx, deviceIndex, record); err != nil {
+		return nil, err
+	}
 	return &issuerv1.AuthorizeDeviceResponse{
 		DeviceCode:       deviceCode,
 		UserCode:         userCode,
@@ -295,7 +301,7 @@ func (g deviceGrant) exchange(ctx context.Context, req tokenRequest) (*issuerv1.
 		if err != nil {
 			return exchanged{}, err
 		}
-		tx.Delete(record.Key)
+		deviceIndex.Delete(tx, usage.DevicesOf(device.GetAuthority()), digest)
 		return exchanged{token: issued.Response}, nil
 	})
 }

@@ -27,6 +27,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 // Deps is what the flows work with.
@@ -35,6 +36,7 @@ type Deps struct {
 	Clients             *clients.Registry
 	ClientAuthenticator *clients.Authenticator
 	Grants              *consent.Grants
+	Meter               *usage.Meter
 	Resolver            *tokens.Resolver
 	Issuer              *tokens.Issuer
 	Tokens              *tokens.Manager
@@ -44,6 +46,9 @@ type Deps struct {
 	Config func() *config.Config
 	Now    func() time.Time
 }
+
+// Indexes are those of the records that the flows count towards sekisho.maxBytesPerUser.
+func Indexes() []usage.Index { return []usage.Index{codeIndex, deviceIndex} }
 
 func seconds(n int32) time.Duration {
 	return time.Duration(n) * time.Second

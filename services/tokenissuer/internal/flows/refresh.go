@@ -93,6 +93,9 @@ func errRefreshTokenUnknown() error {
 // narrowedAuthorization returns what the new access token is to stand for. It has all the family's scopes unless
 // the client asks for fewer, and ends with the family.
 func narrowedAuthorization(family tokens.Family, requested []string) (*tokens.Authorization, error) {
+	if err := clients.CheckScopeLimits(requested); err != nil {
+		return nil, err
+	}
 	authorization := proto.CloneOf(family.Authorization())
 	authorization.Family = family.Digest()
 	requested = clients.DropUnknownOpenIDScopes(requested)

@@ -45,6 +45,9 @@ func validateRequest(client clients.Client, req *issuerv1.AuthorizationRequest) 
 	if err := client.CheckGrantType(valid.grantType); err != nil {
 		return validRequest{}, valid.redirectError(err)
 	}
+	if err := clients.CheckScopeLimits(req.GetScopes()); err != nil {
+		return validRequest{}, valid.redirectError(err)
+	}
 	return valid, nil
 }
 

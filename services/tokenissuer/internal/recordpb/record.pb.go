@@ -326,7 +326,7 @@ func (x *Authority) GetFamily() string {
 	return ""
 }
 
-// Stored at tokens/<digest>, and indexed by an empty record at principal-tokens/<principal>/<digest>.
+// Stored at tokens/<digest>, and indexed by a Usage at principal-tokens/<principal>/<digest>.
 // One that never expires has no lease to remove it, so it is also indexed at lasting-tokens/<digest>.
 type Token struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -488,7 +488,7 @@ func (x *Family) GetSuccessor() *Sealed {
 	return nil
 }
 
-// Stored at codes/<digest>.
+// Stored at codes/<digest>, and indexed by a Usage at principal-codes/<principal>/<digest>.
 type Code struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Authority  *Authority             `protobuf:"bytes,1,opt,name=authority,proto3" json:"authority,omitempty"`
@@ -577,6 +577,7 @@ func (x *Code) GetFamily() string {
 }
 
 // Stored at devices/<digest of the device code>, and until it is answered found through a UserCode.
+// It is indexed by a Usage at client-devices/system:devices:<client>/<digest>.
 type Device struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// It has a login once someone has approved.

@@ -18,6 +18,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/listing"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 const kind resource.Kind = "token"
@@ -25,14 +26,15 @@ const kind resource.Kind = "token"
 // Manager lists and revokes tokens, for their owners, their clients and administrators.
 type Manager struct {
 	store         *store.Store
+	meter         *usage.Meter
 	resolver      *Resolver
 	authenticator *clients.Authenticator
 	now           func() time.Time
 }
 
 // NewManager returns a Manager for the tokens in a store.
-func NewManager(records *store.Store, resolver *Resolver, authenticator *clients.Authenticator, now func() time.Time) *Manager {
-	return &Manager{store: records, resolver: resolver, authenticator: authenticator, now: now}
+func NewManager(records *store.Store, meter *usage.Meter, resolver *Resolver, authenticator *clients.Authenticator, now func() time.Time) *Manager {
+	return &Manager{store: records, meter: meter, resolver: resolver, authenticator: authenticator, now: now}
 }
 
 // Find returns an active token that the caller may see, by its name. Someone else's is not found.
@@ -126,6 +128,7 @@ func (m *Manager) Delete(ctx context.Context, caller rpc.Caller, req *issuerv1.D
 	}
 	_, err = resource.Change(ctx, m.store, req, func(tx *store.Txn) error {
 		remove(tx, token.digest, token.Authorization())
+		m.meter.Release(tx, counted(token.digest, token.record.Value))
 		return nil
 	})
 	return err
@@ -157,6 +160,7 @@ func (m *Manager) RevokeForClient(ctx context.Context, req *issuerv1.RevokeToken
 	}
 	_, err = m.store.Update(ctx, func(tx *store.Txn) error {
 		Revoke(ctx, tx, digest, authorization, "the client "+client.Name()+" asked for it")
+		m.meter.Release(tx, counted(digest, record.Value))
 		return nil
 	})
 	return err
@@ -171,7 +175,11 @@ func digestOfAnyToken(text string) (string, bool) {
 
 // Sweep deletes the tokens that are dead and that never expire, so that no lease would remove them.
 func (m *Manager) Sweep(ctx context.Context) error {
-	return m.store.Walk(ctx, nonExpiringIndex.Prefix(), func(entries []store.Entry) error {
+	return m.sweep(ctx, nonExpiringIndex.Prefix())
+}
+
+func (m *Manager) sweep(ctx context.Context, prefix store.Key) error {
+	return m.store.Walk(ctx, prefix, func(entries []store.Entry) error {
 		tokens, err := m.resolver.loadAll(ctx, m.store, entries)
 		if err != nil {
 			return err
@@ -186,4 +194,9 @@ func (m *Manager) Sweep(ctx context.Context) error {
 		})
 		return err
 	})
+}
+
+// SweepPrincipal deletes the dead tokens of one user or client.
+func (m *Manager) SweepPrincipal(ctx context.Context, name string) error {
+	return m.sweep(ctx, principalIndex.Prefix(name))
 }

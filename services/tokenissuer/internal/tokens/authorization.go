@@ -14,6 +14,7 @@ import (
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 // Authorization is what a code or a token stands for: who allowed which client to do what. It carries the UIDs and
@@ -35,16 +36,13 @@ func NewAuthorization(client clients.Client, login *commonv1.Login, scopes []str
 	}
 }
 
-// clientPrincipalPrefix starts the name of a client that acts for itself. No user's name can start so.
-const clientPrincipalPrefix = "system:client:"
-
 // principalOf returns whose a token is: its user's, or else its client's.
 func principalOf(authorization *Authorization) *commonv1.ObjectReference {
 	if login := authorization.GetLogin(); login != nil {
 		return &commonv1.ObjectReference{Name: login.GetUser(), Uid: login.GetUserUid()}
 	}
 	return &commonv1.ObjectReference{
-		Name: clientPrincipalPrefix + authorization.GetClient(),
+		Name: usage.ClientPrefix + authorization.GetClient(),
 		Uid:  authorization.GetClientUid(),
 	}
 }

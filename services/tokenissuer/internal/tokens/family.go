@@ -10,7 +10,6 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/opaque"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
@@ -146,16 +145,20 @@ type newFamily struct {
 	expiry     time.Time
 }
 
-func putNewFamily(tx *store.Txn, authorization *Authorization, settings config.RefreshTokens, now, notAfter time.Time) newFamily {
+func (i *Issuer) putNewFamily(ctx context.Context, tx *store.Txn, authorization *Authorization, now, notAfter time.Time) (newFamily, error) {
+	settings := i.config().Sekisho.RefreshTokens
 	token := opaque.RefreshPrefix + opaque.Random() + "." + opaque.Random()
 	digest, _ := opaque.FamilyDigest(token)
 	expiry := earlier(notAfter, now.Add(seconds(settings.MaxAgeSeconds)))
-	put(tx, digest, &recordpb.Token{
+	err := i.put(ctx, tx, digest, &recordpb.Token{
 		Authority:                authorization,
 		CreateTime:               timestamppb.New(now),
 		ExpireTime:               timestamppb.New(expiry),
 		InactivityTimeoutSeconds: settings.InactivityTimeoutSeconds,
 		Family:                   &recordpb.Family{Current: opaque.Hash(token)},
 	})
-	return newFamily{firstToken: token, digest: digest, expiry: expiry}
+	if err != nil {
+		return newFamily{}, err
+	}
+	return newFamily{firstToken: token, digest: digest, expiry: expiry}, nil
 }

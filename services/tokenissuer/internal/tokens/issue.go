@@ -16,11 +16,13 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 // Issuer makes tokens.
 type Issuer struct {
 	store    *store.Store
+	meter    *usage.Meter
 	resolver *Resolver
 	idTokens *IDTokens
 	config   func() *config.Config
@@ -28,8 +30,8 @@ type Issuer struct {
 }
 
 // NewIssuer returns an Issuer that keeps its tokens in a store.
-func NewIssuer(records *store.Store, resolver *Resolver, idTokens *IDTokens, cfg func() *config.Config, now func() time.Time) *Issuer {
-	return &Issuer{store: records, resolver: resolver, idTokens: idTokens, config: cfg, now: now}
+func NewIssuer(records *store.Store, meter *usage.Meter, resolver *Resolver, idTokens *IDTokens, cfg func() *config.Config, now func() time.Time) *Issuer {
+	return &Issuer{store: records, meter: meter, resolver: resolver, idTokens: idTokens, config: cfg, now: now}
 }
 
 // Options are what a flow may decide about a token. With none, it gets a plain access token on the client's terms.
@@ -73,7 +75,10 @@ func (i *Issuer) Issue(ctx context.Context, tx *store.Txn, admission Admission, 
 	}
 
 	if options.RefreshToken && slices.Contains(scopes, scope.OfflineAccess) {
-		family := putNewFamily(tx, authorization, i.config().Sekisho.RefreshTokens, now, loginExpiry)
+		family, err := i.putNewFamily(ctx, tx, authorization, now, loginExpiry)
+		if err != nil {
+			return Issued{}, err
+		}
 		issued.Response.RefreshToken = family.firstToken
 		issued.FamilyDigest = family.digest
 		// The access token ends with its family, whether that expires or is revoked.
@@ -95,7 +100,9 @@ func (i *Issuer) Issue(ctx context.Context, tx *store.Txn, admission Admission, 
 		issued.Response.ExpiresInSeconds = max(int64(issued.Expiry.Sub(now)/time.Second), 1)
 	}
 	issued.Response.AccessToken, issued.Digest = opaque.New()
-	put(tx, issued.Digest, record)
+	if err := i.put(ctx, tx, issued.Digest, record); err != nil {
+		return Issued{}, err
+	}
 
 	if options.IDToken && slices.Contains(scopes, scope.OpenID) {
 		idToken, err := i.idTokens.sign(ctx, admission, issued.Response.GetAccessToken(), options.Nonce)

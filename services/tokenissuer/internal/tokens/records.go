@@ -2,18 +2,18 @@ package tokens
 
 import (
 	"context"
-	"time"
 
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/opaque"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 // record.proto says what each table holds. The last part of every key is the token's digest.
 const (
 	table store.Table = "tokens"
-	// principalIndex lets one user's tokens be listed.
+	// principalIndex lets one user's tokens be listed and counted.
 	principalIndex store.Table = "principal-tokens"
 	// nonExpiringIndex lets the sweep find the tokens that no lease will remove.
 	nonExpiringIndex store.Table = "lasting-tokens"
@@ -31,22 +31,42 @@ func digestIn(key store.Key) string {
 	return parts[len(parts)-1]
 }
 
-// put writes a token and its index entries.
-func put(tx *store.Txn, digest string, record *recordpb.Token) {
-	var expiry time.Time
-	if record.GetExpireTime() != nil {
-		expiry = record.GetExpireTime().AsTime()
-	} else {
+// Index is the tokens of each principal.
+func Index() usage.Index {
+	return usage.Index{Table: principalIndex, Records: table, Measure: measure}
+}
+
+func measure(entry store.Entry) (*recordpb.Usage, error) {
+	record, err := store.Decode[*recordpb.Token](entry)
+	if err != nil {
+		return nil, err
+	}
+	return counted(digestIn(entry.Key), record.Value).Usage(), nil
+}
+
+func counted(digest string, token *recordpb.Token) usage.Record {
+	record := usage.Record{Owner: usage.OwnerOf(token.GetAuthority()), ID: digest, Value: token}
+	if token.GetExpireTime() != nil {
+		record.Expiry = token.GetExpireTime().AsTime()
+	}
+	return record
+}
+
+// put writes a new token and its index entries, if its principal has room for it.
+func (i *Issuer) put(ctx context.Context, tx *store.Txn, digest string, record *recordpb.Token) error {
+	indexIfNonExpiring(tx, digest, record)
+	return i.meter.Put(ctx, tx, Index(), counted(digest, record))
+}
+
+func indexIfNonExpiring(tx *store.Txn, digest string, record *recordpb.Token) {
+	if record.GetExpireTime() == nil {
 		tx.Put(nonExpiringIndex.Key(digest), nil)
 	}
-	tx.PutUntil(table.Key(digest), record, expiry)
-	tx.PutUntil(principalIndex.Key(principalOf(record.GetAuthority()).GetName(), digest), nil, expiry)
 }
 
 // remove deletes all that put wrote.
 func remove(tx *store.Txn, digest string, authorization *Authorization) {
-	tx.Delete(table.Key(digest))
-	tx.Delete(principalIndex.Key(principalOf(authorization).GetName(), digest))
+	Index().Delete(tx, usage.OwnerOf(authorization), digest)
 	tx.Delete(nonExpiringIndex.Key(digest))
 }
 
@@ -65,6 +85,8 @@ func Restore(tx *store.Txn, entry store.Entry) error {
 	if err != nil {
 		return err
 	}
-	put(tx, digestIn(entry.Key), record.Value)
+	digest := digestIn(entry.Key)
+	indexIfNonExpiring(tx, digest, record.Value)
+	Index().Put(tx, counted(digest, record.Value))
 	return nil
 }
