@@ -48,6 +48,8 @@ func (f *fakeProvider) Recheck(ctx context.Context, id string) (provider.Identit
 	return f.CheckPassword(ctx, id, nil)
 }
 
+func (*fakeProvider) RecheckSupport() config.RecheckSupport { return config.RecheckByDefault }
+
 func (f *fakeProvider) CheckPassword(ctx context.Context, _ string, _ []byte) (provider.Identity, error) {
 	if _, ok := ctx.Deadline(); !ok {
 		return provider.Identity{}, errors.New("the call has no deadline")

@@ -238,14 +238,19 @@ func (s *Server) AwaitReload(tb testing.TB, change func()) {
 // Password is the password of a user that AddUser made.
 func Password(user string) string { return user + "-pw" }
 
+// PasswordLine is the user's line in an htpasswd file.
+func PasswordLine(user string) string {
+	sum := sha1.Sum([]byte(Password(user)))
+	return fmt.Sprintf("%s:{SHA}%s\n", user, base64.StdEncoding.EncodeToString(sum[:]))
+}
+
 // AddUser adds a line to the htpasswd file.
 func (s *Server) AddUser(tb testing.TB, name string) string {
 	tb.Helper()
 	file, err := os.OpenFile(s.UsersFile(), os.O_APPEND|os.O_WRONLY, 0)
 	require.NoError(tb, err)
 	defer file.Close()
-	sum := sha1.Sum([]byte(Password(name)))
-	_, err = fmt.Fprintf(file, "%s:{SHA}%s\n", name, base64.StdEncoding.EncodeToString(sum[:]))
+	_, err = file.WriteString(PasswordLine(name))
 	require.NoError(tb, err)
 	return name
 }
