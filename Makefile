@@ -6,7 +6,7 @@ COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose
 # TESTFLAGS passes more flags to go test, as in: make test TESTFLAGS='-run TestName -v'
 TESTFLAGS ?=
 
-.PHONY: build run test test-all test-peers faults bench bench-scale images up down
+.PHONY: build run test test-all test-peers faults bench bench-scale bench-rechecks images up down
 .PHONY: verify lint generate breaking apidiff baseline tools clean
 
 build:
@@ -43,6 +43,10 @@ bench:
 # Runs the benchmarks that fill the store with many records first.
 bench-scale:
 	BENCH_SECONDS=$${BENCH_SECONDS:-4} go test -count=1 -tags bench -timeout 60m -run 'TestScale|TestExpiry' -v $(TESTFLAGS) ./test/bench
+
+# Measures rounds of rechecks against OpenLDAP, which test/peers/install.sh installs.
+bench-rechecks:
+	BENCH_SECONDS=$${BENCH_SECONDS:-4} go test -count=1 -tags bench -timeout 60m -run TestRechecks -v $(TESTFLAGS) ./test/bench
 
 images: build
 	go build -o bin/etcd ./deploy/etcd

@@ -25,7 +25,8 @@ suffix $BASE
 rootdn cn=admin,$BASE
 rootpw admin-pw
 directory "$DIR/db"
-maxsize 104857600
+maxsize 1073741824
+index objectClass,uid,member eq
 dbnosync
 overlay memberof
 # The reader gets more than 500 entries only by paging, and others not at all.

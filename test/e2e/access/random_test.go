@@ -175,7 +175,7 @@ func (g *game) logIn() {
 		return
 	}
 	request := h.Challenge(person, h.Password(person), "idp", provider, "client_id", g.app.Name,
-		"response_type", "code", "scope", "openid offline_access")
+		"response_type", "code", "scope", "offline_access")
 	var groups []string
 	if provider == "proxy" {
 		group := g.pick([]string{"dev", "ops"})
@@ -251,10 +251,7 @@ func (g *game) recheck(provider string) {
 		return
 	}
 	g.t.Logf("%s is rechecked", provider)
-	// A file that has only just changed gives no clear answer.
-	h.Await(g.t, "a round with every answer", func() bool {
-		return h.CLI(g.t, "provider", "recheck", provider, "--data-dir", string(g.server.Dir), "--server", g.server.URL).Run(g.t).Code == 0
-	})
+	g.server.AwaitRecheck(g.t, provider)
 	for identity, removed := range g.removed {
 		if removed && providerOf(identity) == provider {
 			g.model.endIdentity(identity)

@@ -99,6 +99,7 @@ func TestEveryAuditEventAcrossProcesses(t *testing.T) {
 	checkTokenEvents(t, app, a)
 	checkDeviceEvents(t, app, a)
 	checkAdminEvents(t, app, a)
+	checkRecheckEvents(t, s, a)
 
 	events := namesInFile(t, "internal/audit/audit.go", `Event = "(.+)"`)
 	assert.ElementsMatch(t, events, slices.Collect(maps.Keys(a.seen)))

@@ -96,6 +96,9 @@ func (s *server) replicaAt(url string) *server {
 func (s *server) serveParts(t *testing.T, versions map[pki.Role]version) {
 	t.Helper()
 	s.startEtcd(t)
+	// Release 1 makes the store, as it would have before an upgrade.
+	s.serve(t, release1)
+	s.stop(t)
 	for part := range versions {
 		if part != pki.Gateway {
 			s.GRPC[part] = h.Address(t)

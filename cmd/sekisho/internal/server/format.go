@@ -55,6 +55,7 @@ func (s *server) awaitMigration(ctx context.Context) {
 		}
 		if s.reportFormat(ctx) {
 			s.log.Info("the store has been migrated", "format", store.Format)
+			close(s.migrated)
 			return
 		}
 	}

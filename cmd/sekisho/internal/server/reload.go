@@ -63,6 +63,7 @@ func (s *server) watchConfig(ctx context.Context, hangups <-chan os.Signal) {
 	inForce := s.startConfig
 	// The files to watch are those of the config that was read last, even if it failed: a change to them may mend it.
 	lastRead := s.startConfig
+	migrated := s.migrated
 	reload := func() {
 		cfg, applied := s.reload(ctx)
 		lastRead = cfg
@@ -76,6 +77,12 @@ func (s *server) watchConfig(ctx context.Context, hangups <-chan os.Signal) {
 			return
 		case <-hangups:
 			reload()
+		case <-migrated:
+			// The config on disk may have been refused only for the storage format.
+			migrated = nil
+			if lastRead != inForce {
+				reload()
+			}
 		case <-polls.C:
 			if lastRead.Files.Changed() {
 				reload()

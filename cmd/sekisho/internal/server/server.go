@@ -49,13 +49,15 @@ type server struct {
 	rpc          rpc.Server
 	ready        readiness
 	preparers    []preparer
+	// migrated is closed when a store that was in an older format at start-up has been migrated.
+	migrated chan struct{}
 	// closers run in reverse order when the process stops.
 	closers []func()
 }
 
 // Run serves until ctx ends, and then lets the requests under way finish.
 func Run(ctx context.Context, options Options) error {
-	s := &server{Options: options}
+	s := &server{Options: options, migrated: make(chan struct{})}
 	heap.SetGCHeadroom(16 << 20)
 	s.log = logging.New(s.Stderr, &s.logLevel)
 	hangups := make(chan os.Signal, 1)

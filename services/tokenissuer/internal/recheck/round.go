@@ -15,6 +15,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/panics"
+	"github.com/sekisho/sekisho/internal/request"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
@@ -79,6 +80,8 @@ func (r *Rounds) runIfDue(ctx context.Context, provider string) error {
 }
 
 func (r *round) run(ctx context.Context, afterUser string) error {
+	// The round's calls and audit events share one ID, as those of a request do.
+	ctx = request.With(ctx, request.Info{ID: request.NewID()})
 	if err := r.eachPage(ctx, afterUser, r.checkPage); err != nil {
 		return err
 	}
