@@ -120,7 +120,7 @@ func TestExpiredTokensLeaveNothingBehind(t *testing.T) {
 func TestANewerStorageFormatStopsStartUp(t *testing.T) {
 	t.Parallel()
 	s := h.StartApart(t, h.Setup{})
-	_, err := s.Etcd.Client(t).Put(t.Context(), "/sekisho/token-issuer/format", "2")
+	_, err := s.Etcd.Client(t).Put(t.Context(), "/sekisho/token-issuer/format", "3")
 	require.NoError(t, err)
 	result := s.Serve(t, "--only", "token-issuer", "--grpc-listen", h.Address(t)).Run(t)
 	assert.Equal(t, 1, result.Code)

@@ -237,6 +237,8 @@ func TestConfigReferenceHasTheRightDefaults(t *testing.T) {
 		actual, isSet := effective[key]
 		switch {
 		case isRequired:
+		case strings.HasSuffix(key, ".provider.recheck"):
+			// Its default depends on the kind.
 		case slices.Contains(defaultedOnUse, key):
 			assert.False(t, isSet, "the default of %s can be checked, so take it out of defaultedOnUse", key)
 		case isSet:

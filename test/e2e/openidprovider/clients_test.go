@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -203,13 +204,17 @@ func testDeviceFlow(t *testing.T, s *h.Server) {
 func testUsersWhoHaveLeft(t *testing.T, s *h.Server) {
 	t.Helper()
 	disable := func(user string) { s.DisableUser(t, user) }
-	removeFromProvider := func(string) { require.NoError(t, os.WriteFile(s.UsersFile(), nil, 0o600)) }
+	removeFromProvider := func(user string) {
+		others := strings.Replace(h.ReadFile(t, s.UsersFile()), h.PasswordLine(user), "", 1)
+		require.NoError(t, os.WriteFile(s.UsersFile(), []byte(others), 0o600))
+	}
 	for _, leave := range []func(user string){disable, removeFromProvider} {
 		p := newRelyingParty(t, s, "rs256", oidc.ScopeOfflineAccess)
 		got := p.completeLogin(t)
 		leave(p.user)
 		_, err := p.refresh(got)
 		requireOAuthError(t, "invalid_grant", err)
-		require.False(t, s.Accepts(t, got.AccessToken))
+		// The refresh has brought a round of rechecks forward.
+		h.Await(t, "the access token to end", func() bool { return !s.Accepts(t, got.AccessToken) })
 	}
 }

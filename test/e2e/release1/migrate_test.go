@@ -45,7 +45,7 @@ func TestMigrateWithRelease1LeftRunning(t *testing.T) {
 	f := populate(t, old, release1)
 	before := listResources(t, old)
 	upgraded.Gateway().AwaitLog(t, "the store is in format 1")
-	upgraded.Recheck(t, "htpasswd").Fails(t, 1, "sekisho migrate")
+	upgraded.Recheck(t, "htpasswd").Fails(t, 6, "sekisho migrate")
 
 	assert.Contains(t, upgraded.migrate(t).Output(t), "Migrated the store to format 2")
 	assert.Contains(t, upgraded.migrate(t).Output(t), "already")
@@ -96,7 +96,7 @@ func TestAnInterruptedMigrationCanBeRepeated(t *testing.T) {
 	upgraded.migrate(t).Fails(t, 1, "users/zed")
 	f.checkAccessTokens(t, upgraded)
 	f.checkLogins(t, upgraded)
-	upgraded.Recheck(t, "htpasswd").Fails(t, 1, "sekisho migrate")
+	upgraded.Recheck(t, "htpasswd").Fails(t, 6, "sekisho migrate")
 	upgraded.stop(t)
 	upgraded.serve(t, current)
 

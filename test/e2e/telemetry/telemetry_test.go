@@ -55,6 +55,8 @@ func TestMetrics(t *testing.T) {
 			assert.NotContains(t, strings.ToLower(text), junk)
 			return regexp.MustCompile(`(?m)^sekisho_(http|rpc|audit|provider)\w*\{.*\}`).FindAllString(text, -1)
 		}
+		// Background work adds series of its own, once.
+		h.Await(t, "token-issuer's first poll", func() bool { return strings.Contains(scrape(t, s, address), "ListEndings") })
 		first := series("junkone")
 		assert.Contains(t, first, `sekisho_audit_events_total{event="token.issued"}`)
 		assert.Contains(t, first, `sekisho_http_requests_total{code="302",route="/oauth/authorize"}`)
