@@ -63,6 +63,17 @@ spec:
   egress:
   - ports: [{port: 2379}]
 ---
+# Clients' backchannelLogoutURIs. Narrow it to your applications. For one in this cluster, name the port of its pods.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: backchannel-logout}
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/component: token-issuer}
+  policyTypes: [Egress]
+  egress:
+  - ports: [{port: 443}]
+---
 # HTTPS, LDAP, LDAPS and Keystone. Narrow it to your providers.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -39,6 +39,8 @@ type tokenIssuer interface {
 
 	ListTokens(context.Context, *issuerv1.ListTokensRequest, ...grpc.CallOption) (*issuerv1.ListTokensResponse, error)
 	DeleteToken(context.Context, *issuerv1.DeleteTokenRequest, ...grpc.CallOption) (*emptypb.Empty, error)
+	ListSessions(context.Context, *issuerv1.ListSessionsRequest, ...grpc.CallOption) (*issuerv1.ListSessionsResponse, error)
+	DeleteSession(context.Context, *issuerv1.DeleteSessionRequest, ...grpc.CallOption) (*emptypb.Empty, error)
 	ListGrants(context.Context, *issuerv1.ListGrantsRequest, ...grpc.CallOption) (*issuerv1.ListGrantsResponse, error)
 	DeleteGrant(context.Context, *issuerv1.DeleteGrantRequest, ...grpc.CallOption) (*emptypb.Empty, error)
 	GetPersonalTokenRules(

@@ -35,7 +35,7 @@ var (
 		"ListGrants":            gt.Succeed(),
 		"RevokeToken":           gt.Succeed(),
 	}
-	showCalls = []string{"GetSelf", "ListTokens", "GetPersonalTokenRules", "ListGrants"}
+	showCalls = []string{"GetSelf", "ListTokens", "GetPersonalTokenRules", "ListGrants", "ListSessions"}
 )
 
 func pageClient() *issuerv1.ClientCredentials {

@@ -39,6 +39,9 @@ func (a *Account) submit(ctx context.Context, w http.ResponseWriter, r *http.Req
 	case form.Has("revoke"):
 		outcome.Event = pages.TokenRevoked
 		_, err = a.issuer.DeleteToken(ctx, &issuerv1.DeleteTokenRequest{Name: form.Get("revoke")})
+	case form.Has("end_session"):
+		outcome.Event = pages.SessionEnded
+		_, err = a.issuer.DeleteSession(ctx, &issuerv1.DeleteSessionRequest{Name: form.Get("end_session")})
 	case form.Has("withdraw"):
 		outcome.Event = pages.GrantWithdrawn
 		_, err = a.issuer.DeleteGrant(ctx, &issuerv1.DeleteGrantRequest{Name: form.Get("withdraw")})
@@ -97,7 +100,7 @@ func (a *Account) revokeAll(ctx context.Context, w http.ResponseWriter, r *http.
 		return err
 	}
 	a.tokenCookie.Clear(w, r)
-	a.logins.EndSession(w, r)
+	a.logins.ForgetSession(w, r)
 	return a.showNotice(w, r, pages.AllRevoked)
 }
 

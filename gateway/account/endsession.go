@@ -42,7 +42,7 @@ func (a *Account) endSession(w http.ResponseWriter, r *http.Request) error {
 		return a.confirmLogout(w, r, http.StatusOK, thisRequest)
 	}
 
-	if err := a.logOutBrowser(w, r); err != nil {
+	if err := a.logOutBrowser(w, r, hint.GetSessionId()); err != nil {
 		return err
 	}
 	if redirectURI == "" {
@@ -63,6 +63,10 @@ func (a *Account) currentUserUID(r *http.Request) (string, error) {
 	}
 	if current != nil {
 		return current.GetUserUid(), nil
+	}
+	last, err := a.logins.LastSession(r)
+	if err != nil || last.UserUID != "" {
+		return last.UserUID, err
 	}
 	token, err := a.tokenCookie.Get(r)
 	if err != nil {

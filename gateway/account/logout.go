@@ -12,7 +12,7 @@ import (
 	"github.com/sekisho/sekisho/gateway/pages"
 )
 
-// logout logs this browser out. Tokens that clients hold stay valid, as in OpenShift.
+// logout logs this browser out.
 func (a *Account) logout(w http.ResponseWriter, r *http.Request) error {
 	form, err := httpreq.Params(w, r)
 	if err != nil {
@@ -23,7 +23,7 @@ func (a *Account) logout(w http.ResponseWriter, r *http.Request) error {
 		w.Header().Set("Allow", http.MethodPost)
 		return a.confirmLogout(w, r, http.StatusMethodNotAllowed, then)
 	}
-	// OpenShift's console posts here with no CSRF token. Such a request may end a session, but not revoke a token.
+	// OpenShift's console posts here with no CSRF token. Such a request may end a session, but not the account page's login.
 	if !session.IsOwnForm(r, form.Get("csrf")) {
 		token, err := a.tokenCookie.Get(r)
 		if err != nil {
@@ -33,7 +33,7 @@ func (a *Account) logout(w http.ResponseWriter, r *http.Request) error {
 			return a.confirmLogout(w, r, http.StatusOK, then)
 		}
 	}
-	if err := a.logOutBrowser(w, r); err != nil {
+	if err := a.logOutBrowser(w, r, ""); err != nil {
 		return err
 	}
 
@@ -56,14 +56,16 @@ func (a *Account) confirmLogout(w http.ResponseWriter, r *http.Request, status i
 	return a.pages.Logout(w, r, status, pages.LogoutForm{Then: then, CSRF: a.jar.CSRFToken(w, r)})
 }
 
-// logOutBrowser ends the browser's session, and revokes its token for the account page.
-func (a *Account) logOutBrowser(w http.ResponseWriter, r *http.Request) error {
+// logOutBrowser ends the browser's session, and revokes its token for the account page. hinted is as for LogOut.
+func (a *Account) logOutBrowser(w http.ResponseWriter, r *http.Request, hinted string) error {
 	if err := a.revokePageToken(r); err != nil {
 		return err
 	}
+	if err := a.logins.LogOut(w, r, hinted); err != nil {
+		return err
+	}
 	a.tokenCookie.Clear(w, r)
-	a.logins.EndSession(w, r)
-	return a.logins.NoteLogout(w, r)
+	return nil
 }
 
 // isUnder reports whether the URL target is base, or a path below it.

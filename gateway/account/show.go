@@ -7,6 +7,9 @@ import (
 	"strconv"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/gateway/pages"
 	"github.com/sekisho/sekisho/internal/opaque"
@@ -20,6 +23,8 @@ const (
 	tokenPageSize = 1000
 	maxTokenPages = 10
 )
+
+const sessionPageSize = 100
 
 // show renders the account page.
 func (a *Account) show(ctx context.Context, w http.ResponseWriter, r *http.Request, token string) error {
@@ -43,6 +48,19 @@ func (a *Account) show(ctx context.Context, w http.ResponseWriter, r *http.Reque
 	if err != nil {
 		return err
 	}
+	sessions, err := a.issuer.ListSessions(ctx, &issuerv1.ListSessionsRequest{
+		Own:       true,
+		PageSize:  sessionPageSize,
+		PageToken: httpreq.ToUTF8(query.Get("sessions")),
+	})
+	// A token-issuer of release 1 does not know the call, and has no sessions.
+	if err != nil && status.Code(err) != codes.Unimplemented {
+		return err
+	}
+	ownSession, err := a.logins.LastSession(r)
+	if err != nil {
+		return err
+	}
 	outcome, err := a.outcomeCookie.Take(w, r)
 	if err != nil {
 		return err
@@ -50,14 +68,16 @@ func (a *Account) show(ctx context.Context, w http.ResponseWriter, r *http.Reque
 	digest, _ := opaque.Digest(token)          // The services have just accepted the token.
 	skip, _ := strconv.Atoi(query.Get("skip")) // Anything but a number means the first page.
 	return a.pages.Account(w, r, pages.Account{
-		Self:     self,
-		Tokens:   tokens,
-		Skip:     min(max(skip, 0), len(tokens)),
-		Longest:  rules.GetMaxLifetime().AsDuration(),
-		Grants:   grants,
-		OwnToken: opaque.Prefix + digest,
-		Outcome:  outcome,
-		CSRF:     a.jar.CSRFToken(w, r),
+		Self:       self,
+		Tokens:     tokens,
+		Skip:       min(max(skip, 0), len(tokens)),
+		Longest:    rules.GetMaxLifetime().AsDuration(),
+		Grants:     grants,
+		OwnToken:   opaque.Prefix + digest,
+		Sessions:   sessions,
+		OwnSession: ownSession.ID,
+		Outcome:    outcome,
+		CSRF:       a.jar.CSRFToken(w, r),
 	})
 }
 

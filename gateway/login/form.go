@@ -104,7 +104,7 @@ func (l *Logins) submitForm(w http.ResponseWriter, r *http.Request, form formReq
 	if err != nil {
 		return l.showFailure(w, r, form, attempt, err)
 	}
-	if err := l.startSession(w, r, login); err != nil {
+	if err := l.startSession(w, r, login, form.then); err != nil {
 		return l.showFailure(w, r, form, attempt, err)
 	}
 	respond.Redirect(w, l.urls.Link(r, form.then))

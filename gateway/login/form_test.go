@@ -26,7 +26,7 @@ func TestSubmitLoginForm(t *testing.T) {
 			Status:   http.StatusFound,
 			Location: "/next",
 			Cookies:  map[string]bool{gt.SessionCookie: true},
-			Calls:    []string{"Authenticate", "MapIdentity"},
+			Calls:    []string{"Authenticate", "MapIdentity", "StartSession"},
 			Sent:     passwordRequest(provider, "alice", "secret"),
 		}
 	}

@@ -153,5 +153,5 @@ func (l *Logins) finishLogin(w http.ResponseWriter, r *http.Request, state *redi
 	if err != nil {
 		return err
 	}
-	return l.startSession(w, r, login)
+	return l.startSession(w, r, login, "?"+state.Query)
 }

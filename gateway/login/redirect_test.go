@@ -37,7 +37,7 @@ func TestCallback(t *testing.T) {
 		Status:   http.StatusFound,
 		Location: "/oauth/authorize?client_id=app",
 		Cookies:  map[string]bool{gt.SessionCookie: true},
-		Calls:    []string{"FinishLogin", "MapIdentity"},
+		Calls:    []string{"FinishLogin", "MapIdentity", "StartSession"},
 	}
 	refused := func(status int, text string, calls ...string) gt.Want {
 		return gt.Want{Status: status, Body: text, Cookies: map[string]bool{gt.SessionCookie: false}, Calls: calls}

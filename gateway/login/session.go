@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/sekisho/sekisho/gateway/internal/session"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 )
 
@@ -19,11 +20,23 @@ type sessionLogin struct {
 	IdentityEpoch         string                 `json:"identityEpoch,omitempty"`
 	AuthTime              *timestamppb.Timestamp `json:"authTime,omitempty"`
 	AuthTimeLeewaySeconds int32                  `json:"authTimeLeeway,omitempty"`
+	SessionID             string                 `json:"sid,omitempty"`
+}
+
+// recordedCookie is the session cookie of a login that has a record. A gateway of release 1 would not look at the
+// record, and so would overlook a logout. It cannot decode this variant.
+func (l *Logins) recordedCookie() session.Cookie[*sessionLogin] {
+	cookie := l.sessionCookie
+	cookie.Variant = "/recorded"
+	return cookie
 }
 
 // Session returns the login in the session cookie, or nil.
 func (l *Logins) Session(r *http.Request) (*commonv1.Login, error) {
-	stored, err := l.sessionCookie.Get(r)
+	stored, err := l.recordedCookie().Get(r)
+	if err == nil && stored == nil {
+		stored, err = l.sessionCookie.Get(r)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -40,12 +53,17 @@ func (l *Logins) Session(r *http.Request) (*commonv1.Login, error) {
 		Time:                  timestamppb.New(stored.Time),
 		AuthTime:              stored.AuthTime,
 		AuthTimeLeewaySeconds: stored.AuthTimeLeewaySeconds,
+		SessionId:             stored.SessionID,
 	}, nil
 }
 
-func (l *Logins) startSession(w http.ResponseWriter, r *http.Request, login *commonv1.Login) error {
-	l.loggedOutCookie.Clear(w, r)
-	return l.sessionCookie.Set(w, r, &sessionLogin{
+// setSessionCookie takes the ID of the login's record, or "" if it has none.
+func (l *Logins) setSessionCookie(w http.ResponseWriter, r *http.Request, login *commonv1.Login, id string) error {
+	cookie := l.sessionCookie
+	if id != "" {
+		cookie = l.recordedCookie()
+	}
+	return cookie.Set(w, r, &sessionLogin{
 		User:                  login.GetUser(),
 		UID:                   login.GetUserUid(),
 		Epoch:                 login.GetUserEpoch(),
@@ -54,10 +72,11 @@ func (l *Logins) startSession(w http.ResponseWriter, r *http.Request, login *com
 		Time:                  login.GetTime().AsTime(),
 		AuthTime:              login.GetAuthTime(),
 		AuthTimeLeewaySeconds: login.GetAuthTimeLeewaySeconds(),
+		SessionID:             id,
 	})
 }
 
-// EndSession removes the session cookie.
+// EndSession removes the session cookie. The session's record stays, and a new login of the same user goes on with it.
 func (l *Logins) EndSession(w http.ResponseWriter, r *http.Request) {
 	l.sessionCookie.Clear(w, r)
 }

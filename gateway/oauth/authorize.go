@@ -84,13 +84,13 @@ func (a *authorizer) authorize(w http.ResponseWriter, r *http.Request, params ur
 	}
 
 	// Identify the user.
-	user, err := a.identify(r, params, prompt)
+	user, browser, err := a.identify(r, params, prompt)
 	if err != nil {
 		return a.requireLogin(w, r, params, prompt, err)
 	}
 
 	// Check consent and issue. One RPC does both, and issues nothing while consent is missing.
-	result, err := a.issuer.Authorize(ctx, &issuerv1.AuthorizeRequest{Request: req, Login: user})
+	result, err := a.issuer.Authorize(ctx, &issuerv1.AuthorizeRequest{Request: req, Login: user, Browser: browser})
 	if needsLogin(err) {
 		return a.requireLogin(w, r, params, prompt, err)
 	}
@@ -106,6 +106,9 @@ func (a *authorizer) authorize(w http.ResponseWriter, r *http.Request, params ur
 	}
 
 	// Respond.
+	if err := a.logins.AdoptSession(w, r, user, browser.GetHasCookie(), result.GetSessionId()); err != nil {
+		return err
+	}
 	a.redirectToClient(w, r, params, result.GetRedirectUri(), successParams(result))
 	return nil
 }
@@ -170,16 +173,20 @@ func (a *authorizer) refuse(ctx context.Context, req *issuerv1.AuthorizationRequ
 	return &redirectError{redirectURI: client.GetRedirectUri(), response: response}
 }
 
-// identify returns the login that the request carries, if it is recent enough.
-func (a *authorizer) identify(r *http.Request, params url.Values, prompt promptOptions) (*commonv1.Login, error) {
+// identify returns the login that the request carries, if it is recent enough, and the browser that it is in.
+func (a *authorizer) identify(r *http.Request, params url.Values, prompt promptOptions) (*commonv1.Login, *issuerv1.Browser, error) {
 	user, fromSession, err := a.logins.Identify(r, params.Get("idp"))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if err := prompt.checkLogin(a.logins.AuthTime(user), fromSession); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return user, nil
+	browser, err := a.logins.Browser(r, fromSession)
+	if err != nil {
+		return nil, nil, err
+	}
+	return user, browser, nil
 }
 
 // requireLogin answers a request that has no usable login. cause says why it has none.
@@ -204,7 +211,7 @@ func (a *authorizer) requireLogin(
 	if client.GetRespondWithChallenges() {
 		err = a.logins.Challenge(w, r, params)
 	} else {
-		// The session is gone, so whatever login the browser comes back with is a new one.
+		// The cookie is gone, so whatever login the browser comes back with is a new one.
 		err = a.logins.Begin(w, r, prompt.afterLogin(params), prompt.recency(a.now()))
 	}
 	if errors.Is(err, login.ErrNoProvider) {
@@ -248,7 +255,7 @@ func successParams(result *issuerv1.AuthorizeResponse) url.Values {
 func (a *authorizer) redirectToClient(
 	w http.ResponseWriter, r *http.Request, params url.Values, redirectURI string, response url.Values,
 ) {
-	// Without single sign-on, a session lasts for one authorization request.
+	// Without single sign-on, the session cookie lasts for one authorization request.
 	if !a.singleSignOn {
 		a.logins.EndSession(w, r)
 	}

@@ -105,7 +105,7 @@ func loggedInAgo(age time.Duration) func(*gt.Fixture) {
 // validAuthorization is a browser that has a session, and asks for a code.
 func validAuthorization() gt.Case {
 	want := codeToClient("Authorize")
-	want.Sent = &issuerv1.AuthorizeRequest{Request: authorizationRequest(), Login: gt.Alice()}
+	want.Sent = &issuerv1.AuthorizeRequest{Request: authorizationRequest(), Login: gt.Alice(), Browser: &issuerv1.Browser{HasCookie: true}}
 	want.Cookies = map[string]bool{gt.SessionCookie: false}
 	return gt.Case{
 		Name:   "a code costs one RPC and ends the session",

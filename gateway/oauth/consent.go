@@ -37,6 +37,7 @@ func redirectBackToAuthorize(w http.ResponseWriter, params url.Values) {
 type consentRequest struct {
 	params  url.Values
 	user    *commonv1.Login
+	browser *issuerv1.Browser
 	consent *issuerv1.Consent
 }
 
@@ -81,18 +82,23 @@ func (a *authorizer) serveConsent(w http.ResponseWriter, r *http.Request) error 
 }
 
 func (a *authorizer) loadConsent(r *http.Request, params url.Values) (*consentRequest, error) {
-	user, _, err := a.logins.Identify(r, params.Get("idp"))
+	user, fromSession, err := a.logins.Identify(r, params.Get("idp"))
+	if err != nil {
+		return nil, err
+	}
+	browser, err := a.logins.Browser(r, fromSession)
 	if err != nil {
 		return nil, err
 	}
 	consent, err := a.issuer.GetConsent(r.Context(), &issuerv1.GetConsentRequest{
 		Request: newAuthorizationRequest(params),
 		Login:   user,
+		Browser: browser,
 	})
 	if err != nil {
 		return nil, err
 	}
-	return &consentRequest{params: params, user: user, consent: consent}, nil
+	return &consentRequest{params: params, user: user, browser: browser, consent: consent}, nil
 }
 
 // submitConsent stores the scopes that the user approved, and repeats the authorization request with only those.
@@ -111,6 +117,7 @@ func (a *authorizer) submitConsent(
 	_, err := a.issuer.Approve(r.Context(), &issuerv1.ApproveRequest{
 		Request: newAuthorizationRequest(pending.params),
 		Login:   pending.user,
+		Browser: pending.browser,
 		Scopes:  approved,
 	})
 	if err != nil {

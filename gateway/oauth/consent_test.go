@@ -24,7 +24,12 @@ func TestConsent(t *testing.T) {
 			Status:   http.StatusFound,
 			Location: backToAuthorize(gt.Values{"scope": strings.Join(scopes, " ")}),
 			Calls:    []string{"GetConsent", "Approve"},
-			Sent:     &issuerv1.ApproveRequest{Request: authorizationRequest(), Login: gt.Alice(), Scopes: scopes},
+			Sent: &issuerv1.ApproveRequest{
+				Request: authorizationRequest(),
+				Login:   gt.Alice(),
+				Browser: &issuerv1.Browser{HasCookie: true},
+				Scopes:  scopes,
+			},
 		}
 	}
 

@@ -28,6 +28,8 @@ type serverMetadata struct {
 	SigningAlgorithms     []string `json:"id_token_signing_alg_values_supported"`
 	Claims                []string `json:"claims_supported"`
 	ISSParameter          bool     `json:"authorization_response_iss_parameter_supported"`
+	BackchannelLogout     bool     `json:"backchannel_logout_supported"`
+	BackchannelLogoutSID  bool     `json:"backchannel_logout_session_supported"`
 	// RequestURIParameter must be sent although it is false, since its default is true.
 	RequestURIParameter bool `json:"request_uri_parameter_supported"`
 }
@@ -54,9 +56,11 @@ func (b *backChannel) metadata(w http.ResponseWriter, _ *http.Request) {
 		SigningAlgorithms:     []string{"RS256", "ES256"},
 		Claims: []string{
 			"aud", "auth_time", "email", "email_verified", "exp", "groups", "iat", "iss", "name", "nonce",
-			"preferred_username", "sub",
+			"preferred_username", "sid", "sub",
 		},
-		ISSParameter:        true,
-		RequestURIParameter: false,
+		ISSParameter:         true,
+		BackchannelLogout:    true,
+		BackchannelLogoutSID: true,
+		RequestURIParameter:  false,
 	})
 }

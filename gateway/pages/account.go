@@ -30,6 +30,7 @@ const (
 	TokenCreated    Event = "tokenCreated"
 	TokenRevoked    Event = "tokenRevoked"
 	GrantWithdrawn  Event = "grantWithdrawn"
+	SessionEnded    Event = "sessionEnded"
 	TokenIncomplete Event = "tokenIncomplete"
 	TokenRefused    Event = "tokenRefused"
 	LoginNeeded     Event = "loginNeeded"
@@ -46,7 +47,7 @@ type Outcome struct {
 
 // Succeeded reports whether the button did what was asked.
 func (o Outcome) Succeeded() bool {
-	return o.Event == TokenCreated || o.Event == TokenRevoked || o.Event == GrantWithdrawn
+	return o.Event == TokenCreated || o.Event == TokenRevoked || o.Event == GrantWithdrawn || o.Event == SessionEnded
 }
 
 // Account is the data of the account page.
@@ -62,6 +63,10 @@ type Account struct {
 	OwnToken string
 	Outcome  Outcome
 	CSRF     string
+
+	Sessions *issuerv1.ListSessionsResponse
+	// OwnSession is the name of this browser's session, if it has one.
+	OwnSession string
 }
 
 // Groups returns the user's groups, without the system group that everyone is in.

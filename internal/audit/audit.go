@@ -35,6 +35,7 @@ const (
 	TokenIssued          Event = "token.issued"
 	TokenRefused         Event = "token.refused"
 	TokenRevoked         Event = "token.revoked"
+	SessionEnded         Event = "session.ended"
 	ClientRefused        Event = "client.refused"
 	CallerRefused        Event = "caller.refused"
 	ResourceChanged      Event = "resource.changed"
@@ -62,9 +63,10 @@ type Record struct {
 	GroupsAdded   []string `json:"groups_added,omitempty"`
 	GroupsRemoved []string `json:"groups_removed,omitempty"`
 	// Token is a token's name, which is its digest. It is never the token itself.
-	Token  string `json:"token,omitempty"`
-	Reason string `json:"reason,omitempty"`
-	Detail string `json:"detail,omitempty"`
+	Token   string `json:"token,omitempty"`
+	Session string `json:"session,omitempty"`
+	Reason  string `json:"reason,omitempty"`
+	Detail  string `json:"detail,omitempty"`
 }
 
 // secretPattern matches 256 bits in base64url, which every token, code and generated secret contains.

@@ -25,6 +25,7 @@ type Client struct {
 	GrantTypes             []string `yaml:"grantTypes,omitempty"`
 	RequirePKCE            bool     `yaml:"requirePKCE,omitempty"`
 	PostLogoutRedirectURIs []string `yaml:"postLogoutRedirectURIs,omitempty"`
+	BackchannelLogoutURI   string   `yaml:"backchannelLogoutURI,omitempty"`
 	IDTokenAlgorithm       string   `yaml:"idTokenAlgorithm,omitempty"`
 
 	Audiences        []string `yaml:"audiences,omitempty"`

@@ -19,6 +19,8 @@ type Sekisho struct {
 	SingleSignOnSeconds int32 `yaml:"singleSignOnSeconds"`
 	// MaxBytesPerUser limits the tokens, codes and sessions of one user or machine client. Zero is no limit.
 	MaxBytesPerUser int64 `yaml:"maxBytesPerUser"`
+	// BackchannelLogoutCA is trusted, besides the system's roots, at clients' backchannelLogoutURIs.
+	BackchannelLogoutCA File `yaml:"backchannelLogoutCA,omitempty"`
 	// RecheckSeconds is how often providers are asked about those who are logged in. Zero is off.
 	RecheckSeconds int32         `yaml:"recheckSeconds"`
 	IDTokens       IDTokens      `yaml:"idTokens"`

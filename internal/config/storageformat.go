@@ -20,6 +20,11 @@ func (c *Config) CheckForFormat1() error {
 			refuse(at.At("mayAdminister"))
 		}
 	}
+	for _, client := range c.Sekisho.Clients {
+		if client.BackchannelLogoutURI != "" {
+			refuse(client.At.At("backchannelLogoutURI"))
+		}
+	}
 	if len(problems) == 0 {
 		return nil
 	}

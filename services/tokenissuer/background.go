@@ -20,6 +20,7 @@ func (s *Service) Run(ctx context.Context) {
 	work.Go(func() { s.rechecks.Run(ctx) })
 	work.Go(func() { s.endings.Run(ctx) })
 	work.Go(func() { s.sweepQueue.Run(ctx) })
+	work.Go(func() { s.notices.Run(ctx) })
 	work.Go(func() { s.syncAndSweep(ctx) })
 	work.Wait()
 }
@@ -75,6 +76,12 @@ func (s *Service) Sync(ctx context.Context) error {
 // deleted clients. It only frees space, and any number of replicas may do it at once.
 func (s *Service) Sweep(ctx context.Context) error {
 	if err := s.tokens.Sweep(ctx); err != nil {
+		return err
+	}
+	if err := s.sessions.Sweep(ctx); err != nil {
+		return err
+	}
+	if err := s.notices.Sweep(ctx); err != nil {
 		return err
 	}
 	if err := s.upstream.Sweep(ctx); err != nil {

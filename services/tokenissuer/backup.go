@@ -11,6 +11,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/sessions"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
 
@@ -19,7 +20,7 @@ import (
 func (s *Service) BackUpIssuer(ctx context.Context, req *issuerv1.BackUpIssuerRequest) (*commonv1.BackupPage, error) {
 	tables := []store.Table{clients.Table(), consent.Table(), keys.Table()}
 	if !req.GetWithoutTokens() {
-		tables = append(tables, tokens.Table(), recheck.UpstreamTable())
+		tables = append(tables, tokens.Table(), tokens.SessionTable, recheck.UpstreamTable())
 	}
 	return resource.Backup(ctx, s.Store, req.GetPageToken(), tables...)
 }
@@ -29,10 +30,12 @@ func (s *Service) BackUpIssuer(ctx context.Context, req *issuerv1.BackUpIssuerRe
 func Restore(tx *store.Txn, entry store.Entry, keepTokens bool) error {
 	table := entry.Key.Table()
 	switch {
-	case !keepTokens && (table == tokens.Table() || table == recheck.UpstreamTable()):
+	case !keepTokens && (table == tokens.Table() || table == tokens.SessionTable || table == recheck.UpstreamTable()):
 		return nil
 	case table == tokens.Table():
 		return tokens.Restore(tx, entry)
+	case table == tokens.SessionTable:
+		return sessions.Restore(tx, entry)
 	default:
 		tx.PutEntry(entry)
 		return nil

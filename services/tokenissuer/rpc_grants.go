@@ -7,6 +7,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/rpc"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 )
 
 // GetGrant returns a grant.
@@ -26,10 +27,27 @@ func (s *Service) CreateGrant(ctx context.Context, req *issuerv1.CreateGrantRequ
 
 // UpdateGrant replaces a grant's scopes, labels and annotations.
 func (s *Service) UpdateGrant(ctx context.Context, req *issuerv1.UpdateGrantRequest) (*issuerv1.Grant, error) {
-	return s.grants.Update(ctx, rpc.CallerOf(ctx), req)
+	grant, err := s.grants.Update(ctx, rpc.CallerOf(ctx), req)
+	if err != nil {
+		return nil, err
+	}
+	s.reviewSessions(ctx, grant.GetUser().GetName())
+	return grant, nil
 }
 
 // DeleteGrant withdraws a grant, which ends its tokens.
 func (s *Service) DeleteGrant(ctx context.Context, req *issuerv1.DeleteGrantRequest) (*emptypb.Empty, error) {
-	return emptyReply(s.grants.Delete(ctx, rpc.CallerOf(ctx), req))
+	if err := s.grants.Delete(ctx, rpc.CallerOf(ctx), req); err != nil {
+		return nil, err
+	}
+	s.reviewSessions(ctx, consent.UserOf(req.GetName()))
+	return &emptypb.Empty{}, nil
+}
+
+// reviewSessions tells a client that has lost a user's grant. The grant has changed whatever happens here, and the
+// sweep makes up for a failure.
+func (s *Service) reviewSessions(ctx context.Context, user string) {
+	if err := s.sessions.Review(ctx, user); err != nil {
+		s.Log.WarnContext(ctx, "could not review a user's sessions after a grant changed; the next sweep will", "error", err)
+	}
 }

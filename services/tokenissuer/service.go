@@ -3,6 +3,7 @@ package tokenissuer
 import (
 	"context"
 	"log/slog"
+	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -13,12 +14,14 @@ import (
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/backchannel"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/endings"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/flows"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/sessions"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
@@ -46,6 +49,8 @@ type Service struct {
 	meter     *usage.Meter
 	validator *tokens.Validator
 	tokens    *tokens.Manager
+	notices   *backchannel.Notices
+	sessions  *sessions.Sessions
 	upstream  *recheck.UpstreamTokens
 	rechecks  *recheck.Rounds
 	endings   *endings.Feed
@@ -95,7 +100,7 @@ func New(deps Deps) *Service {
 	s.vault = keys.NewVault(deps.Store, s.masterKeys.Load, deps.Log)
 	s.signing = keys.NewSigning(s.vault, currentConfig, deps.Now)
 
-	indexes := append(flows.Indexes(), tokens.Index())
+	indexes := append(flows.Indexes(), tokens.Index(), sessions.Index())
 	maxBytesPerUser := func() int64 { return currentConfig().Sekisho.MaxBytesPerUser }
 	s.meter = usage.NewMeter(deps.Store, indexes, maxBytesPerUser, func(owner string) { s.sweepQueue.Add(owner) }, deps.Now)
 
@@ -105,18 +110,36 @@ func New(deps Deps) *Service {
 	s.validator = tokens.NewValidator(deps.Store, resolver, clientAuthenticator, currentConfig, deps.Now, deps.Log)
 	s.tokens = tokens.NewManager(deps.Store, s.meter, resolver, clientAuthenticator, deps.Now)
 
+	s.notices = backchannel.NewNotices(backchannel.Deps{
+		Store:      deps.Store,
+		Clients:    s.clients,
+		Keys:       s.signing,
+		Config:     currentConfig,
+		HTTPClient: func() *http.Client { return s.config.Load().logoutClient },
+		Log:        deps.Log,
+		Now:        deps.Now,
+	})
+	s.sessions = sessions.New(sessions.Deps{
+		Store:    deps.Store,
+		Meter:    s.meter,
+		Resolver: resolver,
+		Notices:  s.notices,
+		Config:   currentConfig,
+		Now:      deps.Now,
+	})
+
 	recheckDeps := recheck.Deps{
 		Store:         deps.Store,
 		Authenticator: deps.Authenticator,
 		Mapper:        deps.Mapper,
-		LoggedIn:      []store.Table{tokens.PrincipalIndex()},
+		LoggedIn:      []store.Table{tokens.PrincipalIndex(), sessions.Index().Table},
 		Config:        currentConfig,
 		Log:           deps.Log,
 		Now:           deps.Now,
 	}
 	s.upstream = recheck.NewUpstreamTokens(recheckDeps, s.vault)
 	s.rechecks = recheck.NewRounds(recheckDeps, s.upstream)
-	s.endings = endings.NewFeed(deps.Store, deps.Mapper, deps.Log)
+	s.endings = endings.NewFeed(deps.Store, deps.Mapper, deps.Log, s.sessions.Review)
 
 	flowDeps := &flows.Deps{
 		Store:               deps.Store,
@@ -128,6 +151,7 @@ func New(deps Deps) *Service {
 		Issuer:              issuer,
 		Tokens:              s.tokens,
 		IDTokens:            idTokens,
+		Sessions:            s.sessions,
 		Rechecks:            s.rechecks,
 		Config:              currentConfig,
 		Now:                 deps.Now,

@@ -2,9 +2,11 @@ package tokenissuer
 
 import (
 	"errors"
+	"net/http"
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/backchannel"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
 )
@@ -19,6 +21,8 @@ type Settings struct {
 type checkedConfig struct {
 	*config.Config
 	clients *clients.Settings
+	// logoutClient posts logout tokens.
+	logoutClient *http.Client
 }
 
 // LoadSettings reads and checks the settings. It needs no etcd, so a mistake can stop the server before it waits for one.
@@ -42,7 +46,11 @@ func checkConfig(cfg *config.Config) (*checkedConfig, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &checkedConfig{Config: cfg, clients: clientSettings}, nil
+	logoutClient, err := backchannel.NewHTTPClient(cfg.Sekisho.BackchannelLogoutCA)
+	if err != nil {
+		return nil, err
+	}
+	return &checkedConfig{Config: cfg, clients: clientSettings, logoutClient: logoutClient}, nil
 }
 
 // Prepare checks a reloaded config, and returns the function that puts it to use.

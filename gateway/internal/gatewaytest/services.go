@@ -90,6 +90,8 @@ func defaultReplies() Replies {
 			Identity: &commonv1.ProvenIdentity{AuthTime: timestamppb.New(Start)},
 		}),
 		"MapIdentity":    Return(&mapperv1.MapIdentityResponse{Login: Alice()}),
+		"StartSession":   Succeed(),
+		"ListSessions":   Succeed(),
 		"ReviewToken":    Return(AlicesToken()),
 		"CheckUserAgent": Return(&policyv1.CheckUserAgentResponse{Allowed: true}),
 	}

@@ -21,6 +21,8 @@ type Cookie[T any] struct {
 	Jar      *Jar
 	Name     string
 	Lifetime time.Duration
+	// Variant is authenticated along with the name. A reader that does not know it cannot decode the cookie.
+	Variant string
 }
 
 // payload is what is encrypted.
@@ -40,7 +42,7 @@ func (c Cookie[T]) Encode(ctx context.Context, value T) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return securecookie.EncodeMulti(c.Name, plaintext, codecs...)
+	return securecookie.EncodeMulti(c.Name+c.Variant, plaintext, codecs...)
 }
 
 // Decode reads what Encode wrote. It returns the value of the first text that is valid.
@@ -63,7 +65,7 @@ func (c Cookie[T]) Decode(ctx context.Context, texts ...string) (T, error) {
 
 func (c Cookie[T]) decrypt(codecs []securecookie.Codec, text string) (value T, ok bool) {
 	var plaintext []byte
-	if err := securecookie.DecodeMulti(c.Name, text, &plaintext, codecs...); err != nil {
+	if err := securecookie.DecodeMulti(c.Name+c.Variant, text, &plaintext, codecs...); err != nil {
 		return value, false
 	}
 	var decoded payload[T]

@@ -244,12 +244,22 @@ func resourceCases(t *testing.T, s apiClient, token string) map[string]routeCase
 	add("/v1/clients", "wiki", newObject, admins)
 	add("/v1/grants", "other:app", newRESTGrant, grants)
 	add("/v1/tokens", tokenName, "", tokens)
+	add("/v1/sessions", startSession(t, s, "other"), "", tokens)
 	return cases
+}
+
+// startSession logs the user in with a browser, and returns the name of the session.
+func startSession(t *testing.T, s apiClient, user string) string {
+	t.Helper()
+	s.NewVisitor(t).LogIn(t, "/account", user)
+	sessions := s.Sessions(t, user)
+	require.Len(t, sessions, 1)
+	return sessions[0].GetMetadata().GetName()
 }
 
 func TestRoutesAdmitOnlyTheirCallers(t *testing.T) {
 	t.Parallel()
-	s := h.Start(t, h.Setup{})
+	s := h.Start(t, h.Setup{Config: "sekisho: {singleSignOnSeconds: 3600}"})
 	admin := apiClient{Server: s, token: s.Token(t, "admin")}
 	user := s.NewUser(t)
 	plain := s.HTTP(t)

@@ -33,6 +33,7 @@ func TestCommandSetsEveryClientField(t *testing.T) {
 		"--grant-type", "refresh_token",
 		"--require-pkce",
 		"--post-logout-redirect-uri", "https://wiki.example/goodbye",
+		"--backchannel-logout-uri", "https://wiki.example/logout",
 		"--id-token-algorithm", "ES256",
 	)
 	create.Stdin = clientSecret

@@ -32,6 +32,7 @@ sekisho:
     grantTypes: [authorization_code, refresh_token]
     requirePKCE: true
     postLogoutRedirectURIs: ["https://wiki.example/goodbye"]
+    backchannelLogoutURI: https://wiki.example/logout
     idTokenAlgorithm: ES256
 `
 

@@ -41,6 +41,7 @@ func fullClient() *issuerv1.Client {
 		GrantTypes:                          []string{"authorization_code", "refresh_token"},
 		RequirePkce:                         true,
 		PostLogoutRedirectUris:              []string{"https://wiki.example/goodbye"},
+		BackchannelLogoutUri:                "https://wiki.example/logout",
 		IdTokenAlgorithm:                    "ES256",
 	}
 }

@@ -106,7 +106,7 @@ func TestSingleSignOn(t *testing.T) {
 			require.Equal(t, postLogoutURL+"?state=s", p.Get(t, r.Header.Get("Location")).Location(t).String())
 			require.False(t, p.loggedIn(t))
 			require.Equal(t, "/login", p.Follow(t, p.Get(t, "/account")).URL.Path)
-			require.True(t, s.Accepts(t, first.AccessToken))
+			require.False(t, s.Accepts(t, first.AccessToken), "the client got it in the session")
 		},
 		"logout without the user's own hint asks": func(t *testing.T, p relyingParty, _ verifiedTokens) {
 			t.Helper()

@@ -88,6 +88,7 @@ func newRootCommand() *cobra.Command {
 		groupsCommand(),
 		clientsCommand(),
 		tokensCommand(),
+		sessionsCommand(),
 		grantsCommand(),
 		keysCommand(),
 	)

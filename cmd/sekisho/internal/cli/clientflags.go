@@ -44,6 +44,8 @@ func clientFlags(cmd *cobra.Command) *clientEdits {
 		onFlag(edits, newListParser(), func(c *issuerv1.Client, uris []string) { c.RedirectUris = uris }))
 	flags.Func("post-logout-redirect-uri", "Allow a redirect to this `URI` after a logout (repeatable)",
 		onFlag(edits, newListParser(), func(c *issuerv1.Client, uris []string) { c.PostLogoutRedirectUris = uris }))
+	flags.Func("backchannel-logout-uri", "Post a logout token to this `URI` when a user's session ends",
+		onFlag(edits, parseString, func(c *issuerv1.Client, uri string) { c.BackchannelLogoutUri = uri }))
 	flags.Func("audience", "Make the client's tokens valid only for this `AUDIENCE` (repeatable)",
 		onFlag(edits, newListParser(), func(c *issuerv1.Client, audiences []string) { c.Audiences = audiences }))
 	flags.Func("scope", "Allow only this `SCOPE` (repeatable)",

@@ -288,6 +288,9 @@ type Login struct {
 	// An opaque value, which may be empty. The login is active only while the user has the same value for the identity.
 	// It is replaced when the identity is unlinked, moved or deleted, or is found to be gone from its provider.
 	IdentityEpoch string `protobuf:"bytes,6,opt,name=identity_epoch,json=identityEpoch,proto3" json:"identity_epoch,omitempty"`
+	// The session whose cookie the login was read from, if it has a record. An authorization request is refused with
+	// LOGIN_ENDED once that session has ended.
+	SessionId string `protobuf:"bytes,7,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	// When the person's credentials were checked, here or at their provider. Absent if the provider does not say, and in
 	// a login that release 1 made.
 	AuthTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=auth_time,json=authTime,proto3" json:"auth_time,omitempty"`
@@ -369,6 +372,13 @@ func (x *Login) GetIdentityEpoch() string {
 	return ""
 }
 
+func (x *Login) GetSessionId() string {
+	if x != nil {
+		return x.SessionId
+	}
+	return ""
+}
+
 func (x *Login) GetAuthTime() *timestamppb.Timestamp {
 	if x != nil {
 		return x.AuthTime
@@ -409,7 +419,7 @@ const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"\x18auth_time_leeway_seconds\x18\f \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x15authTimeLeewaySeconds\"-\n" +
 	"\n" +
 	"GroupNames\x12\x1f\n" +
-	"\x05names\x18\x01 \x03(\tB\t\xbaH\x06\x92\x01\x03\x10\x88'R\x05names\"\xfb\x02\n" +
+	"\x05names\x18\x01 \x03(\tB\t\xbaH\x06\x92\x01\x03\x10\x88'R\x05names\"\xa3\x03\n" +
 	"\x05Login\x12\x1e\n" +
 	"\x04user\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\xf8\n" +
@@ -421,7 +431,9 @@ const file_sekisho_common_v1_login_proto_rawDesc = "" +
 	"\xbaH\ar\x05 \x01(\x80\x01R\tuserEpoch\x12$\n" +
 	"\bidentity\x18\x04 \x01(\tB\b\xbaH\x05r\x03(\x80\x14R\bidentity\x12.\n" +
 	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12/\n" +
-	"\x0eidentity_epoch\x18\x06 \x01(\tB\b\xbaH\x05r\x03(\x80\x01R\ridentityEpoch\x127\n" +
+	"\x0eidentity_epoch\x18\x06 \x01(\tB\b\xbaH\x05r\x03(\x80\x01R\ridentityEpoch\x12&\n" +
+	"\n" +
+	"session_id\x18\a \x01(\tB\a\xbaH\x04r\x02(@R\tsessionId\x127\n" +
 	"\tauth_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\bauthTime\x12@\n" +
 	"\x18auth_time_leeway_seconds\x18\t \x01(\x05B\a\xbaH\x04\x1a\x02(\x00R\x15authTimeLeewaySeconds*\x99\x01\n" +
 	"\rMappingMethod\x12\x1e\n" +

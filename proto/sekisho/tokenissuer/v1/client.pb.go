@@ -185,8 +185,11 @@ type Client struct {
 	PostLogoutRedirectUris []string `protobuf:"bytes,19,rep,name=post_logout_redirect_uris,json=postLogoutRedirectUris,proto3" json:"post_logout_redirect_uris,omitempty"`
 	// The algorithm that signs the client's ID tokens. If it is empty, the server's setting applies.
 	IdTokenAlgorithm string `protobuf:"bytes,20,opt,name=id_token_algorithm,json=idTokenAlgorithm,proto3" json:"id_token_algorithm,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Where to post a logout token when a session in which the client got a token ends (OpenID Connect Back-Channel
+	// Logout). It is an http or https URL with no fragment, and needs storage format 2.
+	BackchannelLogoutUri string `protobuf:"bytes,21,opt,name=backchannel_logout_uri,json=backchannelLogoutUri,proto3" json:"backchannel_logout_uri,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
 }
 
 func (x *Client) Reset() {
@@ -355,6 +358,13 @@ func (x *Client) GetPostLogoutRedirectUris() []string {
 func (x *Client) GetIdTokenAlgorithm() string {
 	if x != nil {
 		return x.IdTokenAlgorithm
+	}
+	return ""
+}
+
+func (x *Client) GetBackchannelLogoutUri() string {
+	if x != nil {
+		return x.BackchannelLogoutUri
 	}
 	return ""
 }
@@ -1018,7 +1028,7 @@ var File_sekisho_tokenissuer_v1_client_proto protoreflect.FileDescriptor
 
 const file_sekisho_tokenissuer_v1_client_proto_rawDesc = "" +
 	"\n" +
-	"#sekisho/tokenissuer/v1/client.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1esekisho/common/v1/import.proto\x1a sekisho/common/v1/metadata.proto\"\x89\v\n" +
+	"#sekisho/tokenissuer/v1/client.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1esekisho/common/v1/import.proto\x1a sekisho/common/v1/metadata.proto\"\xc9\v\n" +
 	"\x06Client\x12A\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x1d.sekisho.common.v1.ObjectMetaB\x06\xbaH\x03\xc8\x01\x01R\bmetadata\x12+\n" +
 	"\fdisplay_name\x18\x02 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\vdisplayName\x12.\n" +
@@ -1043,7 +1053,8 @@ const file_sekisho_tokenissuer_v1_client_proto_rawDesc = "" +
 	"\frequire_pkce\x18\x12 \x01(\bR\vrequirePkce\x12K\n" +
 	"\x19post_logout_redirect_uris\x18\x13 \x03(\tB\x10\xbaH\r\x92\x01\n" +
 	"\x10\x80\x02\"\x05r\x03(\x80 R\x16postLogoutRedirectUris\x12C\n" +
-	"\x12id_token_algorithm\x18\x14 \x01(\tB\x15\xbaH\x12r\x10R\x00R\x05RS256R\x05ES256R\x10idTokenAlgorithmB\x1f\n" +
+	"\x12id_token_algorithm\x18\x14 \x01(\tB\x15\xbaH\x12r\x10R\x00R\x05RS256R\x05ES256R\x10idTokenAlgorithm\x12>\n" +
+	"\x16backchannel_logout_uri\x18\x15 \x01(\tB\b\xbaH\x05r\x03(\x80 R\x14backchannelLogoutUriB\x1f\n" +
 	"\x1d_access_token_max_age_secondsB*\n" +
 	"(_access_token_inactivity_timeout_seconds\"\x81\x01\n" +
 	"\x10ScopeRestriction\x12\x1a\n" +

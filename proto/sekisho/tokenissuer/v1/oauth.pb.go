@@ -244,9 +244,11 @@ func (x *CheckAuthorizationResponse) GetRespondWithChallenges() bool {
 
 // The request for Authorize.
 type AuthorizeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Request       *AuthorizationRequest  `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
-	Login         *v1.Login              `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Request *AuthorizationRequest  `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
+	Login   *v1.Login              `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// If it is given, a login that has no session gets one where it needs one, as from StartSession.
+	Browser       *Browser `protobuf:"bytes,3,opt,name=browser,proto3" json:"browser,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -295,6 +297,13 @@ func (x *AuthorizeRequest) GetLogin() *v1.Login {
 	return nil
 }
 
+func (x *AuthorizeRequest) GetBrowser() *Browser {
+	if x != nil {
+		return x.Browser
+	}
+	return nil
+}
+
 // The result of an authorization request.
 type AuthorizeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -307,7 +316,9 @@ type AuthorizeResponse struct {
 	//	*AuthorizeResponse_Code
 	//	*AuthorizeResponse_Token
 	//	*AuthorizeResponse_Consent
-	Result        isAuthorizeResponse_Result `protobuf_oneof:"result"`
+	Result isAuthorizeResponse_Result `protobuf_oneof:"result"`
+	// The session that the login was given, if it came with none.
+	SessionId     string `protobuf:"bytes,5,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -383,6 +394,13 @@ func (x *AuthorizeResponse) GetConsent() *Consent {
 	return nil
 }
 
+func (x *AuthorizeResponse) GetSessionId() string {
+	if x != nil {
+		return x.SessionId
+	}
+	return ""
+}
+
 type isAuthorizeResponse_Result interface {
 	isAuthorizeResponse_Result()
 }
@@ -411,6 +429,7 @@ type GetConsentRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Request       *AuthorizationRequest  `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
 	Login         *v1.Login              `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	Browser       *Browser               `protobuf:"bytes,3,opt,name=browser,proto3" json:"browser,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -455,6 +474,13 @@ func (x *GetConsentRequest) GetRequest() *AuthorizationRequest {
 func (x *GetConsentRequest) GetLogin() *v1.Login {
 	if x != nil {
 		return x.Login
+	}
+	return nil
+}
+
+func (x *GetConsentRequest) GetBrowser() *Browser {
+	if x != nil {
+		return x.Browser
 	}
 	return nil
 }
@@ -538,6 +564,7 @@ type ApproveRequest struct {
 	Login   *v1.Login              `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
 	// Those of the requested scopes that the user approves.
 	Scopes        []string `protobuf:"bytes,3,rep,name=scopes,proto3" json:"scopes,omitempty"`
+	Browser       *Browser `protobuf:"bytes,4,opt,name=browser,proto3" json:"browser,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -589,6 +616,13 @@ func (x *ApproveRequest) GetLogin() *v1.Login {
 func (x *ApproveRequest) GetScopes() []string {
 	if x != nil {
 		return x.Scopes
+	}
+	return nil
+}
+
+func (x *ApproveRequest) GetBrowser() *Browser {
+	if x != nil {
+		return x.Browser
 	}
 	return nil
 }
@@ -1198,7 +1232,7 @@ var File_sekisho_tokenissuer_v1_oauth_proto protoreflect.FileDescriptor
 
 const file_sekisho_tokenissuer_v1_oauth_proto_rawDesc = "" +
 	"\n" +
-	"\"sekisho/tokenissuer/v1/oauth.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1dsekisho/common/v1/login.proto\x1a\"sekisho/tokenissuer/v1/token.proto\"\xe8\x02\n" +
+	"\"sekisho/tokenissuer/v1/oauth.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1dsekisho/common/v1/login.proto\x1a$sekisho/tokenissuer/v1/session.proto\x1a\"sekisho/tokenissuer/v1/token.proto\"\xe8\x02\n" +
 	"\x14AuthorizationRequest\x12%\n" +
 	"\tclient_id\x18\x01 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\bclientId\x12#\n" +
 	"\rresponse_type\x18\x02 \x01(\tR\fresponseType\x12+\n" +
@@ -1213,29 +1247,34 @@ const file_sekisho_tokenissuer_v1_oauth_proto_rawDesc = "" +
 	"\arequest\x18\x01 \x01(\v2,.sekisho.tokenissuer.v1.AuthorizationRequestB\x06\xbaH\x03\xc8\x01\x01R\arequest\"w\n" +
 	"\x1aCheckAuthorizationResponse\x12!\n" +
 	"\fredirect_uri\x18\x01 \x01(\tR\vredirectUri\x126\n" +
-	"\x17respond_with_challenges\x18\x02 \x01(\bR\x15respondWithChallenges\"\x9a\x01\n" +
+	"\x17respond_with_challenges\x18\x02 \x01(\bR\x15respondWithChallenges\"\xd5\x01\n" +
 	"\x10AuthorizeRequest\x12N\n" +
 	"\arequest\x18\x01 \x01(\v2,.sekisho.tokenissuer.v1.AuthorizationRequestB\x06\xbaH\x03\xc8\x01\x01R\arequest\x126\n" +
-	"\x05login\x18\x02 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\"\xd5\x01\n" +
+	"\x05login\x18\x02 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\x129\n" +
+	"\abrowser\x18\x03 \x01(\v2\x1f.sekisho.tokenissuer.v1.BrowserR\abrowser\"\xf4\x01\n" +
 	"\x11AuthorizeResponse\x12!\n" +
 	"\fredirect_uri\x18\x01 \x01(\tR\vredirectUri\x12\x19\n" +
 	"\x04code\x18\x02 \x01(\tB\x03\x80\x01\x01H\x00R\x04code\x12;\n" +
 	"\x05token\x18\x03 \x01(\v2#.sekisho.tokenissuer.v1.IssuedTokenH\x00R\x05token\x12;\n" +
-	"\aconsent\x18\x04 \x01(\v2\x1f.sekisho.tokenissuer.v1.ConsentH\x00R\aconsentB\b\n" +
-	"\x06result\"\x9b\x01\n" +
+	"\aconsent\x18\x04 \x01(\v2\x1f.sekisho.tokenissuer.v1.ConsentH\x00R\aconsent\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x05 \x01(\tR\tsessionIdB\b\n" +
+	"\x06result\"\xd6\x01\n" +
 	"\x11GetConsentRequest\x12N\n" +
 	"\arequest\x18\x01 \x01(\v2,.sekisho.tokenissuer.v1.AuthorizationRequestB\x06\xbaH\x03\xc8\x01\x01R\arequest\x126\n" +
-	"\x05login\x18\x02 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\"\xa2\x01\n" +
+	"\x05login\x18\x02 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\x129\n" +
+	"\abrowser\x18\x03 \x01(\v2\x1f.sekisho.tokenissuer.v1.BrowserR\abrowser\"\xa2\x01\n" +
 	"\aConsent\x12.\n" +
 	"\x13client_display_name\x18\x01 \x01(\tR\x11clientDisplayName\x12!\n" +
 	"\fredirect_uri\x18\x02 \x01(\tR\vredirectUri\x12\x1d\n" +
 	"\n" +
 	"new_scopes\x18\x03 \x03(\tR\tnewScopes\x12%\n" +
-	"\x0egranted_scopes\x18\x04 \x03(\tR\rgrantedScopes\"\xba\x01\n" +
+	"\x0egranted_scopes\x18\x04 \x03(\tR\rgrantedScopes\"\xf5\x01\n" +
 	"\x0eApproveRequest\x12N\n" +
 	"\arequest\x18\x01 \x01(\v2,.sekisho.tokenissuer.v1.AuthorizationRequestB\x06\xbaH\x03\xc8\x01\x01R\arequest\x126\n" +
 	"\x05login\x18\x02 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\x12 \n" +
-	"\x06scopes\x18\x03 \x03(\tB\b\xbaH\x05\x92\x01\x02\b\x01R\x06scopes\"\xc7\x01\n" +
+	"\x06scopes\x18\x03 \x03(\tB\b\xbaH\x05\x92\x01\x02\b\x01R\x06scopes\x129\n" +
+	"\abrowser\x18\x04 \x01(\v2\x1f.sekisho.tokenissuer.v1.BrowserR\abrowser\"\xc7\x01\n" +
 	"\x11ClientCredentials\x12%\n" +
 	"\tclient_id\x18\x01 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\bclientId\x120\n" +
 	"\rclient_secret\x18\x02 \x01(\fB\v\xbaH\x05z\x03\x18\x80\b\x80\x01\x01R\fclientSecret\x12!\n" +
@@ -1311,30 +1350,34 @@ var file_sekisho_tokenissuer_v1_oauth_proto_goTypes = []any{
 	(*GetCookieKeysResponse)(nil),      // 16: sekisho.tokenissuer.v1.GetCookieKeysResponse
 	(*CookieKey)(nil),                  // 17: sekisho.tokenissuer.v1.CookieKey
 	(*v1.Login)(nil),                   // 18: sekisho.common.v1.Login
-	(*IssuedToken)(nil),                // 19: sekisho.tokenissuer.v1.IssuedToken
+	(*Browser)(nil),                    // 19: sekisho.tokenissuer.v1.Browser
+	(*IssuedToken)(nil),                // 20: sekisho.tokenissuer.v1.IssuedToken
 }
 var file_sekisho_tokenissuer_v1_oauth_proto_depIdxs = []int32{
 	0,  // 0: sekisho.tokenissuer.v1.CheckAuthorizationRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
 	0,  // 1: sekisho.tokenissuer.v1.AuthorizeRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
 	18, // 2: sekisho.tokenissuer.v1.AuthorizeRequest.login:type_name -> sekisho.common.v1.Login
-	19, // 3: sekisho.tokenissuer.v1.AuthorizeResponse.token:type_name -> sekisho.tokenissuer.v1.IssuedToken
-	6,  // 4: sekisho.tokenissuer.v1.AuthorizeResponse.consent:type_name -> sekisho.tokenissuer.v1.Consent
-	0,  // 5: sekisho.tokenissuer.v1.GetConsentRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
-	18, // 6: sekisho.tokenissuer.v1.GetConsentRequest.login:type_name -> sekisho.common.v1.Login
-	0,  // 7: sekisho.tokenissuer.v1.ApproveRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
-	18, // 8: sekisho.tokenissuer.v1.ApproveRequest.login:type_name -> sekisho.common.v1.Login
-	8,  // 9: sekisho.tokenissuer.v1.ExchangeRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
-	10, // 10: sekisho.tokenissuer.v1.ExchangeRequest.authorization_code:type_name -> sekisho.tokenissuer.v1.AuthorizationCode
-	11, // 11: sekisho.tokenissuer.v1.ExchangeRequest.refresh:type_name -> sekisho.tokenissuer.v1.RefreshGrant
-	12, // 12: sekisho.tokenissuer.v1.ExchangeRequest.machine:type_name -> sekisho.tokenissuer.v1.MachineGrant
-	8,  // 13: sekisho.tokenissuer.v1.IntrospectTokenRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
-	8,  // 14: sekisho.tokenissuer.v1.RevokeTokenRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
-	17, // 15: sekisho.tokenissuer.v1.GetCookieKeysResponse.keys:type_name -> sekisho.tokenissuer.v1.CookieKey
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	19, // 3: sekisho.tokenissuer.v1.AuthorizeRequest.browser:type_name -> sekisho.tokenissuer.v1.Browser
+	20, // 4: sekisho.tokenissuer.v1.AuthorizeResponse.token:type_name -> sekisho.tokenissuer.v1.IssuedToken
+	6,  // 5: sekisho.tokenissuer.v1.AuthorizeResponse.consent:type_name -> sekisho.tokenissuer.v1.Consent
+	0,  // 6: sekisho.tokenissuer.v1.GetConsentRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
+	18, // 7: sekisho.tokenissuer.v1.GetConsentRequest.login:type_name -> sekisho.common.v1.Login
+	19, // 8: sekisho.tokenissuer.v1.GetConsentRequest.browser:type_name -> sekisho.tokenissuer.v1.Browser
+	0,  // 9: sekisho.tokenissuer.v1.ApproveRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
+	18, // 10: sekisho.tokenissuer.v1.ApproveRequest.login:type_name -> sekisho.common.v1.Login
+	19, // 11: sekisho.tokenissuer.v1.ApproveRequest.browser:type_name -> sekisho.tokenissuer.v1.Browser
+	8,  // 12: sekisho.tokenissuer.v1.ExchangeRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
+	10, // 13: sekisho.tokenissuer.v1.ExchangeRequest.authorization_code:type_name -> sekisho.tokenissuer.v1.AuthorizationCode
+	11, // 14: sekisho.tokenissuer.v1.ExchangeRequest.refresh:type_name -> sekisho.tokenissuer.v1.RefreshGrant
+	12, // 15: sekisho.tokenissuer.v1.ExchangeRequest.machine:type_name -> sekisho.tokenissuer.v1.MachineGrant
+	8,  // 16: sekisho.tokenissuer.v1.IntrospectTokenRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
+	8,  // 17: sekisho.tokenissuer.v1.RevokeTokenRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
+	17, // 18: sekisho.tokenissuer.v1.GetCookieKeysResponse.keys:type_name -> sekisho.tokenissuer.v1.CookieKey
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_tokenissuer_v1_oauth_proto_init() }
@@ -1342,6 +1385,7 @@ func file_sekisho_tokenissuer_v1_oauth_proto_init() {
 	if File_sekisho_tokenissuer_v1_oauth_proto != nil {
 		return
 	}
+	file_sekisho_tokenissuer_v1_session_proto_init()
 	file_sekisho_tokenissuer_v1_token_proto_init()
 	file_sekisho_tokenissuer_v1_oauth_proto_msgTypes[4].OneofWrappers = []any{
 		(*AuthorizeResponse_Code)(nil),

@@ -261,7 +261,9 @@ func (x *CheckLogoutRequest) GetPostLogoutRedirectUri() string {
 type CheckLogoutResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The UID of the user in id_token_hint. It is empty if there was no hint.
-	UserUid       string `protobuf:"bytes,1,opt,name=user_uid,json=userUid,proto3" json:"user_uid,omitempty"`
+	UserUid string `protobuf:"bytes,1,opt,name=user_uid,json=userUid,proto3" json:"user_uid,omitempty"`
+	// The session that id_token_hint was issued in, if any.
+	SessionId     string `protobuf:"bytes,2,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -303,6 +305,13 @@ func (x *CheckLogoutResponse) GetUserUid() string {
 	return ""
 }
 
+func (x *CheckLogoutResponse) GetSessionId() string {
+	if x != nil {
+		return x.SessionId
+	}
+	return ""
+}
+
 var File_sekisho_tokenissuer_v1_openid_proto protoreflect.FileDescriptor
 
 const file_sekisho_tokenissuer_v1_openid_proto_rawDesc = "" +
@@ -319,9 +328,11 @@ const file_sekisho_tokenissuer_v1_openid_proto_rawDesc = "" +
 	"\x12CheckLogoutRequest\x12'\n" +
 	"\rid_token_hint\x18\x01 \x01(\tB\x03\x80\x01\x01R\vidTokenHint\x12%\n" +
 	"\tclient_id\x18\x02 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\bclientId\x12A\n" +
-	"\x18post_logout_redirect_uri\x18\x03 \x01(\tB\b\xbaH\x05r\x03(\x80 R\x15postLogoutRedirectUri\"0\n" +
+	"\x18post_logout_redirect_uri\x18\x03 \x01(\tB\b\xbaH\x05r\x03(\x80 R\x15postLogoutRedirectUri\"O\n" +
 	"\x13CheckLogoutResponse\x12\x19\n" +
-	"\buser_uid\x18\x01 \x01(\tR\auserUidBMZKgithub.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1;tokenissuerv1b\x06proto3"
+	"\buser_uid\x18\x01 \x01(\tR\auserUid\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x02 \x01(\tR\tsessionIdBMZKgithub.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1;tokenissuerv1b\x06proto3"
 
 var (
 	file_sekisho_tokenissuer_v1_openid_proto_rawDescOnce sync.Once

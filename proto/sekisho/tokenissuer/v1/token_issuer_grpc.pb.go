@@ -38,6 +38,11 @@ const (
 	TokenIssuerService_RecheckProvider_FullMethodName       = "/sekisho.tokenissuer.v1.TokenIssuerService/RecheckProvider"
 	TokenIssuerService_GetRecheckStatus_FullMethodName      = "/sekisho.tokenissuer.v1.TokenIssuerService/GetRecheckStatus"
 	TokenIssuerService_CheckLogout_FullMethodName           = "/sekisho.tokenissuer.v1.TokenIssuerService/CheckLogout"
+	TokenIssuerService_StartSession_FullMethodName          = "/sekisho.tokenissuer.v1.TokenIssuerService/StartSession"
+	TokenIssuerService_LogOut_FullMethodName                = "/sekisho.tokenissuer.v1.TokenIssuerService/LogOut"
+	TokenIssuerService_GetSession_FullMethodName            = "/sekisho.tokenissuer.v1.TokenIssuerService/GetSession"
+	TokenIssuerService_ListSessions_FullMethodName          = "/sekisho.tokenissuer.v1.TokenIssuerService/ListSessions"
+	TokenIssuerService_DeleteSession_FullMethodName         = "/sekisho.tokenissuer.v1.TokenIssuerService/DeleteSession"
 	TokenIssuerService_CreatePersonalToken_FullMethodName   = "/sekisho.tokenissuer.v1.TokenIssuerService/CreatePersonalToken"
 	TokenIssuerService_GetPersonalTokenRules_FullMethodName = "/sekisho.tokenissuer.v1.TokenIssuerService/GetPersonalTokenRules"
 	TokenIssuerService_GetCookieKeys_FullMethodName         = "/sekisho.tokenissuer.v1.TokenIssuerService/GetCookieKeys"
@@ -64,7 +69,7 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Issues and validates tokens. It owns clients, grants, codes, tokens and keys.
+// Issues and validates tokens. It owns clients, grants, codes, tokens, sessions and keys.
 type TokenIssuerServiceClient interface {
 	// Validates a token and returns its owner. This is the call that other services make. The error is TOKEN_INVALID
 	// for an invalid token, and SCOPE_INSUFFICIENT for a valid one with the wrong scopes. The result is never cached:
@@ -107,6 +112,17 @@ type TokenIssuerServiceClient interface {
 	GetRecheckStatus(ctx context.Context, in *GetRecheckStatusRequest, opts ...grpc.CallOption) (*RecheckStatus, error)
 	// Checks a client's request to log a browser out.
 	CheckLogout(ctx context.Context, in *CheckLogoutRequest, opts ...grpc.CallOption) (*CheckLogoutResponse, error)
+	// Gives a browser's new login a session, if it will outlive its request. The same user keeps the session that the
+	// browser already has, and another user's is ended.
+	StartSession(ctx context.Context, in *StartSessionRequest, opts ...grpc.CallOption) (*StartSessionResponse, error)
+	// Ends the session of a browser that is logging out. An unknown session is not an error.
+	LogOut(ctx context.Context, in *LogOutRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Returns a session. Only an administrator can see someone else's.
+	GetSession(ctx context.Context, in *GetSessionRequest, opts ...grpc.CallOption) (*Session, error)
+	// Lists the sessions that have not ended or expired.
+	ListSessions(ctx context.Context, in *ListSessionsRequest, opts ...grpc.CallOption) (*ListSessionsResponse, error)
+	// Ends a session, as a logout in its browser would.
+	DeleteSession(ctx context.Context, in *DeleteSessionRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Issues a token for the caller's scripts. The caller's own token must come from a fresh login to the
 	// account page.
 	CreatePersonalToken(ctx context.Context, in *CreatePersonalTokenRequest, opts ...grpc.CallOption) (*IssuedToken, error)
@@ -330,6 +346,56 @@ func (c *tokenIssuerServiceClient) CheckLogout(ctx context.Context, in *CheckLog
 	return out, nil
 }
 
+func (c *tokenIssuerServiceClient) StartSession(ctx context.Context, in *StartSessionRequest, opts ...grpc.CallOption) (*StartSessionResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(StartSessionResponse)
+	err := c.cc.Invoke(ctx, TokenIssuerService_StartSession_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) LogOut(ctx context.Context, in *LogOutRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, TokenIssuerService_LogOut_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) GetSession(ctx context.Context, in *GetSessionRequest, opts ...grpc.CallOption) (*Session, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Session)
+	err := c.cc.Invoke(ctx, TokenIssuerService_GetSession_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) ListSessions(ctx context.Context, in *ListSessionsRequest, opts ...grpc.CallOption) (*ListSessionsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListSessionsResponse)
+	err := c.cc.Invoke(ctx, TokenIssuerService_ListSessions_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) DeleteSession(ctx context.Context, in *DeleteSessionRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, TokenIssuerService_DeleteSession_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *tokenIssuerServiceClient) CreatePersonalToken(ctx context.Context, in *CreatePersonalTokenRequest, opts ...grpc.CallOption) (*IssuedToken, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(IssuedToken)
@@ -534,7 +600,7 @@ func (c *tokenIssuerServiceClient) DeleteGrant(ctx context.Context, in *DeleteGr
 // All implementations must embed UnimplementedTokenIssuerServiceServer
 // for forward compatibility.
 //
-// Issues and validates tokens. It owns clients, grants, codes, tokens and keys.
+// Issues and validates tokens. It owns clients, grants, codes, tokens, sessions and keys.
 type TokenIssuerServiceServer interface {
 	// Validates a token and returns its owner. This is the call that other services make. The error is TOKEN_INVALID
 	// for an invalid token, and SCOPE_INSUFFICIENT for a valid one with the wrong scopes. The result is never cached:
@@ -577,6 +643,17 @@ type TokenIssuerServiceServer interface {
 	GetRecheckStatus(context.Context, *GetRecheckStatusRequest) (*RecheckStatus, error)
 	// Checks a client's request to log a browser out.
 	CheckLogout(context.Context, *CheckLogoutRequest) (*CheckLogoutResponse, error)
+	// Gives a browser's new login a session, if it will outlive its request. The same user keeps the session that the
+	// browser already has, and another user's is ended.
+	StartSession(context.Context, *StartSessionRequest) (*StartSessionResponse, error)
+	// Ends the session of a browser that is logging out. An unknown session is not an error.
+	LogOut(context.Context, *LogOutRequest) (*emptypb.Empty, error)
+	// Returns a session. Only an administrator can see someone else's.
+	GetSession(context.Context, *GetSessionRequest) (*Session, error)
+	// Lists the sessions that have not ended or expired.
+	ListSessions(context.Context, *ListSessionsRequest) (*ListSessionsResponse, error)
+	// Ends a session, as a logout in its browser would.
+	DeleteSession(context.Context, *DeleteSessionRequest) (*emptypb.Empty, error)
 	// Issues a token for the caller's scripts. The caller's own token must come from a fresh login to the
 	// account page.
 	CreatePersonalToken(context.Context, *CreatePersonalTokenRequest) (*IssuedToken, error)
@@ -680,6 +757,21 @@ func (UnimplementedTokenIssuerServiceServer) GetRecheckStatus(context.Context, *
 }
 func (UnimplementedTokenIssuerServiceServer) CheckLogout(context.Context, *CheckLogoutRequest) (*CheckLogoutResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CheckLogout not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) StartSession(context.Context, *StartSessionRequest) (*StartSessionResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method StartSession not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) LogOut(context.Context, *LogOutRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method LogOut not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) GetSession(context.Context, *GetSessionRequest) (*Session, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetSession not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) ListSessions(context.Context, *ListSessionsRequest) (*ListSessionsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListSessions not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) DeleteSession(context.Context, *DeleteSessionRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method DeleteSession not implemented")
 }
 func (UnimplementedTokenIssuerServiceServer) CreatePersonalToken(context.Context, *CreatePersonalTokenRequest) (*IssuedToken, error) {
 	return nil, status.Error(codes.Unimplemented, "method CreatePersonalToken not implemented")
@@ -1064,6 +1156,96 @@ func _TokenIssuerService_CheckLogout_Handler(srv interface{}, ctx context.Contex
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(TokenIssuerServiceServer).CheckLogout(ctx, req.(*CheckLogoutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_StartSession_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StartSessionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).StartSession(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_StartSession_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).StartSession(ctx, req.(*StartSessionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_LogOut_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(LogOutRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).LogOut(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_LogOut_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).LogOut(ctx, req.(*LogOutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_GetSession_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetSessionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).GetSession(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_GetSession_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).GetSession(ctx, req.(*GetSessionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_ListSessions_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListSessionsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).ListSessions(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_ListSessions_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).ListSessions(ctx, req.(*ListSessionsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_DeleteSession_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DeleteSessionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).DeleteSession(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_DeleteSession_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).DeleteSession(ctx, req.(*DeleteSessionRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1502,6 +1684,26 @@ var TokenIssuerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "CheckLogout",
 			Handler:    _TokenIssuerService_CheckLogout_Handler,
+		},
+		{
+			MethodName: "StartSession",
+			Handler:    _TokenIssuerService_StartSession_Handler,
+		},
+		{
+			MethodName: "LogOut",
+			Handler:    _TokenIssuerService_LogOut_Handler,
+		},
+		{
+			MethodName: "GetSession",
+			Handler:    _TokenIssuerService_GetSession_Handler,
+		},
+		{
+			MethodName: "ListSessions",
+			Handler:    _TokenIssuerService_ListSessions_Handler,
+		},
+		{
+			MethodName: "DeleteSession",
+			Handler:    _TokenIssuerService_DeleteSession_Handler,
 		},
 		{
 			MethodName: "CreatePersonalToken",

@@ -42,6 +42,9 @@ func (r *Registry) Create(ctx context.Context, req *issuerv1.CreateClientRequest
 	if err := validate(given); err != nil {
 		return nil, err
 	}
+	if err := r.checkFormat(ctx, given); err != nil {
+		return nil, err
+	}
 	name := given.GetMetadata().GetName()
 	given.Source = issuerv1.ClientSource_CLIENT_SOURCE_API
 	return resource.Save(ctx, r.store, req, func(tx *store.Txn) (*issuerv1.Client, error) {
@@ -56,6 +59,9 @@ func (r *Registry) Create(ctx context.Context, req *issuerv1.CreateClientRequest
 func (r *Registry) Update(ctx context.Context, req *issuerv1.UpdateClientRequest) (*issuerv1.Client, error) {
 	given := req.GetClient()
 	if err := validate(given); err != nil {
+		return nil, err
+	}
+	if err := r.checkFormat(ctx, given); err != nil {
 		return nil, err
 	}
 	return resource.Save(ctx, r.store, req, func(tx *store.Txn) (*issuerv1.Client, error) {

@@ -80,6 +80,7 @@ func fromConfig(entry config.Client) *issuerv1.Client {
 		GrantTypes:                          entry.GrantTypes,
 		RequirePkce:                         entry.RequirePKCE,
 		PostLogoutRedirectUris:              entry.PostLogoutRedirectURIs,
+		BackchannelLogoutUri:                entry.BackchannelLogoutURI,
 		IdTokenAlgorithm:                    entry.IDTokenAlgorithm,
 		Audiences:                           entry.Audiences,
 		MayAdminister:                       entry.MayAdminister,
@@ -145,6 +146,7 @@ func asConfigProblems(err error, at config.Cursor) error {
 var irregularConfigKeys = map[string]string{
 	"redirect_uris":             "redirectURIs",
 	"post_logout_redirect_uris": "postLogoutRedirectURIs",
+	"backchannel_logout_uri":    "backchannelLogoutURI",
 	"require_pkce":              "requirePKCE",
 	"secrets":                   "secret",
 }

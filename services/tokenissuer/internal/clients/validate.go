@@ -20,6 +20,7 @@ func validate(client *issuerv1.Client) error {
 	resource.CheckMeta(&v, client.GetMetadata())
 	validateRedirectURIs(&v, "redirect_uris", client.GetRedirectUris())
 	validateRedirectURIs(&v, "post_logout_redirect_uris", client.GetPostLogoutRedirectUris())
+	v.Check("backchannel_logout_uri", validateLogoutURI(client.GetBackchannelLogoutUri()))
 	for _, restriction := range client.GetScopeRestrictions() {
 		v.Check("scope_restrictions", validateRestriction(restriction))
 	}

@@ -163,6 +163,12 @@ func nameOf(grant *issuerv1.Grant) string {
 	return grant.GetUser().GetName() + ":" + grant.GetClient()
 }
 
+// UserOf returns the user in a grant's name.
+func UserOf(name string) string {
+	user, _ := splitName(name)
+	return user
+}
+
 // splitName cuts at the last colon, since a user name that starts with "b64:" has one and a client name never does.
 func splitName(name string) (userName, clientName string) {
 	colon := strings.LastIndex(name, ":")

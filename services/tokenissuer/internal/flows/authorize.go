@@ -10,6 +10,7 @@ import (
 	"github.com/sekisho/sekisho/internal/store"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
@@ -25,7 +26,7 @@ func NewAuthorizationEndpoint(deps *Deps) *AuthorizationEndpoint {
 
 // Authorize issues a code or a token, or says what the user must consent to first.
 func (e *AuthorizationEndpoint) Authorize(ctx context.Context, req *issuerv1.AuthorizeRequest) (*issuerv1.AuthorizeResponse, error) {
-	decision, err := e.decide(ctx, e.deps.readOnly(), req.GetRequest(), req.GetLogin())
+	decision, err := e.decide(ctx, e.deps.readOnly(), req)
 	if err != nil {
 		return nil, err
 	}
@@ -34,10 +35,24 @@ func (e *AuthorizationEndpoint) Authorize(ctx context.Context, req *issuerv1.Aut
 	}
 
 	response := &issuerv1.AuthorizeResponse{RedirectUri: decision.redirectURI}
-	switch {
-	case decision.needsConsent:
+	if decision.needsConsent {
 		response.Result = &issuerv1.AuthorizeResponse_Consent{Consent: decision.consentPrompt()}
-	case decision.responseType == responseTypeToken:
+		return response, nil
+	}
+
+	sessionID, err := e.sessionFor(ctx, req, decision.admission.Client())
+	if err != nil {
+		return nil, decision.issueError(ctx, err)
+	}
+	if sessionID != "" {
+		decision.admission = decision.admission.InSession(sessionID)
+	}
+	if sessionID != req.GetLogin().GetSessionId() {
+		response.SessionId = sessionID
+	}
+
+	switch decision.responseType {
+	case responseTypeToken:
 		token, err := e.deps.issueImplicit(ctx, decision.admission)
 		if err != nil {
 			return nil, decision.issueError(ctx, err)
@@ -51,6 +66,20 @@ func (e *AuthorizationEndpoint) Authorize(ctx context.Context, req *issuerv1.Aut
 		response.Result = &issuerv1.AuthorizeResponse_Code{Code: code}
 	}
 	return response, nil
+}
+
+// sessionFor returns the session that the client's code or token is to end with, or "" for none.
+func (e *AuthorizationEndpoint) sessionFor(ctx context.Context, req *issuerv1.AuthorizeRequest, client clients.Client) (string, error) {
+	if client.IsCommandLine() {
+		return "", nil
+	}
+	if id := req.GetLogin().GetSessionId(); id != "" {
+		return id, nil
+	}
+	if req.GetBrowser() == nil {
+		return "", nil
+	}
+	return e.deps.Sessions.Start(ctx, req.GetLogin(), req.GetBrowser(), client)
 }
 
 // Check validates a request before anyone has logged in. It writes nothing.
@@ -72,7 +101,7 @@ func (e *AuthorizationEndpoint) Check(ctx context.Context, req *issuerv1.Authori
 
 // ConsentPrompt says what the user has yet to approve.
 func (e *AuthorizationEndpoint) ConsentPrompt(ctx context.Context, req *issuerv1.GetConsentRequest) (*issuerv1.Consent, error) {
-	decision, err := e.decide(ctx, e.deps.readOnly(), req.GetRequest(), req.GetLogin())
+	decision, err := e.decide(ctx, e.deps.readOnly(), req)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +113,7 @@ func (e *AuthorizationEndpoint) ConsentPrompt(ctx context.Context, req *issuerv1
 func (e *AuthorizationEndpoint) Approve(ctx context.Context, req *issuerv1.ApproveRequest) error {
 	view := e.deps.Store.NewView()
 	_, err := e.deps.Store.Update(ctx, func(tx *store.Txn) error {
-		decision, err := e.decide(ctx, readers{guarded: tx, view: view}, req.GetRequest(), req.GetLogin())
+		decision, err := e.decide(ctx, readers{guarded: tx, view: view}, req)
 		if err != nil {
 			return err
 		}
@@ -128,9 +157,17 @@ func (d decision) issueError(ctx context.Context, err error) error {
 	return d.redirectError(err)
 }
 
+// userRequest is any RPC's request that brings an authorization request and the user who is behind it.
+type userRequest interface {
+	GetRequest() *issuerv1.AuthorizationRequest
+	GetLogin() *commonv1.Login
+	GetBrowser() *issuerv1.Browser
+}
+
 // decide takes a logged-in user's request through every check, and audits a refusal.
-func (e *AuthorizationEndpoint) decide(ctx context.Context, from readers, req *issuerv1.AuthorizationRequest, login *commonv1.Login,
-) (_ decision, err error) {
+func (e *AuthorizationEndpoint) decide(ctx context.Context, from readers, call userRequest) (_ decision, err error) {
+	req := call.GetRequest()
+	login := call.GetLogin()
 	defer func() {
 		audit.Refusal(ctx, audit.Record{
 			Event:    audit.AuthorizationRefused,
@@ -152,6 +189,10 @@ func (e *AuthorizationEndpoint) decide(ctx context.Context, from readers, req *i
 	scopes, err := client.CheckScopes(req.GetScopes())
 	if err != nil {
 		return decision{}, valid.redirectError(err)
+	}
+
+	if err := e.deps.Sessions.CheckCookie(ctx, from.view, login, call.GetBrowser()); err != nil {
+		return decision{}, err
 	}
 
 	// 2. Find out whether the user has consented.

@@ -106,6 +106,13 @@ func (g codeGrant) spend(ctx context.Context, tx *store.Txn, req tokenRequest, r
 	if err != nil {
 		return exchanged{}, err
 	}
+	err = g.Sessions.Join(ctx, tx, admission, issued)
+	if fault.Is(err, fault.LoginEnded) {
+		return exchanged{}, fault.New(fault.GrantInvalid, "the session that the code was issued in has ended")
+	}
+	if err != nil {
+		return exchanged{}, err
+	}
 	code.Token = issued.Digest
 	code.Family = issued.FamilyDigest
 	codeIndex.Put(tx, countedCode(record.Key.Parts()[0], code, keepSpentCodeUntil(code, issued)))

@@ -26,6 +26,7 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recheck"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/sessions"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
@@ -41,6 +42,7 @@ type Deps struct {
 	Issuer              *tokens.Issuer
 	Tokens              *tokens.Manager
 	IDTokens            *tokens.IDTokens
+	Sessions            *sessions.Sessions
 	Rechecks            *recheck.Rounds
 	// Config returns the config in force, which a reload replaces.
 	Config func() *config.Config

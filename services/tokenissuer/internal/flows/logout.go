@@ -12,7 +12,7 @@ import (
 )
 
 // LogoutEndpoint checks a client's request to log a browser out (OpenID Connect RP-Initiated Logout). The gateway
-// does the logging out, since the session is its cookie.
+// decides whether to ask the user first, since it has the browser's cookies.
 type LogoutEndpoint struct{ deps *Deps }
 
 // NewLogoutEndpoint returns the logout endpoint.
@@ -20,7 +20,7 @@ func NewLogoutEndpoint(deps *Deps) *LogoutEndpoint {
 	return &LogoutEndpoint{deps: deps}
 }
 
-// Check validates the request, and returns the user whom its id_token_hint names, if it has one.
+// Check validates the request, and returns the user and the session that its id_token_hint names, if it has one.
 func (e *LogoutEndpoint) Check(ctx context.Context, req *issuerv1.CheckLogoutRequest) (*issuerv1.CheckLogoutResponse, error) {
 	view := e.deps.Store.NewView()
 	hint, err := e.parseHint(ctx, view, req.GetIdTokenHint())
@@ -41,7 +41,7 @@ func (e *LogoutEndpoint) Check(ctx context.Context, req *issuerv1.CheckLogoutReq
 				"the post_logout_redirect_uri is not one that the client %q has registered", clientID)
 		}
 	}
-	return &issuerv1.CheckLogoutResponse{UserUid: hint.UserUID}, nil
+	return &issuerv1.CheckLogoutResponse{UserUid: hint.UserUID, SessionId: hint.SessionID}, nil
 }
 
 func (e *LogoutEndpoint) parseHint(ctx context.Context, from store.Reader, idToken string) (tokens.Hint, error) {

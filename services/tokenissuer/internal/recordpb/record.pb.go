@@ -228,7 +228,9 @@ type Authority struct {
 	RedirectUri string   `protobuf:"bytes,7,opt,name=redirect_uri,json=redirectUri,proto3" json:"redirect_uri,omitempty"`
 	ClientEpoch string   `protobuf:"bytes,8,opt,name=client_epoch,json=clientEpoch,proto3" json:"client_epoch,omitempty"`
 	// The digest of the family of refresh tokens that it came with, whose record must still exist.
-	Family        string `protobuf:"bytes,9,opt,name=family,proto3" json:"family,omitempty"`
+	Family string `protobuf:"bytes,9,opt,name=family,proto3" json:"family,omitempty"`
+	// Absent unless a browser's client got it in a session.
+	Session       *SessionReference `protobuf:"bytes,10,opt,name=session,proto3" json:"session,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -326,6 +328,68 @@ func (x *Authority) GetFamily() string {
 	return ""
 }
 
+func (x *Authority) GetSession() *SessionReference {
+	if x != nil {
+		return x.Session
+	}
+	return nil
+}
+
+// The session that an authorization was made in.
+type SessionReference struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Set for a family of refresh tokens and its access tokens, which outlive the session. For anything else, the
+	// session's record must still exist.
+	Offline       bool `protobuf:"varint,2,opt,name=offline,proto3" json:"offline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SessionReference) Reset() {
+	*x = SessionReference{}
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SessionReference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SessionReference) ProtoMessage() {}
+
+func (x *SessionReference) ProtoReflect() protoreflect.Message {
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SessionReference.ProtoReflect.Descriptor instead.
+func (*SessionReference) Descriptor() ([]byte, []int) {
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *SessionReference) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *SessionReference) GetOffline() bool {
+	if x != nil {
+		return x.Offline
+	}
+	return false
+}
+
 // Stored at tokens/<digest>, and indexed by a Usage at principal-tokens/<principal>/<digest>.
 // One that never expires has no lease to remove it, so it is also indexed at lasting-tokens/<digest>.
 type Token struct {
@@ -348,7 +412,7 @@ type Token struct {
 
 func (x *Token) Reset() {
 	*x = Token{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[4]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -360,7 +424,7 @@ func (x *Token) String() string {
 func (*Token) ProtoMessage() {}
 
 func (x *Token) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[4]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -373,7 +437,7 @@ func (x *Token) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Token.ProtoReflect.Descriptor instead.
 func (*Token) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{4}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Token) GetAuthority() *Authority {
@@ -439,7 +503,7 @@ type Family struct {
 
 func (x *Family) Reset() {
 	*x = Family{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[5]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -451,7 +515,7 @@ func (x *Family) String() string {
 func (*Family) ProtoMessage() {}
 
 func (x *Family) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[5]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -464,7 +528,7 @@ func (x *Family) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Family.ProtoReflect.Descriptor instead.
 func (*Family) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{5}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Family) GetCurrent() string {
@@ -506,7 +570,7 @@ type Code struct {
 
 func (x *Code) Reset() {
 	*x = Code{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[6]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -518,7 +582,7 @@ func (x *Code) String() string {
 func (*Code) ProtoMessage() {}
 
 func (x *Code) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[6]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -531,7 +595,7 @@ func (x *Code) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Code.ProtoReflect.Descriptor instead.
 func (*Code) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{6}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Code) GetAuthority() *Authority {
@@ -591,7 +655,7 @@ type Device struct {
 
 func (x *Device) Reset() {
 	*x = Device{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[7]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -603,7 +667,7 @@ func (x *Device) String() string {
 func (*Device) ProtoMessage() {}
 
 func (x *Device) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[7]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -616,7 +680,7 @@ func (x *Device) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Device.ProtoReflect.Descriptor instead.
 func (*Device) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{7}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Device) GetAuthority() *Authority {
@@ -657,7 +721,7 @@ type UserCode struct {
 
 func (x *UserCode) Reset() {
 	*x = UserCode{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[8]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -669,7 +733,7 @@ func (x *UserCode) String() string {
 func (*UserCode) ProtoMessage() {}
 
 func (x *UserCode) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[8]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -682,7 +746,7 @@ func (x *UserCode) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UserCode.ProtoReflect.Descriptor instead.
 func (*UserCode) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{8}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *UserCode) GetDevice() string {
@@ -702,7 +766,7 @@ type SigningKeys struct {
 
 func (x *SigningKeys) Reset() {
 	*x = SigningKeys{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[9]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -714,7 +778,7 @@ func (x *SigningKeys) String() string {
 func (*SigningKeys) ProtoMessage() {}
 
 func (x *SigningKeys) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[9]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -727,7 +791,7 @@ func (x *SigningKeys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SigningKeys.ProtoReflect.Descriptor instead.
 func (*SigningKeys) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{9}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SigningKeys) GetKeys() []*SigningKey {
@@ -750,7 +814,7 @@ type SigningKey struct {
 
 func (x *SigningKey) Reset() {
 	*x = SigningKey{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[10]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -762,7 +826,7 @@ func (x *SigningKey) String() string {
 func (*SigningKey) ProtoMessage() {}
 
 func (x *SigningKey) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[10]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -775,7 +839,7 @@ func (x *SigningKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SigningKey.ProtoReflect.Descriptor instead.
 func (*SigningKey) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{10}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SigningKey) GetStartTime() *timestamppb.Timestamp {
@@ -811,7 +875,7 @@ type Sealed struct {
 
 func (x *Sealed) Reset() {
 	*x = Sealed{}
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[11]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -823,7 +887,7 @@ func (x *Sealed) String() string {
 func (*Sealed) ProtoMessage() {}
 
 func (x *Sealed) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[11]
+	mi := &file_tokenissuer_internal_recordpb_record_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -836,7 +900,7 @@ func (x *Sealed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sealed.ProtoReflect.Descriptor instead.
 func (*Sealed) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{11}
+	return file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Sealed) GetNonce() []byte {
@@ -870,7 +934,7 @@ const file_tokenissuer_internal_recordpb_record_proto_rawDesc = "" +
 	"\n" +
 	"client_uid\x18\x02 \x01(\tR\tclientUid\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\tR\x05epoch\x12!\n" +
-	"\fclient_epoch\x18\x04 \x01(\tR\vclientEpoch\"\xa7\x02\n" +
+	"\fclient_epoch\x18\x04 \x01(\tR\vclientEpoch\"\xf2\x02\n" +
 	"\tAuthority\x12.\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x1d\n" +
@@ -882,7 +946,12 @@ const file_tokenissuer_internal_recordpb_record_proto_rawDesc = "" +
 	"\taudiences\x18\x06 \x03(\tR\taudiences\x12!\n" +
 	"\fredirect_uri\x18\a \x01(\tR\vredirectUri\x12!\n" +
 	"\fclient_epoch\x18\b \x01(\tR\vclientEpoch\x12\x16\n" +
-	"\x06family\x18\t \x01(\tR\x06family\"\xa0\x03\n" +
+	"\x06family\x18\t \x01(\tR\x06family\x12I\n" +
+	"\asession\x18\n" +
+	" \x01(\v2/.sekisho.tokenissuer.record.v1.SessionReferenceR\asession\"<\n" +
+	"\x10SessionReference\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aoffline\x18\x02 \x01(\bR\aoffline\"\xa0\x03\n" +
 	"\x05Token\x12F\n" +
 	"\tauthority\x18\x01 \x01(\v2(.sekisho.tokenissuer.record.v1.AuthorityR\tauthority\x12;\n" +
 	"\vcreate_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
@@ -939,48 +1008,50 @@ func file_tokenissuer_internal_recordpb_record_proto_rawDescGZIP() []byte {
 	return file_tokenissuer_internal_recordpb_record_proto_rawDescData
 }
 
-var file_tokenissuer_internal_recordpb_record_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_tokenissuer_internal_recordpb_record_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_tokenissuer_internal_recordpb_record_proto_goTypes = []any{
 	(*Client)(nil),                // 0: sekisho.tokenissuer.record.v1.Client
 	(*SecretDigest)(nil),          // 1: sekisho.tokenissuer.record.v1.SecretDigest
 	(*Grant)(nil),                 // 2: sekisho.tokenissuer.record.v1.Grant
 	(*Authority)(nil),             // 3: sekisho.tokenissuer.record.v1.Authority
-	(*Token)(nil),                 // 4: sekisho.tokenissuer.record.v1.Token
-	(*Family)(nil),                // 5: sekisho.tokenissuer.record.v1.Family
-	(*Code)(nil),                  // 6: sekisho.tokenissuer.record.v1.Code
-	(*Device)(nil),                // 7: sekisho.tokenissuer.record.v1.Device
-	(*UserCode)(nil),              // 8: sekisho.tokenissuer.record.v1.UserCode
-	(*SigningKeys)(nil),           // 9: sekisho.tokenissuer.record.v1.SigningKeys
-	(*SigningKey)(nil),            // 10: sekisho.tokenissuer.record.v1.SigningKey
-	(*Sealed)(nil),                // 11: sekisho.tokenissuer.record.v1.Sealed
-	(*v1.Client)(nil),             // 12: sekisho.tokenissuer.v1.Client
-	(*v1.Grant)(nil),              // 13: sekisho.tokenissuer.v1.Grant
-	(*v11.Login)(nil),             // 14: sekisho.common.v1.Login
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
+	(*SessionReference)(nil),      // 4: sekisho.tokenissuer.record.v1.SessionReference
+	(*Token)(nil),                 // 5: sekisho.tokenissuer.record.v1.Token
+	(*Family)(nil),                // 6: sekisho.tokenissuer.record.v1.Family
+	(*Code)(nil),                  // 7: sekisho.tokenissuer.record.v1.Code
+	(*Device)(nil),                // 8: sekisho.tokenissuer.record.v1.Device
+	(*UserCode)(nil),              // 9: sekisho.tokenissuer.record.v1.UserCode
+	(*SigningKeys)(nil),           // 10: sekisho.tokenissuer.record.v1.SigningKeys
+	(*SigningKey)(nil),            // 11: sekisho.tokenissuer.record.v1.SigningKey
+	(*Sealed)(nil),                // 12: sekisho.tokenissuer.record.v1.Sealed
+	(*v1.Client)(nil),             // 13: sekisho.tokenissuer.v1.Client
+	(*v1.Grant)(nil),              // 14: sekisho.tokenissuer.v1.Grant
+	(*v11.Login)(nil),             // 15: sekisho.common.v1.Login
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
 }
 var file_tokenissuer_internal_recordpb_record_proto_depIdxs = []int32{
-	12, // 0: sekisho.tokenissuer.record.v1.Client.client:type_name -> sekisho.tokenissuer.v1.Client
+	13, // 0: sekisho.tokenissuer.record.v1.Client.client:type_name -> sekisho.tokenissuer.v1.Client
 	1,  // 1: sekisho.tokenissuer.record.v1.Client.secrets:type_name -> sekisho.tokenissuer.record.v1.SecretDigest
-	13, // 2: sekisho.tokenissuer.record.v1.Grant.grant:type_name -> sekisho.tokenissuer.v1.Grant
-	14, // 3: sekisho.tokenissuer.record.v1.Authority.login:type_name -> sekisho.common.v1.Login
-	3,  // 4: sekisho.tokenissuer.record.v1.Token.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
-	15, // 5: sekisho.tokenissuer.record.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	15, // 6: sekisho.tokenissuer.record.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	15, // 7: sekisho.tokenissuer.record.v1.Token.use_time:type_name -> google.protobuf.Timestamp
-	5,  // 8: sekisho.tokenissuer.record.v1.Token.family:type_name -> sekisho.tokenissuer.record.v1.Family
-	11, // 9: sekisho.tokenissuer.record.v1.Family.successor:type_name -> sekisho.tokenissuer.record.v1.Sealed
-	3,  // 10: sekisho.tokenissuer.record.v1.Code.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
-	15, // 11: sekisho.tokenissuer.record.v1.Code.expire_time:type_name -> google.protobuf.Timestamp
-	3,  // 12: sekisho.tokenissuer.record.v1.Device.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
-	15, // 13: sekisho.tokenissuer.record.v1.Device.expire_time:type_name -> google.protobuf.Timestamp
-	15, // 14: sekisho.tokenissuer.record.v1.Device.poll_time:type_name -> google.protobuf.Timestamp
-	10, // 15: sekisho.tokenissuer.record.v1.SigningKeys.keys:type_name -> sekisho.tokenissuer.record.v1.SigningKey
-	15, // 16: sekisho.tokenissuer.record.v1.SigningKey.start_time:type_name -> google.protobuf.Timestamp
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	14, // 2: sekisho.tokenissuer.record.v1.Grant.grant:type_name -> sekisho.tokenissuer.v1.Grant
+	15, // 3: sekisho.tokenissuer.record.v1.Authority.login:type_name -> sekisho.common.v1.Login
+	4,  // 4: sekisho.tokenissuer.record.v1.Authority.session:type_name -> sekisho.tokenissuer.record.v1.SessionReference
+	3,  // 5: sekisho.tokenissuer.record.v1.Token.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
+	16, // 6: sekisho.tokenissuer.record.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	16, // 7: sekisho.tokenissuer.record.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	16, // 8: sekisho.tokenissuer.record.v1.Token.use_time:type_name -> google.protobuf.Timestamp
+	6,  // 9: sekisho.tokenissuer.record.v1.Token.family:type_name -> sekisho.tokenissuer.record.v1.Family
+	12, // 10: sekisho.tokenissuer.record.v1.Family.successor:type_name -> sekisho.tokenissuer.record.v1.Sealed
+	3,  // 11: sekisho.tokenissuer.record.v1.Code.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
+	16, // 12: sekisho.tokenissuer.record.v1.Code.expire_time:type_name -> google.protobuf.Timestamp
+	3,  // 13: sekisho.tokenissuer.record.v1.Device.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
+	16, // 14: sekisho.tokenissuer.record.v1.Device.expire_time:type_name -> google.protobuf.Timestamp
+	16, // 15: sekisho.tokenissuer.record.v1.Device.poll_time:type_name -> google.protobuf.Timestamp
+	11, // 16: sekisho.tokenissuer.record.v1.SigningKeys.keys:type_name -> sekisho.tokenissuer.record.v1.SigningKey
+	16, // 17: sekisho.tokenissuer.record.v1.SigningKey.start_time:type_name -> google.protobuf.Timestamp
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_tokenissuer_internal_recordpb_record_proto_init() }
@@ -994,7 +1065,7 @@ func file_tokenissuer_internal_recordpb_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tokenissuer_internal_recordpb_record_proto_rawDesc), len(file_tokenissuer_internal_recordpb_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

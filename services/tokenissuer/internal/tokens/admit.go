@@ -11,6 +11,7 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
 // Admission is proof that an authorization has passed Admit. Issue takes nothing else, so no grant type can skip
@@ -26,6 +27,13 @@ type Admission struct {
 // Authorization returns what was admitted.
 func (a Admission) Authorization() *Authorization { return a.authorization }
 
+// InSession returns the admission of an authorization that ends with a session.
+func (a Admission) InSession(id string) Admission {
+	a.authorization = proto.CloneOf(a.authorization)
+	a.authorization.Session = &recordpb.SessionReference{Id: id}
+	return a
+}
+
 // Client returns the client as it was when it was admitted.
 func (a Admission) Client() clients.Client { return a.status.client }
 
@@ -40,7 +48,7 @@ func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Au
 		return Admission{}, err
 	}
 	if status.withdrawn {
-		return Admission{}, fault.New(fault.AccessDenied, "the client, or the user's approval of it, has been withdrawn")
+		return Admission{}, fault.New(fault.AccessDenied, "the client, or the user's approval of it, has been withdrawn, or the session has ended")
 	}
 	if err := checkUser(status, authorization); err != nil {
 		return Admission{}, err

@@ -27,7 +27,7 @@ type Authorization = recordpb.Authority
 // If a stored grant is what allows it, the caller sets GrantEpoch.
 func NewAuthorization(client clients.Client, login *commonv1.Login, scopes []string) *Authorization {
 	return &Authorization{
-		Login:       login,
+		Login:       WithoutSession(login),
 		Client:      client.Name(),
 		ClientUid:   client.UID(),
 		ClientEpoch: client.Epoch(),
@@ -57,5 +57,6 @@ func AuditRecord(event audit.Event, authorization *Authorization) audit.Record {
 		Identity: login.GetIdentity(),
 		Client:   authorization.GetClient(),
 		Scopes:   authorization.GetScopes(),
+		Session:  authorization.GetSession().GetId(),
 	}
 }

@@ -56,6 +56,7 @@ type idTokenClaims struct {
 	Expiry          int64  `json:"exp"`
 	AuthTime        int64  `json:"auth_time,omitempty"`
 	Nonce           string `json:"nonce,omitempty"`
+	SessionID       string `json:"sid,omitempty"`
 	AccessTokenHash string `json:"at_hash"`
 }
 
@@ -86,13 +87,14 @@ func (t *IDTokens) sign(ctx context.Context, admission Admission, accessToken, n
 		Expiry:          now.Unix() + int64(cfg.Sekisho.IDTokens.MaxAgeSeconds),
 		AuthTime:        authtime.Of(admission.authorization.GetLogin(), &cfg.OAuth).Claim(),
 		Nonce:           nonce,
+		SessionID:       admission.authorization.GetSession().GetId(),
 		AccessTokenHash: accessTokenHash(accessToken),
 	})
 	if err != nil {
 		return "", err
 	}
 	algorithm := cmp.Or(admission.Client().GetIdTokenAlgorithm(), cfg.Sekisho.IDTokens.Algorithm)
-	return ring.Sign(algorithm, now, payload)
+	return ring.Sign(keys.IDToken, algorithm, now, payload)
 }
 
 // accessTokenHash is the left half of the token's hash (OpenID Connect Core, 3.1.3.6).
@@ -103,8 +105,9 @@ func accessTokenHash(accessToken string) string {
 
 // Hint is what an id_token_hint says.
 type Hint struct {
-	UserUID  string
-	ClientID string
+	UserUID   string
+	ClientID  string
+	SessionID string
 }
 
 // ParseHint reads an ID token that a client sends back. It may have expired, since it only says who is meant.
@@ -113,7 +116,7 @@ func (t *IDTokens) ParseHint(ctx context.Context, from store.Reader, idToken str
 	if err != nil {
 		return Hint{}, err
 	}
-	payload, err := ring.Verify(idToken)
+	payload, err := ring.Verify(keys.IDToken, idToken)
 	if err != nil {
 		return Hint{}, errHintInvalid()
 	}
@@ -124,7 +127,7 @@ func (t *IDTokens) ParseHint(ctx context.Context, from store.Reader, idToken str
 	if claims.Issuer != t.config().OAuth.MasterPublicURL {
 		return Hint{}, errHintInvalid()
 	}
-	return Hint{UserUID: claims.Subject, ClientID: claims.Audience}, nil
+	return Hint{UserUID: claims.Subject, ClientID: claims.Audience, SessionID: claims.SessionID}, nil
 }
 
 func errHintInvalid() error {

@@ -58,6 +58,8 @@ type Issued struct {
 	FamilyDigest string
 	// Expiry is zero for an access token that never expires.
 	Expiry time.Time
+	// FamilyExpiry is when its new family ends, if it has one.
+	FamilyExpiry time.Time
 }
 
 // Issue writes a new access token into tx, with a refresh token and an ID token if they are due.
@@ -75,12 +77,14 @@ func (i *Issuer) Issue(ctx context.Context, tx *store.Txn, admission Admission, 
 	}
 
 	if options.RefreshToken && slices.Contains(scopes, scope.OfflineAccess) {
+		authorization = outlivingSession(authorization)
 		family, err := i.putNewFamily(ctx, tx, authorization, now, loginExpiry)
 		if err != nil {
 			return Issued{}, err
 		}
 		issued.Response.RefreshToken = family.firstToken
 		issued.FamilyDigest = family.digest
+		issued.FamilyExpiry = family.expiry
 		// The access token ends with its family, whether that expires or is revoked.
 		options.NotAfter = earlier(options.NotAfter, family.expiry)
 		authorization = proto.CloneOf(authorization)

@@ -19,7 +19,7 @@ import (
 // status says whether the client, grant and user behind an authorization are still valid.
 type status struct {
 	client clients.Client
-	// withdrawn is true if the client, the grant or the family of refresh tokens has been deleted or replaced.
+	// withdrawn is true if the client, the grant, the session or the family of refresh tokens has been deleted or replaced.
 	withdrawn bool
 	// user is what identity-mapper says of the login. It is nil for a client that acts for itself.
 	user *mapperv1.ResolvedLogin
@@ -102,6 +102,9 @@ func dependencies(authorization *Authorization) []store.Key {
 	if family := authorization.GetFamily(); family != "" {
 		keys = append(keys, table.Key(family))
 	}
+	if key, ok := sessionKeyOf(authorization); ok {
+		keys = append(keys, key)
+	}
 	return keys
 }
 
@@ -110,6 +113,9 @@ func isWithdrawn(found store.Result, client clients.Client, authorization *Autho
 		return true, nil
 	}
 	if family := authorization.GetFamily(); family != "" && !found.Entry(table.Key(family)).Exists() {
+		return true, nil
+	}
+	if key, ok := sessionKeyOf(authorization); ok && !found.Entry(key).Exists() {
 		return true, nil
 	}
 	if authorization.GetGrantEpoch() == "" {

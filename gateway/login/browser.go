@@ -1,0 +1,141 @@
+package login
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/sekisho/sekisho/internal/fault"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+)
+
+const (
+	// lastSessionLifetime only has to outlast a browser that is never closed.
+	lastSessionLifetime = 365 * 24 * time.Hour
+
+	// These are within the limits of the RPCs' fields.
+	maxUserAgentBytes = 250
+	maxClientIDBytes  = 1000
+)
+
+// SessionReference names a session's record in token-issuer. A browser keeps one in a cookie of its own, since the
+// session cookie may go long before the applications have logged out. It logs nobody in. It lets a logout find the
+// session, and a new login keep it.
+type SessionReference struct {
+	ID      string `json:"id"`
+	UserUID string `json:"uid"`
+}
+
+// LastSession returns the session that this browser had last, which may have ended, or the zero value.
+func (l *Logins) LastSession(r *http.Request) (SessionReference, error) {
+	current, err := l.Session(r)
+	if err != nil {
+		return SessionReference{}, err
+	}
+	if id := current.GetSessionId(); id != "" {
+		return SessionReference{ID: id, UserUID: current.GetUserUid()}, nil
+	}
+	return l.lastSessionCookie.Get(r)
+}
+
+// Browser describes the request's browser to token-issuer. hasCookie says that its login is in the session cookie.
+func (l *Logins) Browser(r *http.Request, hasCookie bool) (*issuerv1.Browser, error) {
+	last, err := l.LastSession(r)
+	if err != nil {
+		return nil, err
+	}
+	return &issuerv1.Browser{
+		LastSessionId:       last.ID,
+		UserAgent:           shorten(r.UserAgent(), maxUserAgentBytes),
+		HasCookie:           hasCookie,
+		SingleSignOnSeconds: l.singleSignOnSeconds,
+	}, nil
+}
+
+// shorten mends the text first, since mending can make it longer.
+func shorten(text string, limit int) string {
+	return fault.Shorten(fault.Shorten(text, len(text)), limit)
+}
+
+// startSession gives a new login its cookie, and a record if it needs one. then is where the browser goes next.
+func (l *Logins) startSession(w http.ResponseWriter, r *http.Request, login *commonv1.Login, then string) error {
+	browser, err := l.Browser(r, true)
+	if err != nil {
+		return err
+	}
+	started, err := l.issuer.StartSession(r.Context(), &issuerv1.StartSessionRequest{
+		Login:    login,
+		Browser:  browser,
+		ClientId: shorten(clientIDIn(then), maxClientIDBytes),
+	})
+	// A token-issuer of release 1 does not know the call. It can only be running in format 1, which has no records.
+	if err != nil && status.Code(err) != codes.Unimplemented {
+		return err
+	}
+	l.loggedOutCookie.Clear(w, r)
+	if err := l.rememberSession(w, r, login, started.GetSessionId()); err != nil {
+		return err
+	}
+	return l.setSessionCookie(w, r, login, started.GetSessionId())
+}
+
+// clientIDIn returns the client of the authorization request that a path leads to, or "".
+func clientIDIn(path string) string {
+	parsed, err := url.Parse(path)
+	if err != nil {
+		return ""
+	}
+	return parsed.Query().Get("client_id")
+}
+
+// AdoptSession has the browser keep the session that an authorization request has given its login, if id is not empty.
+func (l *Logins) AdoptSession(w http.ResponseWriter, r *http.Request, login *commonv1.Login, hasCookie bool, id string) error {
+	if id == "" {
+		return nil
+	}
+	if hasCookie && l.singleSignOnSeconds > 0 {
+		if err := l.setSessionCookie(w, r, login, id); err != nil {
+			return err
+		}
+	}
+	return l.rememberSession(w, r, login, id)
+}
+
+func (l *Logins) rememberSession(w http.ResponseWriter, r *http.Request, login *commonv1.Login, id string) error {
+	if id == "" {
+		l.lastSessionCookie.Clear(w, r)
+		return nil
+	}
+	return l.lastSessionCookie.Set(w, r, SessionReference{ID: id, UserUID: login.GetUserUid()})
+}
+
+// LogOut ends the browser's session, and with it every copy of its cookie. hinted is the session that an application
+// has named, or "". It is ended too, since the browser may have lost its cookies, or have had another session since.
+func (l *Logins) LogOut(w http.ResponseWriter, r *http.Request, hinted string) error {
+	last, err := l.LastSession(r)
+	if err != nil {
+		return err
+	}
+	ids := slices.Compact([]string{last.ID, hinted})
+	for _, id := range ids {
+		if id == "" {
+			continue
+		}
+		if _, err := l.issuer.LogOut(r.Context(), &issuerv1.LogOutRequest{SessionId: id}); err != nil {
+			return err
+		}
+	}
+	l.ForgetSession(w, r)
+	return l.NoteLogout(w, r)
+}
+
+// ForgetSession removes the cookies of a session that has ended.
+func (l *Logins) ForgetSession(w http.ResponseWriter, r *http.Request) {
+	l.EndSession(w, r)
+	l.lastSessionCookie.Clear(w, r)
+}

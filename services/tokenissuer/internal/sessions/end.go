@@ -1,0 +1,139 @@
+package sessions
+
+import (
+	"context"
+
+	"github.com/sekisho/sekisho/internal/audit"
+	"github.com/sekisho/sekisho/internal/rpc"
+	"github.com/sekisho/sekisho/internal/store"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
+)
+
+// cause is why a session ended. It is the "reason" of the audit event, so the values cannot change.
+type cause string
+
+const (
+	causeLogout        cause = "LOGOUT"
+	causeDeleted       cause = "DELETED"
+	causeReplaced      cause = "REPLACED"
+	causeUserDeleted   cause = "USER_DELETED"
+	causeUserDisabled  cause = "USER_DISABLED"
+	causeTokensRevoked cause = "USER_TOKENS_REVOKED"
+	causeIdentityEnded cause = "IDENTITY_ENDED"
+)
+
+// loginCauses leaves out a suspension, and a login that has only grown too old. Nobody is told of those.
+var loginCauses = map[mapperv1.InactiveReason]cause{
+	mapperv1.InactiveReason_INACTIVE_REASON_USER_DELETED:        causeUserDeleted,
+	mapperv1.InactiveReason_INACTIVE_REASON_USER_DISABLED:       causeUserDisabled,
+	mapperv1.InactiveReason_INACTIVE_REASON_USER_TOKENS_REVOKED: causeTokensRevoked,
+	mapperv1.InactiveReason_INACTIVE_REASON_IDENTITY_ENDED:      causeIdentityEnded,
+}
+
+// causeOf says whether a login has been taken away, and how.
+func causeOf(validity tokens.Validity) (_ cause, revoked bool) {
+	found, revoked := loginCauses[validity.LoginReason]
+	return found, revoked
+}
+
+// LogOut ends a session, if there is one. It does not ask identity-mapper, so it works while that is down.
+func (s *Sessions) LogOut(ctx context.Context, id string) error {
+	_, err := s.deps.Store.Update(ctx, func(tx *store.Txn) error {
+		current, err := load(ctx, tx, id)
+		if err != nil || !current.isCurrent(s.deps.Now()) {
+			return err
+		}
+		return s.end(ctx, tx, current, causeLogout)
+	})
+	return err
+}
+
+// end deletes a session that tx has read, and queues its logout tokens.
+func (s *Sessions) end(ctx context.Context, tx *store.Txn, ended session, why cause) error {
+	ended.remove(tx)
+	s.deps.Meter.Release(tx, ended.counted())
+	if err := s.deps.Notices.Queue(ctx, tx, ended.id, ended.GetParticipants()); err != nil {
+		return err
+	}
+	login := ended.GetLogin()
+	event := audit.Record{
+		Event:    audit.SessionEnded,
+		User:     login.GetUser(),
+		UserUID:  login.GetUserUid(),
+		Identity: login.GetIdentity(),
+		Session:  ended.id,
+		Reason:   string(why),
+	}
+	if why == causeDeleted {
+		event.Actor = rpc.CallerOf(ctx).Name()
+	}
+	tx.AfterCommit(func() { audit.Write(ctx, event) })
+	return nil
+}
+
+// Review follows up on whatever has been taken away from a user. It ends the sessions whose login has gone, and tells
+// each client that has lost its part in one of the others.
+func (s *Sessions) Review(ctx context.Context, user string) error {
+	return s.reviewAll(ctx, userIndex.Prefix(user))
+}
+
+// Sweep is Review for every user. It also deletes the expired sessions that etcd's leases have not.
+func (s *Sessions) Sweep(ctx context.Context) error {
+	return s.reviewAll(ctx, userIndex.Prefix())
+}
+
+func (s *Sessions) reviewAll(ctx context.Context, prefix store.Key) error {
+	return s.deps.Store.Walk(ctx, prefix, func(entries []store.Entry) error {
+		return concurrently(len(entries), func(i int) error {
+			_, err := s.deps.Store.Update(ctx, func(tx *store.Txn) error { return s.review(ctx, tx, entries[i].Key) })
+			return err
+		})
+	})
+}
+
+func (s *Sessions) review(ctx context.Context, tx *store.Txn, indexKey store.Key) error {
+	current, err := load(ctx, tx, idIn(indexKey))
+	if err != nil {
+		return err
+	}
+	if current.Session == nil {
+		tx.Delete(indexKey)
+		return nil
+	}
+	if !current.isCurrent(s.deps.Now()) {
+		current.remove(tx)
+		return nil
+	}
+	validity, err := s.deps.Resolver.ValidityOfLogin(ctx, current.GetLogin())
+	if err != nil {
+		return err
+	}
+	if why, revoked := causeOf(validity); revoked {
+		return s.end(ctx, tx, current, why)
+	}
+
+	var kept, lost []*tokens.Authorization
+	allDead := validity.Dead
+	for _, participant := range current.GetParticipants() {
+		validity, err := s.deps.Resolver.ValidityOf(ctx, s.deps.Store, participant)
+		if err != nil {
+			return err
+		}
+		allDead = allDead && validity.Dead
+		if _, revoked := causeOf(validity); revoked || validity.Withdrawn {
+			lost = append(lost, participant)
+		} else {
+			kept = append(kept, participant)
+		}
+	}
+	switch {
+	case allDead && current.GetExpireTime() == nil:
+		// Its logins are all too old, and nothing else would ever remove it.
+		current.remove(tx)
+	case len(lost) > 0:
+		current.Participants = kept
+		current.put(tx)
+	}
+	return s.deps.Notices.Queue(ctx, tx, current.id, lost)
+}

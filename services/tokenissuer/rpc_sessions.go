@@ -1,0 +1,43 @@
+package tokenissuer
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/sekisho/sekisho/internal/rpc"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+)
+
+// StartSession gives a browser's new login a session, if it needs one.
+func (s *Service) StartSession(ctx context.Context, req *issuerv1.StartSessionRequest) (*issuerv1.StartSessionResponse, error) {
+	client, err := s.clients.Load(ctx, s.Store, req.GetClientId())
+	if err != nil {
+		return nil, err
+	}
+	id, err := s.sessions.Start(ctx, req.GetLogin(), req.GetBrowser(), client)
+	if err != nil {
+		return nil, err
+	}
+	return &issuerv1.StartSessionResponse{SessionId: id}, nil
+}
+
+// LogOut ends the session of a browser that is logging out.
+func (s *Service) LogOut(ctx context.Context, req *issuerv1.LogOutRequest) (*emptypb.Empty, error) {
+	return emptyReply(s.sessions.LogOut(ctx, req.GetSessionId()))
+}
+
+// GetSession returns an active session.
+func (s *Service) GetSession(ctx context.Context, req *issuerv1.GetSessionRequest) (*issuerv1.Session, error) {
+	return s.sessions.Get(ctx, rpc.CallerOf(ctx), req.GetName())
+}
+
+// ListSessions lists active sessions.
+func (s *Service) ListSessions(ctx context.Context, req *issuerv1.ListSessionsRequest) (*issuerv1.ListSessionsResponse, error) {
+	return s.sessions.List(ctx, rpc.CallerOf(ctx), req)
+}
+
+// DeleteSession ends a session by its name.
+func (s *Service) DeleteSession(ctx context.Context, req *issuerv1.DeleteSessionRequest) (*emptypb.Empty, error) {
+	return emptyReply(s.sessions.Delete(ctx, rpc.CallerOf(ctx), req))
+}
