@@ -67,6 +67,11 @@ func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Au
 	return Admission{authorization: authorization, status: status, grantType: grantType, reader: from}, nil
 }
 
+// WouldAdminister reports whether a token that is issued for the admission could administer now.
+func (i *Issuer) WouldAdminister(admission Admission) bool {
+	return mayAdminister(i.config(), admission.authorization, admission.status)
+}
+
 // checkUser checks that the user, if there is one, may have a token for the client.
 func checkUser(status status, authorization *Authorization) error {
 	if status.user == nil {
