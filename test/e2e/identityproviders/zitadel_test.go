@@ -44,7 +44,8 @@ func TestOpenIDAgainstZitadel(t *testing.T) {
 	atProvider.Client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	for _, name := range []string{"discovered", "listed"} {
 		v := s.NewVisitor(t)
-		form := atProvider.Follow(t, v.Follow(t, v.Get(t, loginPath+name)))
+		// With prompt=login, the login succeeds only if the provider's auth_time is read and is new.
+		form := atProvider.Follow(t, v.Follow(t, v.Get(t, loginPath+name+"&prompt=login")))
 		submitted := atProvider.Submit(t, form, "username", "test-user2", "password", "verysecure")
 		back := atProvider.Follow(t, submitted).Location(t).String()
 		user := loggedInUser(t, s, v.Follow(t, v.Get(t, back)))

@@ -262,6 +262,9 @@ func (f *fixture) checkIDToken(t *testing.T, s *server, idToken string) {
 	keys := oidc.NewRemoteKeySet(oidc.ClientContext(t.Context(), client), s.URL+"/oauth/keys")
 	verified, err := oidc.NewVerifier(s.publicURL, keys, &oidc.Config{ClientID: "wiki"}).Verify(t.Context(), idToken)
 	require.NoError(t, err)
+	var claims map[string]any
+	require.NoError(t, verified.Claims(&claims))
+	assert.Contains(t, claims, "auth_time", "a password's time is known, whichever version checked it")
 	assert.Equal(t, f.logins["htpasswd"].user.Metadata.UID, verified.Subject)
 }
 
