@@ -21,6 +21,11 @@ func translate(err error) error {
 	return fault.New(fault.Unavailable, "storage did not answer; try again").Because(err)
 }
 
+// IsFull reports whether a write failed because etcd has reached its quota.
+func IsFull(err error) bool {
+	return err != nil && isEtcdError(fault.From(err).Cause, rpctypes.ErrNoSpace)
+}
+
 // isEtcdError is errors.Is for an error from etcd, which may still be in the form of a gRPC status.
 func isEtcdError(err, target error) bool {
 	return errors.Is(rpctypes.Error(err), target)

@@ -17,6 +17,7 @@ const (
 func (s *Service) Run(ctx context.Context) {
 	ctx = audit.With(ctx, s.Audit)
 	var work sync.WaitGroup
+	work.Go(func() { s.clientSyncer.Run(ctx) })
 	work.Go(func() { s.rechecks.Run(ctx) })
 	work.Go(func() { s.endings.Run(ctx) })
 	work.Go(func() { s.sweepQueue.Run(ctx) })
@@ -63,7 +64,7 @@ func (s *Service) Sync(ctx context.Context) error {
 	case <-s.syncNeeded:
 	default:
 	}
-	if err := s.clients.Sync(ctx); err != nil {
+	if err := s.clientSyncer.Sync(ctx); err != nil {
 		return err
 	}
 	if err := s.rechecks.Sync(ctx); err != nil {

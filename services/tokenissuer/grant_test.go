@@ -136,6 +136,7 @@ func TestGrantAdministration(t *testing.T) {
 
 func TestUsersReachOnlyTheirOwnGrants(t *testing.T) {
 	f := start(t)
+	f.edit("app", &issuerv1.Client{GrantMethod: prompt})
 	require.NoError(t, errors.Join(f.approve("ann", scope.Full), f.approve("bob", scope.Full)))
 	ann := f.as(f.token("ann", builtin.ChallengingClient))
 	require.Len(t, must(f.ListGrants(f.ctx, &issuerv1.ListGrantsRequest{})).GetGrants(), 2)

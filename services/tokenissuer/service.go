@@ -1,7 +1,9 @@
 package tokenissuer
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"log/slog"
 	"net/http"
 	"sync/atomic"
@@ -35,6 +37,18 @@ type Deps struct {
 	Now           func() time.Time
 	// Audit is for the events of background work. Those of an RPC go where its context says.
 	Audit *audit.Trail
+	// Replica tells this replica from the others that share the store.
+	Replica Replica
+}
+
+// Replica says which replica of the service this is. The zero value is one that the store has never seen before.
+type Replica struct {
+	// Name is one that no other running replica has, and that stays the same through a restart.
+	Name string
+	// ConfigFile stands for the host and the path of the config.
+	ConfigFile string
+	// Sole is true if no other replica can share the store.
+	Sole bool
 }
 
 // Service implements TokenIssuerService.
@@ -54,6 +68,8 @@ type Service struct {
 	upstream  *recheck.UpstreamTokens
 	rechecks  *recheck.Rounds
 	endings   *endings.Feed
+
+	clientSyncer *clients.Syncer
 
 	authorizationEndpoint *flows.AuthorizationEndpoint
 	tokenEndpoint         *flows.TokenEndpoint
@@ -93,6 +109,10 @@ func New(deps Deps) *Service {
 	s.sweepQueue = sweep.NewQueue(s.sweepPrincipal, deps.Log)
 
 	s.clients = clients.NewRegistry(deps.Store, clientSettings, deps.Now)
+	replica := clients.Replica(deps.Replica)
+	replica.Name = cmp.Or(replica.Name, rand.Text())
+	replica.ConfigFile = cmp.Or(replica.ConfigFile, replica.Name)
+	s.clientSyncer = clients.NewSyncer(s.clients, replica, deps.Log)
 	clientAuthenticator := clients.NewAuthenticator(s.clients)
 
 	s.grants = consent.NewGrants(deps.Store, s.clients, deps.Now)

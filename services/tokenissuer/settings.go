@@ -60,6 +60,9 @@ func (s *Service) Prepare(cfg *config.Config) (apply func(), err error) {
 		return nil, err
 	}
 	return func() {
+		if previous := s.config.Load(); previous != nil {
+			checked.clients.Succeed(previous.clients)
+		}
 		s.config.Store(checked)
 		s.requestSync()
 	}, nil

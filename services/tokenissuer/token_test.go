@@ -233,6 +233,8 @@ func TestPersonalTokens(t *testing.T) {
 	f.refused(fault.InvalidArgument, func() error { return errOf(create(page, "x\n", day)) })
 	f.edit(builtin.PersonalClient, &issuerv1.Client{GrantMethod: deny})
 	f.refused(fault.AccessDenied, func() error { return errOf(create(page, "x", day)) })
+	require.False(t, f.isActive(personal))
+	f.edit(builtin.PersonalClient, &issuerv1.Client{GrantMethod: auto})
 
 	f.wait(6 * time.Minute)
 	require.True(t, fault.Is(errOf(create(page, "x", day)), fault.LoginTooOld))
@@ -248,7 +250,7 @@ func TestSweepRemovesOnlyTheDead(t *testing.T) {
 	kept := f.token("ann", "app")
 	f.token("bob", "app")
 	f.mapper.byUID["bob-uid"] = &mapperv1.ResolvedLogin{}
-	require.NoError(t, f.approve("ann", scope.Full))
+	must(f.CreateGrant(f.ctx, &issuerv1.CreateGrantRequest{Grant: annsGrant(scope.Full)}))
 	left := func() []int {
 		require.NoError(t, f.Sweep(f.ctx))
 		return []int{f.stored("tokens"), f.stored("principal-tokens"), f.stored("lasting-tokens"), f.stored("grants")}

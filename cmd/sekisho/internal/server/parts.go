@@ -133,6 +133,7 @@ func (s *server) buildPartsWithRecords(ctx context.Context) error {
 	}
 	if s.runs(pki.TokenIssuer) {
 		deps := s.issuerDeps
+		deps.Replica = s.replica()
 		deps.Store, err = s.openStore(ctx, etcd, pki.TokenIssuer)
 		if err != nil {
 			return err

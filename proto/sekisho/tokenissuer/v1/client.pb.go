@@ -32,7 +32,7 @@ const (
 	GrantMethod_GRANT_METHOD_AUTO GrantMethod = 1
 	// Ask the user for consent, and store their approval as a grant.
 	GrantMethod_GRANT_METHOD_PROMPT GrantMethod = 2
-	// Refuse the request.
+	// Refuse the request, and the tokens that the user already has, unless an administrator has made them a grant.
 	GrantMethod_GRANT_METHOD_DENY GrantMethod = 3
 )
 
@@ -174,7 +174,7 @@ type Client struct {
 	MayIntrospectAll bool `protobuf:"varint,14,opt,name=may_introspect_all,json=mayIntrospectAll,proto3" json:"may_introspect_all,omitempty"`
 	// Output only.
 	Source ClientSource `protobuf:"varint,15,opt,name=source,proto3,enum=sekisho.tokenissuer.v1.ClientSource" json:"source,omitempty"`
-	// If there are any groups, only a member of one of them can get or refresh a token.
+	// If there are any groups, only a member of one of them can get, refresh or use a token.
 	AllowedGroups []string `protobuf:"bytes,16,rep,name=allowed_groups,json=allowedGroups,proto3" json:"allowed_groups,omitempty"`
 	// The grant types that the client may use. The default is authorization_code, implicit and refresh_token.
 	// device_code is short for RFC 8628's URN.

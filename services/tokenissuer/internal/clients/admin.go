@@ -26,8 +26,13 @@ func (r *Registry) List(ctx context.Context, req *issuerv1.ListClientsRequest) (
 	if err != nil {
 		return nil, err
 	}
-	load := resource.DecodeEach(func(record store.Record[*recordpb.Client]) *issuerv1.Client {
-		return resource.WithVersion(r.withBuiltInRedirectURIs(record.Value.GetClient()), record.Revision)
+	settings := r.settings()
+	load := resource.DecodeEach(func(record clientRecord) *issuerv1.Client {
+		client := settings.clientOf(record)
+		if !settings.shows(client) {
+			return nil
+		}
+		return resource.WithVersion(client.Client, record.Revision)
 	})
 	page, next, err := query.Page(ctx, r.store, table.Prefix(), load)
 	if err != nil {
@@ -48,11 +53,26 @@ func (r *Registry) Create(ctx context.Context, req *issuerv1.CreateClientRequest
 	name := given.GetMetadata().GetName()
 	given.Source = issuerv1.ClientSource_CLIENT_SOURCE_API
 	return resource.Save(ctx, r.store, req, func(tx *store.Txn) (*issuerv1.Client, error) {
-		if err := kind.CheckAbsent(ctx, tx, Key(name), name); err != nil {
+		if err := r.checkNameIsFree(ctx, tx, name); err != nil {
 			return nil, err
 		}
-		return r.put(tx, given, Client{}, digestSecrets(given.GetSecrets(), nil)), nil
+		return r.put(tx, given, Client{}, digestSecrets(given.GetSecrets())), nil
 	})
+}
+
+// checkNameIsFree refuses the name of a client that exists, even if only for other replicas.
+func (r *Registry) checkNameIsFree(ctx context.Context, tx *store.Txn, name string) error {
+	record, err := store.Load[*recordpb.Client](ctx, tx, table.Key(name))
+	if err != nil {
+		return err
+	}
+	if r.settings().defined[name] != nil || isFromAPI(record) {
+		return kind.AlreadyExists(name)
+	}
+	if record.Exists() && !record.Value.GetEnded() {
+		return fault.New(fault.AlreadyExists, "the client %q is in the config of another replica, or was until minutes ago", name)
+	}
+	return nil
 }
 
 // Update replaces a client's settings. It keeps the secrets unless it is given new ones.
@@ -74,7 +94,7 @@ func (r *Registry) Update(ctx context.Context, req *issuerv1.UpdateClientRequest
 			if err := stored.checkTakesSecret(); err != nil {
 				return nil, err
 			}
-			secrets = digestSecrets(given.GetSecrets(), stored.secrets)
+			secrets = digestSecrets(given.GetSecrets())
 		}
 		given.Source = stored.GetSource()
 		if stored.GetConfidential() {
@@ -96,7 +116,7 @@ func (r *Registry) Delete(ctx context.Context, req *issuerv1.DeleteClientRequest
 		if stored.GetSource() == issuerv1.ClientSource_CLIENT_SOURCE_BUILT_IN {
 			return fault.New(fault.ReadOnly, "the client %q is built in; to stop its use, set its grant method to deny", name)
 		}
-		tx.Delete(Key(name))
+		tx.Delete(table.Key(name))
 		return nil
 	})
 	return err

@@ -2,11 +2,17 @@
 // each may ask for.
 //
 // A client is built in (builtin.go), declared in the config file (config.go), or made through the API (admin.go).
-// All three kinds are stored in etcd, so that each has one UID across replicas and one way to be looked up.
+// All three kinds have a record in etcd, so that each has one UID across replicas. What a config says is never stored.
+// Each replica lays its own over the record as it reads it (definition.go), so replicas whose configs differ cannot
+// undo each other's, and an entry that is removed leaves the record as an administrator left it.
+//
+// A record that this replica's config hides is not gone: see [Registry.Keeps]. sync.go makes and deletes the config's
+// records, and removal.go decides when a client has been removed from the config for good.
 package clients
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/sekisho/sekisho/internal/store"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -20,6 +26,8 @@ type Client struct {
 	// secrets has the newest first.
 	secrets []*recordpb.SecretDigest
 	epoch   string
+	// storedAs is the last part of the client's key.
+	storedAs string
 	// defaultGrantMethod is the config's, for a client that has none of its own.
 	defaultGrantMethod issuerv1.GrantMethod
 }
@@ -32,6 +40,10 @@ func (c Client) Name() string { return c.GetMetadata().GetName() }
 
 // UID tells the client from an earlier or later one of the same name.
 func (c Client) UID() string { return c.GetMetadata().GetUid() }
+
+// StoredAs is the name to key the client's other records by. It differs from Name only for a client of the config
+// that hides one from the API, so that the two share nothing.
+func (c Client) StoredAs() string { return c.storedAs }
 
 // Epoch tells the client from an earlier one of the same UID, which an import can make.
 func (c Client) Epoch() string { return c.epoch }
@@ -66,5 +78,17 @@ var table = store.CachedTable("clients")
 // Table is where clients are stored.
 func Table() store.Table { return table }
 
-// Key is where a client is stored. It is for a caller that reads a client together with other records.
-func Key(name string) store.Key { return table.Key(name) }
+// hidingSuffix ends the stored name of a client of the config that hides one from the API. No client's name has a "+",
+// which sorts before all that a name may have, so lists stay in order.
+const hidingSuffix = "+config"
+
+// StoredNames returns all that StoredAs can be for a client of this name.
+func StoredNames(name string) [2]string { return [2]string{name, name + hidingSuffix} }
+
+// NameOf undoes StoredAs.
+func NameOf(storedAs string) string { return strings.TrimSuffix(storedAs, hidingSuffix) }
+
+// Keys returns where a client may be stored. It is for a caller that reads a client together with other records.
+func Keys(name string) []store.Key {
+	return []store.Key{table.Key(name), table.Key(name + hidingSuffix)}
+}

@@ -16,9 +16,8 @@ import (
 
 // Settings is what one version of the config says about clients.
 type Settings struct {
-	builtIn map[string]*issuerv1.Client
-	// declared has the clients that the config file defines, with their secrets.
-	declared           map[string]*issuerv1.Client
+	// defined has the built-in clients and those that the config declares, by name.
+	defined            map[string]*definition
 	defaultGrantMethod issuerv1.GrantMethod
 	throttling         config.Throttling
 	// decoded has the client that each stored record decodes to. That depends on the config, so the cache lives here.
@@ -33,27 +32,55 @@ func NewSettings(cfg *config.Config) (*Settings, error) {
 		return nil, err
 	}
 	settings := &Settings{
-		builtIn:            builtInClients(cfg),
-		declared:           map[string]*issuerv1.Client{},
+		defined:            map[string]*definition{},
 		defaultGrantMethod: grantMethods[cfg.OAuth.Grant.Method],
 		throttling:         cfg.Sekisho.Throttling,
 		decoded:            decoded,
 	}
+	builtIn := builtInClients(cfg)
+	for name, client := range builtIn {
+		settings.defined[name] = &definition{builtIn: client, tenure: &tenure{}}
+	}
 	var problems []error
 	for _, entry := range cfg.Sekisho.Clients {
-		client := fromConfig(entry)
-		problems = append(problems, revealSecrets(client, entry))
-		if builtIn := settings.builtIn[entry.Name]; builtIn != nil {
-			inherit(client, builtIn, entry.At)
-		}
-		problems = append(problems, asConfigProblems(rpc.Validate(client), entry.At))
-		problems = append(problems, asConfigProblems(validate(client), entry.At))
-		settings.declared[entry.Name] = client
+		declared, err := declare(entry, builtIn[entry.Name])
+		problems = append(problems, err)
+		settings.defined[entry.Name] = declared
 	}
 	if err := errors.Join(problems...); err != nil {
 		return nil, err
 	}
 	return settings, nil
+}
+
+// Succeed keeps in service the clients that the previous settings define too. Call it before s is put to use.
+func (s *Settings) Succeed(previous *Settings) {
+	for name, defined := range s.defined {
+		if before := previous.defined[name]; before != nil {
+			defined.tenure = before.tenure
+		}
+	}
+}
+
+// declare checks an entry of the config. builtIn is the built-in client of its name, or nil.
+func declare(entry config.Client, builtIn *issuerv1.Client) (*definition, error) {
+	client := fromConfig(entry)
+	secretsErr := revealSecrets(client, entry)
+	declared := &definition{
+		builtIn: builtIn,
+		entry:   client,
+		fields:  fieldsSetBy(client, entry.At),
+		secrets: digestSecrets(client.GetSecrets()),
+		tenure:  &tenure{},
+	}
+	whole := declared.defaults()
+	declared.applyEntry(whole)
+	client.Secrets = nil
+	return declared, errors.Join(
+		secretsErr,
+		asConfigProblems(rpc.Validate(whole), entry.At),
+		asConfigProblems(validate(whole), entry.At),
+	)
 }
 
 var grantMethods = map[config.GrantMethod]issuerv1.GrantMethod{
@@ -114,20 +141,20 @@ func revealSecrets(client *issuerv1.Client, entry config.Client) error {
 	return errors.Join(problems...)
 }
 
-// inherit gives a config entry that names a built-in client each setting that the entry does not mention.
-func inherit(client, builtIn *issuerv1.Client, at config.Cursor) {
+// fieldsSetBy lists the fields of a client that its config entry mentions, but for the metadata.
+func fieldsSetBy(client *issuerv1.Client, at config.Cursor) []protoreflect.FieldDescriptor {
 	message := client.ProtoReflect()
-	for field, value := range builtIn.ProtoReflect().Range {
-		if field.Name() == "redirect_uris" {
-			// These are added whenever the client is read.
-			continue
-		}
+	all := message.Descriptor().Fields()
+	var set []protoreflect.FieldDescriptor
+	for i := range all.Len() {
+		field := all.Get(i)
 		// A key that is set to false or zero does not show in the message, so the config is asked too.
 		mentioned := message.Has(field) || at.At(configKey(string(field.Name()))).IsSet()
-		if !mentioned {
-			message.Set(field, value)
+		if mentioned && field.Name() != "metadata" {
+			set = append(set, field)
 		}
 	}
+	return set
 }
 
 // asConfigProblems restates the violations of a Client message under the keys and lines of its config entry.

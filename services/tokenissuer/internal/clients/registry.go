@@ -1,9 +1,9 @@
 package clients
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -15,6 +15,12 @@ import (
 )
 
 const kind resource.Kind = "client"
+
+type clientRecord = store.Record[*recordpb.Client]
+
+func isFromAPI(record clientRecord) bool {
+	return record.Value.GetClient().GetSource() == issuerv1.ClientSource_CLIENT_SOURCE_API
+}
 
 // Registry reads and writes clients.
 type Registry struct {
@@ -30,7 +36,7 @@ func NewRegistry(records *store.Store, settings func() *Settings, now func() tim
 
 // Load reads a client, which need not exist. Callers share it and must not change it.
 func (r *Registry) Load(ctx context.Context, from store.Reader, name string) (Client, error) {
-	found, err := from.Get(ctx, Key(name))
+	found, err := from.Get(ctx, Keys(name)...)
 	if err != nil {
 		return Client{}, err
 	}
@@ -49,23 +55,34 @@ func (r *Registry) LoadExisting(ctx context.Context, from store.Reader, name str
 	return client, nil
 }
 
-// From is Load for a caller who has already read Key(name).
+// From is Load for a caller who has already read Keys(name).
 func (r *Registry) From(found store.Result, name string) (Client, error) {
-	entry := found.Entry(Key(name))
-	if !entry.Exists() {
-		return Client{}, nil
-	}
-	// Every validation comes this way, so the decoded client is cached under the record's bytes.
-	decoded := r.settings().decoded
-	if client, hit := decoded.Get(string(entry.Value)); hit {
-		return client, nil
-	}
-	stored, err := r.decode(entry)
+	settings := r.settings()
+	client, err := settings.decodeShared(found.Entry(table.Key(settings.storedName(name))))
 	if err != nil {
 		return Client{}, err
 	}
-	decoded.Add(string(entry.Value), stored.Client)
-	return stored.Client, nil
+	if client.Name() != name || !settings.shows(client) {
+		return Client{}, nil
+	}
+	return client, nil
+}
+
+// Keeps reports whether the client that a record refers to is still stored, for a caller who has read Keys(name).
+// Only when it is not may the record be deleted. It can be stored though From does not return it: another replica's
+// config may define it, or this one's may define another of its name.
+func (r *Registry) Keeps(found store.Result, name string, record Reference) (bool, error) {
+	settings := r.settings()
+	for _, key := range Keys(name) {
+		client, err := settings.decodeShared(found.Entry(key))
+		if err != nil {
+			return false, err
+		}
+		if client.Owns(record) {
+			return true, nil
+		}
+	}
+	return false, nil
 }
 
 // storedClient is a private copy of a client, which its holder may change, with the revision that it was read at.
@@ -75,44 +92,24 @@ type storedClient struct {
 }
 
 func (r *Registry) loadCopy(ctx context.Context, from store.Reader, name string) (storedClient, error) {
-	entry, err := store.Get(ctx, from, Key(name))
+	settings := r.settings()
+	record, err := store.Load[*recordpb.Client](ctx, from, table.Key(settings.storedName(name)))
 	if err != nil {
 		return storedClient{}, err
 	}
-	return r.decode(entry)
-}
-
-func (r *Registry) decode(entry store.Entry) (storedClient, error) {
-	record, err := store.Decode[*recordpb.Client](entry)
-	if err != nil {
-		return storedClient{}, err
-	}
-	if !record.Exists() {
+	client := settings.clientOf(record)
+	if client.Name() != name || !settings.shows(client) {
 		return storedClient{}, nil
-	}
-	client := Client{
-		Client:             r.withBuiltInRedirectURIs(record.Value.GetClient()),
-		secrets:            record.Value.GetSecrets(),
-		epoch:              record.Value.GetEpoch(),
-		defaultGrantMethod: r.settings().defaultGrantMethod,
 	}
 	return storedClient{Client: client, revision: record.Revision}, nil
 }
 
-// withBuiltInRedirectURIs adds a built-in client's own redirect URIs to it. They are not stored, so that they follow
-// masterPublicURL.
-func (r *Registry) withBuiltInRedirectURIs(client *issuerv1.Client) *issuerv1.Client {
-	if builtIn := r.settings().builtIn[client.GetMetadata().GetName()]; builtIn != nil {
-		client.RedirectUris = slices.Concat(builtIn.GetRedirectUris(), client.GetRedirectUris())
-	}
-	return client
-}
-
 // put stores given in place of previous, which need not exist, and returns the client as a reader will see it.
 func (r *Registry) put(tx *store.Txn, given *issuerv1.Client, previous Client, secrets []*recordpb.SecretDigest) *issuerv1.Client {
+	key := table.Key(cmp.Or(previous.storedAs, given.GetMetadata().GetName()))
 	record := r.newRecord(given, previous, secrets)
-	tx.Put(Key(given.GetMetadata().GetName()), record)
-	return r.withBuiltInRedirectURIs(record.GetClient())
+	tx.Put(key, record)
+	return r.settings().clientOf(clientRecord{Key: key, Value: record}).Client
 }
 
 // newRecord returns what to store for given in place of previous, which need not exist.
@@ -120,11 +117,9 @@ func (r *Registry) newRecord(given *issuerv1.Client, previous Client, secrets []
 	name := given.GetMetadata().GetName()
 	client := proto.CloneOf(given)
 	client.Secrets = nil
-	if builtIn := r.settings().builtIn[name]; builtIn != nil {
-		client.Confidential = builtIn.GetConfidential()
-		client.RedirectUris = slices.DeleteFunc(client.GetRedirectUris(), func(uri string) bool {
-			return slices.Contains(builtIn.GetRedirectUris(), uri)
-		})
+	if defined := r.settings().defined[name]; defined != nil && defined.builtIn != nil {
+		client.Confidential = defined.builtIn.GetConfidential()
+		client.RedirectUris = defined.withoutOwnRedirectURIs(client.GetRedirectUris())
 	}
 	if len(secrets) > 0 {
 		client.Confidential = true

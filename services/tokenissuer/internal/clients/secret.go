@@ -20,15 +20,11 @@ func findDigest(digests []*recordpb.SecretDigest, secret []byte) *recordpb.Secre
 	return nil
 }
 
-// digestSecrets returns a digest for each secret. It reuses a known one, so that an unchanged client is not rewritten.
-func digestSecrets(secrets [][]byte, known []*recordpb.SecretDigest) []*recordpb.SecretDigest {
+// digestSecrets returns a digest for each secret.
+func digestSecrets(secrets [][]byte) []*recordpb.SecretDigest {
 	var digests []*recordpb.SecretDigest
 	for _, secret := range secrets {
-		digest := findDigest(known, secret)
-		if digest == nil {
-			digest = newDigest(secret)
-		}
-		digests = append(digests, digest)
+		digests = append(digests, newDigest(secret))
 	}
 	return digests
 }

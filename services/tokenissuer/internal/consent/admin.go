@@ -76,7 +76,7 @@ func (g *Grants) Create(ctx context.Context, req *issuerv1.CreateGrantRequest) (
 		if stored.Exists() {
 			return nil, kind.AlreadyExists(nameOf(given))
 		}
-		record, err := g.put(tx, nil, stored.client, given)
+		record, err := g.put(tx, nil, stored.client, given, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -84,7 +84,7 @@ func (g *Grants) Create(ctx context.Context, req *issuerv1.CreateGrantRequest) (
 	})
 }
 
-// Update replaces a grant's scopes, labels and annotations.
+// Update replaces a grant's scopes, labels and annotations. The grant is then an administrator's, whoever made it.
 func (g *Grants) Update(ctx context.Context, caller rpc.Caller, req *issuerv1.UpdateGrantRequest) (*issuerv1.Grant, error) {
 	given := req.GetGrant()
 	if err := validate(given); err != nil {
@@ -98,7 +98,7 @@ func (g *Grants) Update(ctx context.Context, caller rpc.Caller, req *issuerv1.Up
 		if stored.Value.GetGrant().GetUser().GetUid() != given.GetUser().GetUid() {
 			return nil, fault.Invalid("user.uid", "cannot change")
 		}
-		record, err := g.put(tx, stored.Value, stored.client, given)
+		record, err := g.put(tx, stored.Value, stored.client, given, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -132,7 +132,7 @@ func (g *Grants) load(ctx context.Context, from store.Reader, name string) (stor
 	if err != nil {
 		return storedGrant{}, err
 	}
-	record, err := store.Load[*recordpb.Grant](ctx, from, Key(userName, clientName))
+	record, err := store.Load[*recordpb.Grant](ctx, from, keyOf(userName, client))
 	if err != nil {
 		return storedGrant{}, err
 	}

@@ -6,6 +6,8 @@
 //
 // A grant has a random epoch, which the tokens issued under it copy. Deleting the grant, or taking a scope from it,
 // ends the epoch and so revokes them all in one write.
+//
+// A grant also records which of its scopes only the user has approved, since those do not pass the grant method deny.
 package consent
 
 import (
@@ -31,9 +33,9 @@ type Approval struct {
 	stale store.Entry
 }
 
-// ApprovalFrom returns a user's approval of a client that exists, for a caller who has read its Key.
+// ApprovalFrom returns a user's approval of a client that exists, for a caller who has read its Keys.
 func ApprovalFrom(found store.Result, client clients.Client, login *commonv1.Login) (Approval, error) {
-	entry := found.Entry(Key(login.GetUser(), client.Name()))
+	entry := found.Entry(keyOf(login.GetUser(), client))
 	record, err := store.Decode[*recordpb.Grant](entry)
 	if err != nil {
 		return Approval{}, err
@@ -69,15 +71,25 @@ func (a Approval) NeedsPrompt(req Request) (bool, error) {
 	case issuerv1.GrantMethod_GRANT_METHOD_PROMPT:
 		return req.Force || !a.covers(req.Scopes), nil
 	}
-	if !a.covers(req.Scopes) {
-		return false, ErrNotApproved(a.client)
-	}
-	return false, nil
+	return false, CheckNotDenied(a.client, a.grant, req.Scopes)
 }
 
-// ErrNotApproved is the error for a client whose grant method is deny, and which has no grant that would do.
-func ErrNotApproved(client clients.Client) error {
-	return fault.New(fault.AccessDenied, "the client %q has not been approved for this user", client.Name())
+// TakesUsersApproval reports whether what the user approves is to be stored, which only the grant method prompt does.
+func (a Approval) TakesUsersApproval() bool {
+	return a.client.EffectiveGrantMethod() == issuerv1.GrantMethod_GRANT_METHOD_PROMPT
+}
+
+// CheckNotDenied refuses a client whose grant method is deny, unless an administrator has put every one of the scopes
+// in the grant, which may be nil. A grant whose maker is not recorded counts as an administrator's.
+func CheckNotDenied(client clients.Client, grant *recordpb.Grant, scopes []string) error {
+	if client.EffectiveGrantMethod() != issuerv1.GrantMethod_GRANT_METHOD_DENY {
+		return nil
+	}
+	isSelfApproved := func(scope string) bool { return slices.Contains(grant.GetSelfApprovedScopes(), scope) }
+	if grant == nil || !containsAll(grant.GetGrant().GetScopes(), scopes) || slices.ContainsFunc(scopes, isSelfApproved) {
+		return fault.New(fault.AccessDenied, "no administrator has approved the client %q for this user", client.Name())
+	}
+	return nil
 }
 
 // Prompt returns what the consent page shows.
@@ -97,14 +109,20 @@ func (a Approval) scopes() []string { return a.grant.GetGrant().GetScopes() }
 
 func (a Approval) covers(wanted []string) bool { return containsAll(a.scopes(), wanted) }
 
-// Approve adds scopes to an approval that was read in tx, and returns the result.
+// Approve adds the scopes that a user has approved to an approval that was read in tx, and returns the result.
 func (g *Grants) Approve(tx *store.Txn, approval Approval, scopes []string) (Approval, error) {
+	selfApproved := slices.Clone(approval.grant.GetSelfApprovedScopes())
+	for _, scope := range scopes {
+		if !slices.Contains(approval.scopes(), scope) && !slices.Contains(selfApproved, scope) {
+			selfApproved = append(selfApproved, scope)
+		}
+	}
 	grant, err := g.put(tx, approval.grant, approval.client, &issuerv1.Grant{
 		Metadata: approval.grant.GetGrant().GetMetadata(),
 		User:     approval.user,
 		Client:   approval.client.Name(),
 		Scopes:   slices.Concat(approval.scopes(), scopes),
-	})
+	}, selfApproved)
 	if err != nil {
 		return Approval{}, err
 	}

@@ -22,19 +22,32 @@ var table = store.CachedTable("grants")
 // Table is where grants are stored.
 func Table() store.Table { return table }
 
-// Key is where a user's grant to a client is stored. It is for a caller that reads it together with other records.
-func Key(userName, clientName string) store.Key { return table.Key(userName, clientName) }
+// Keys returns where a user's grant to a client may be stored. It is for a caller that reads it together with the
+// client, and other records.
+func Keys(userName, clientName string) []store.Key {
+	storedNames := clients.StoredNames(clientName)
+	return []store.Key{table.Key(userName, storedNames[0]), table.Key(userName, storedNames[1])}
+}
 
-// clientNameIn undoes Key.
-func clientNameIn(key store.Key) string { return key.Parts()[1] }
+func keyOf(userName string, client clients.Client) store.Key {
+	return table.Key(userName, client.StoredAs())
+}
 
-// EpochFrom returns a grant's epoch, or "" if there is no grant, for a caller who has read its Key.
-func EpochFrom(found store.Result, userName, clientName string) (string, error) {
-	record, err := store.Decode[*recordpb.Grant](found.Entry(Key(userName, clientName)))
-	if err != nil {
-		return "", err
+// clientNameIn returns the name of the client in a grant's key.
+func clientNameIn(key store.Key) string { return clients.NameOf(key.Parts()[1]) }
+
+// WithEpoch returns the user's grant to a client that has this epoch, or nil, for a caller who has read its Keys.
+func WithEpoch(found store.Result, userName, clientName, epoch string) (*recordpb.Grant, error) {
+	for _, key := range Keys(userName, clientName) {
+		record, err := store.Decode[*recordpb.Grant](found.Entry(key))
+		if err != nil {
+			return nil, err
+		}
+		if record.Value.GetEpoch() == epoch {
+			return record.Value, nil
+		}
 	}
-	return record.Value.GetEpoch(), nil
+	return nil, nil
 }
 
 // Grants reads and writes grants.
@@ -49,17 +62,20 @@ func NewGrants(records *store.Store, registry *clients.Registry, now func() time
 	return &Grants{store: records, clients: registry, now: now}
 }
 
-// put stores given in place of previous, which may be nil.
-func (g *Grants) put(tx *store.Txn, previous *recordpb.Grant, client clients.Client, given *issuerv1.Grant) (*recordpb.Grant, error) {
+// put stores given in place of previous, which may be nil. selfApproved has those of its scopes that no administrator
+// has approved.
+func (g *Grants) put(tx *store.Txn, previous *recordpb.Grant, client clients.Client, given *issuerv1.Grant, selfApproved []string,
+) (*recordpb.Grant, error) {
 	scopes := slices.Compact(slices.Sorted(slices.Values(given.GetScopes())))
 	if len(scopes) > maxScopes {
 		return nil, fault.Invalid("scopes", "a grant may not have over %d", maxScopes)
 	}
 	record := &recordpb.Grant{
-		Grant:       &issuerv1.Grant{User: given.GetUser(), Client: given.GetClient(), Scopes: scopes},
-		ClientUid:   client.UID(),
-		ClientEpoch: client.Epoch(),
-		Epoch:       previous.GetEpoch(),
+		Grant:              &issuerv1.Grant{User: given.GetUser(), Client: given.GetClient(), Scopes: scopes},
+		ClientUid:          client.UID(),
+		ClientEpoch:        client.Epoch(),
+		Epoch:              previous.GetEpoch(),
+		SelfApprovedScopes: selfApproved,
 	}
 	if previous == nil {
 		record.Grant.Metadata = resource.NewMeta(nameOf(given), given.GetMetadata(), g.now())
@@ -70,17 +86,22 @@ func (g *Grants) put(tx *store.Txn, previous *recordpb.Grant, client clients.Cli
 	if previous == nil || losesScope {
 		record.Epoch = resource.NewEpoch()
 	}
-	tx.Put(Key(given.GetUser().GetName(), given.GetClient()), record)
+	tx.Put(keyOf(given.GetUser().GetName(), client), record)
 	return record, nil
 }
 
-// decodeLive returns the grant in each entry, or nil where its client is gone.
-func (g *Grants) decodeLive(ctx context.Context, entries []store.Entry) ([]*issuerv1.Grant, error) {
-	clientKeys := make([]store.Key, len(entries))
-	for i, entry := range entries {
-		clientKeys[i] = clients.Key(clientNameIn(entry.Key))
+// readClients reads the client of each grant.
+func (g *Grants) readClients(ctx context.Context, entries []store.Entry) (store.Result, error) {
+	var keys []store.Key
+	for _, entry := range entries {
+		keys = append(keys, clients.Keys(clientNameIn(entry.Key))...)
 	}
-	found, err := g.store.Get(ctx, clientKeys...)
+	return g.store.Get(ctx, keys...)
+}
+
+// decodeLive returns the grant in each entry, or nil where its client does not exist for this replica.
+func (g *Grants) decodeLive(ctx context.Context, entries []store.Entry) ([]*issuerv1.Grant, error) {
+	found, err := g.readClients(ctx, entries)
 	if err != nil {
 		return nil, err
 	}
@@ -104,12 +125,20 @@ func (g *Grants) decodeLive(ctx context.Context, entries []store.Entry) ([]*issu
 // Sweep deletes the grants to clients that have been deleted.
 func (g *Grants) Sweep(ctx context.Context) error {
 	return g.store.Walk(ctx, table.Prefix(), func(entries []store.Entry) error {
-		live, err := g.decodeLive(ctx, entries)
+		found, err := g.readClients(ctx, entries)
 		if err != nil {
 			return err
 		}
-		for i, entry := range entries {
-			if live[i] != nil {
+		for _, entry := range entries {
+			record, err := store.Decode[*recordpb.Grant](entry)
+			if err != nil {
+				return err
+			}
+			kept, err := g.clients.Keeps(found, clientNameIn(entry.Key), record.Value)
+			if err != nil {
+				return err
+			}
+			if kept {
 				continue
 			}
 			if err := g.store.DeleteIfUnchanged(ctx, entry); err != nil {

@@ -2,6 +2,7 @@ package flows
 
 import (
 	"context"
+	"slices"
 
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/store"
@@ -29,7 +30,7 @@ func (d *Deps) readOnly() readers {
 // The client need not exist, and the approval is then empty.
 func (d *Deps) loadClientAndApproval(ctx context.Context, from store.Reader, clientName string, login *commonv1.Login,
 ) (clients.Client, consent.Approval, error) {
-	found, err := from.Get(ctx, clients.Key(clientName), consent.Key(login.GetUser(), clientName))
+	found, err := from.Get(ctx, slices.Concat(clients.Keys(clientName), consent.Keys(login.GetUser(), clientName))...)
 	if err != nil {
 		return clients.Client{}, consent.Approval{}, err
 	}
@@ -47,9 +48,13 @@ func (d *Deps) loadClientAndApproval(ctx context.Context, from store.Reader, cli
 	return client, approval, nil
 }
 
-// approve records and audits a user's consent to some scopes of an authorization.
+// approve records and audits a user's consent to some scopes of an authorization. It does neither for a client that
+// does not ask for consent.
 func (d *Deps) approve(ctx context.Context, tx *store.Txn, approval consent.Approval, authorization *tokens.Authorization, scopes []string,
 ) (consent.Approval, error) {
+	if !approval.TakesUsersApproval() {
+		return approval, nil
+	}
 	event := tokens.AuditRecord(audit.GrantApproved, authorization)
 	event.Scopes = scopes
 	tx.AfterCommit(func() { audit.Write(ctx, event) })

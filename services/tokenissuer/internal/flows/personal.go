@@ -87,7 +87,7 @@ func (p *PersonalTokens) Rules(ctx context.Context) (*issuerv1.PersonalTokenRule
 }
 
 func personalTokensAreOff(client clients.Client) bool {
-	return client.GetGrantMethod() == issuerv1.GrantMethod_GRANT_METHOD_DENY
+	return client.EffectiveGrantMethod() == issuerv1.GrantMethod_GRANT_METHOD_DENY
 }
 
 // accountPageLogin returns the login behind the caller's token, which must be one of the account page's. No

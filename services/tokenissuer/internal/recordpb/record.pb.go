@@ -25,16 +25,20 @@ const (
 )
 
 // Stored at clients/<name>. A transaction that writes a client, a grant or keys also replaces the
-// generation of the store's cache, at the key "stamp".
+// generation of the store's cache, at the key "stamp". A client that the config defines under the name of one from
+// the API is stored at clients/<name>+config, and its grants under that name too.
 type Client struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Without its secrets, and for a built-in client without the redirect URIs that follow from the config.
+	// Without its secrets, and without what follows from the config. So a client that the config declares has little
+	// but its UID here. Release 1 stores the config's settings and secrets too, which are ignored.
 	Client *v1.Client `protobuf:"bytes,1,opt,name=client,proto3" json:"client,omitempty"`
 	// Newest first.
 	Secrets []*SecretDigest `protobuf:"bytes,2,rep,name=secrets,proto3" json:"secrets,omitempty"`
 	// Random, and set only by an import. An import keeps the client's UID, so without this it would revive the tokens
 	// of a client that was deleted.
-	Epoch         string `protobuf:"bytes,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Epoch string `protobuf:"bytes,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	// Set on a built-in client that the config has turned off. It has a new UID, and is kept for its settings.
+	Ended         bool `protobuf:"varint,4,opt,name=ended,proto3" json:"ended,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -88,6 +92,13 @@ func (x *Client) GetEpoch() string {
 		return x.Epoch
 	}
 	return ""
+}
+
+func (x *Client) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
 }
 
 // HMAC-SHA-256 of a secret, keyed with a random salt.
@@ -150,10 +161,12 @@ type Grant struct {
 	// A client created again under the same name inherits no approvals.
 	ClientUid string `protobuf:"bytes,2,opt,name=client_uid,json=clientUid,proto3" json:"client_uid,omitempty"`
 	// Random. It is replaced when the grant loses a scope, which ends the tokens that carry the old one.
-	Epoch         string `protobuf:"bytes,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	ClientEpoch   string `protobuf:"bytes,4,opt,name=client_epoch,json=clientEpoch,proto3" json:"client_epoch,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Epoch       string `protobuf:"bytes,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	ClientEpoch string `protobuf:"bytes,4,opt,name=client_epoch,json=clientEpoch,proto3" json:"client_epoch,omitempty"`
+	// The scopes that only the user has approved, which do not pass the grant method deny. Release 1 records none.
+	SelfApprovedScopes []string `protobuf:"bytes,5,rep,name=self_approved_scopes,json=selfApprovedScopes,proto3" json:"self_approved_scopes,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Grant) Reset() {
@@ -212,6 +225,13 @@ func (x *Grant) GetClientEpoch() string {
 		return x.ClientEpoch
 	}
 	return ""
+}
+
+func (x *Grant) GetSelfApprovedScopes() []string {
+	if x != nil {
+		return x.SelfApprovedScopes
+	}
+	return nil
 }
 
 // An authorization: what a code or a token stands for. It is valid only while its login, its client and its grant are.
@@ -921,20 +941,22 @@ var File_tokenissuer_internal_recordpb_record_proto protoreflect.FileDescriptor
 
 const file_tokenissuer_internal_recordpb_record_proto_rawDesc = "" +
 	"\n" +
-	"*tokenissuer/internal/recordpb/record.proto\x12\x1dsekisho.tokenissuer.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a#sekisho/tokenissuer/v1/client.proto\x1a\"sekisho/tokenissuer/v1/grant.proto\"\x9d\x01\n" +
+	"*tokenissuer/internal/recordpb/record.proto\x12\x1dsekisho.tokenissuer.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a#sekisho/tokenissuer/v1/client.proto\x1a\"sekisho/tokenissuer/v1/grant.proto\"\xb3\x01\n" +
 	"\x06Client\x126\n" +
 	"\x06client\x18\x01 \x01(\v2\x1e.sekisho.tokenissuer.v1.ClientR\x06client\x12E\n" +
 	"\asecrets\x18\x02 \x03(\v2+.sekisho.tokenissuer.record.v1.SecretDigestR\asecrets\x12\x14\n" +
-	"\x05epoch\x18\x03 \x01(\tR\x05epoch\":\n" +
+	"\x05epoch\x18\x03 \x01(\tR\x05epoch\x12\x14\n" +
+	"\x05ended\x18\x04 \x01(\bR\x05ended\":\n" +
 	"\fSecretDigest\x12\x12\n" +
 	"\x04salt\x18\x01 \x01(\fR\x04salt\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\fR\x06digest\"\x94\x01\n" +
+	"\x06digest\x18\x02 \x01(\fR\x06digest\"\xc6\x01\n" +
 	"\x05Grant\x123\n" +
 	"\x05grant\x18\x01 \x01(\v2\x1d.sekisho.tokenissuer.v1.GrantR\x05grant\x12\x1d\n" +
 	"\n" +
 	"client_uid\x18\x02 \x01(\tR\tclientUid\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\tR\x05epoch\x12!\n" +
-	"\fclient_epoch\x18\x04 \x01(\tR\vclientEpoch\"\xf2\x02\n" +
+	"\fclient_epoch\x18\x04 \x01(\tR\vclientEpoch\x120\n" +
+	"\x14self_approved_scopes\x18\x05 \x03(\tR\x12selfApprovedScopes\"\xf2\x02\n" +
 	"\tAuthority\x12.\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\tR\x06client\x12\x1d\n" +

@@ -8,9 +8,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/store"
-	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
-	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
@@ -50,8 +48,11 @@ func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Au
 	if status.withdrawn {
 		return Admission{}, fault.New(fault.AccessDenied, "the client, or the user's approval of it, has been withdrawn, or the session has ended")
 	}
-	if err := checkUser(status, authorization); err != nil {
-		return Admission{}, err
+	if status.loginEnded() {
+		return Admission{}, fault.New(fault.LoginEnded, "the login has ended; log in again")
+	}
+	if status.refusal != nil {
+		return Admission{}, status.refusal
 	}
 	if err := status.client.CheckGrantType(grantType); err != nil {
 		return Admission{}, err
@@ -70,25 +71,6 @@ func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Au
 // WouldAdminister reports whether a token that is issued for the admission could administer now.
 func (i *Issuer) WouldAdminister(admission Admission) bool {
 	return mayAdminister(i.config(), admission.authorization, admission.status)
-}
-
-// checkUser checks that the user, if there is one, may have a token for the client.
-func checkUser(status status, authorization *Authorization) error {
-	if status.user == nil {
-		return nil
-	}
-	if status.loginEnded() {
-		return fault.New(fault.LoginEnded, "the login has ended; log in again")
-	}
-	client := status.client
-	if allowed := client.GetAllowedGroups(); len(allowed) > 0 && !overlap(allowed, status.user.GetGroups()) {
-		return fault.New(fault.AccessDenied, "the user is in none of the groups that the client %q allows", client.Name())
-	}
-	hasGrant := authorization.GetGrantEpoch() != ""
-	if !hasGrant && client.EffectiveGrantMethod() == issuerv1.GrantMethod_GRANT_METHOD_DENY {
-		return consent.ErrNotApproved(client)
-	}
-	return nil
 }
 
 func overlap(a, b []string) bool {

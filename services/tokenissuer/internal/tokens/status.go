@@ -9,11 +9,13 @@ import (
 
 	"github.com/sekisho/sekisho/internal/batch"
 	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/scope"
 	"github.com/sekisho/sekisho/internal/store"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
 // status says whether the client, grant and user behind an authorization are still valid.
@@ -21,12 +23,15 @@ type status struct {
 	client clients.Client
 	// withdrawn is true if the client, the grant, the session or the family of refresh tokens has been deleted or replaced.
 	withdrawn bool
+	// refusal is why the client's present rules do not allow the authorization, or nil. A rule can be undone, and
+	// another replica's config may not have it.
+	refusal error
 	// user is what identity-mapper says of the login. It is nil for a client that acts for itself.
 	user *mapperv1.ResolvedLogin
 }
 
 func (s status) isValid() bool {
-	return !s.withdrawn && !s.loginEnded()
+	return !s.withdrawn && s.refusal == nil && !s.loginEnded()
 }
 
 // loginEnded is true if the login does not count at present. identity-mapper has the rule for that.
@@ -34,9 +39,16 @@ func (s status) loginEnded() bool {
 	return s.user != nil && !s.user.GetActive()
 }
 
-// isSuspended is true if all that is wrong is that the login's provider is out of the config, which can be undone.
+// isSuspended is true if something is wrong, and all of it can be undone: the login's provider is out of the config,
+// or the client's rules refuse it.
 func (s status) isSuspended() bool {
-	return !s.withdrawn && s.user.GetInactiveReason() == mapperv1.InactiveReason_INACTIVE_REASON_SUSPENDED
+	if s.withdrawn {
+		return false
+	}
+	if s.loginEnded() {
+		return s.user.GetInactiveReason() == mapperv1.InactiveReason_INACTIVE_REASON_SUSPENDED
+	}
+	return s.refusal != nil
 }
 
 // LoginResolver is the method of identity-mapper that every issue and every validation for a user calls.
@@ -79,25 +91,30 @@ func (r *Resolver) resolve(ctx context.Context, from store.Reader, authorization
 	if err != nil {
 		return status{}, err
 	}
-	withdrawn, err := isWithdrawn(found, client, authorization)
+	grant, err := grantOf(found, authorization)
 	if err != nil {
 		return status{}, err
 	}
-	if authorization.GetLogin() == nil {
-		return status{client: client, withdrawn: withdrawn}, nil
-	}
-	user, err := r.logins.Do(ctx, authorization, 1)
+	result := status{client: client}
+	result.withdrawn, err = r.isWithdrawn(found, client, grant, authorization)
 	if err != nil {
 		return status{}, err
 	}
-	return status{client: client, withdrawn: withdrawn, user: user}, nil
+	if authorization.GetLogin() != nil {
+		result.user, err = r.logins.Do(ctx, authorization, 1)
+		if err != nil {
+			return status{}, err
+		}
+	}
+	result.refusal = checkClientRules(client, grant, result.user, authorization)
+	return result, nil
 }
 
-// dependencies lists the records that isWithdrawn looks at.
+// dependencies lists the records that resolve looks at.
 func dependencies(authorization *Authorization) []store.Key {
-	keys := []store.Key{clients.Key(authorization.GetClient())}
+	keys := clients.Keys(authorization.GetClient())
 	if authorization.GetGrantEpoch() != "" {
-		keys = append(keys, consent.Key(authorization.GetLogin().GetUser(), authorization.GetClient()))
+		keys = append(keys, consent.Keys(authorization.GetLogin().GetUser(), authorization.GetClient())...)
 	}
 	if family := authorization.GetFamily(); family != "" {
 		keys = append(keys, table.Key(family))
@@ -108,24 +125,44 @@ func dependencies(authorization *Authorization) []store.Key {
 	return keys
 }
 
-func isWithdrawn(found store.Result, client clients.Client, authorization *Authorization) (bool, error) {
-	if !client.Owns(authorization) {
-		return true, nil
+// grantOf returns the grant that an authorization was made under, or nil if there was none or it has been withdrawn.
+func grantOf(found store.Result, authorization *Authorization) (*recordpb.Grant, error) {
+	if authorization.GetGrantEpoch() == "" {
+		return nil, nil
 	}
+	return consent.WithEpoch(found, authorization.GetLogin().GetUser(), authorization.GetClient(), authorization.GetGrantEpoch())
+}
+
+func (r *Resolver) isWithdrawn(found store.Result, client clients.Client, grant *recordpb.Grant, authorization *Authorization) (bool, error) {
 	if family := authorization.GetFamily(); family != "" && !found.Entry(table.Key(family)).Exists() {
 		return true, nil
 	}
 	if key, ok := sessionKeyOf(authorization); ok && !found.Entry(key).Exists() {
 		return true, nil
 	}
-	if authorization.GetGrantEpoch() == "" {
+	if authorization.GetGrantEpoch() != "" && grant == nil {
+		return true, nil
+	}
+	if client.Owns(authorization) {
 		return false, nil
 	}
-	epoch, err := consent.EpochFrom(found, authorization.GetLogin().GetUser(), authorization.GetClient())
-	if err != nil {
-		return false, err
+	kept, err := r.clients.Keeps(found, authorization.GetClient(), authorization)
+	return !kept, err
+}
+
+// checkClientRules applies the rules of a client that hold at every use, and not only at issue. user is nil for a
+// client that acts for itself.
+func checkClientRules(client clients.Client, grant *recordpb.Grant, user *mapperv1.ResolvedLogin, authorization *Authorization) error {
+	if !client.Owns(authorization) {
+		return fault.New(fault.AccessDenied, "the config has removed or replaced the client %q", authorization.GetClient())
 	}
-	return epoch != authorization.GetGrantEpoch(), nil
+	if user == nil {
+		return nil
+	}
+	if allowed := client.GetAllowedGroups(); len(allowed) > 0 && !overlap(allowed, user.GetGroups()) {
+		return fault.New(fault.AccessDenied, "the user is in none of the groups that the client %q allows", client.Name())
+	}
+	return consent.CheckNotDenied(client, grant, authorization.GetScopes())
 }
 
 func (r *Resolver) resolveLogins(ctx context.Context, authorizations []*Authorization) ([]*mapperv1.ResolvedLogin, error) {

@@ -28,8 +28,8 @@ func (t *Token) isActive(now time.Time) bool {
 	return t.status.isValid() && !t.hasExpired(now)
 }
 
-// isDead reports whether the token can never be active again, so that its record may go. A token whose provider is
-// out of the config is neither active nor dead.
+// isDead reports whether the token can never be active again, so that its record may go. A token that is
+// suspended is neither active nor dead.
 func (t *Token) isDead(now time.Time) bool {
 	return t.hasExpired(now) || (!t.status.isValid() && !t.status.isSuspended())
 }
