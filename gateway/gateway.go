@@ -64,7 +64,7 @@ type Gateway struct {
 	handlers     atomic.Pointer[handlers]
 	certificates atomic.Pointer[certificates]
 	// inFlight counts requests across reloads.
-	inFlight atomic.Int32
+	inFlight middleware.InFlight
 }
 
 // handlers are what Prepare builds from one config.

@@ -7,7 +7,6 @@ import (
 	"net/http/httptest"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -51,7 +50,7 @@ func listThenFail(t *testing.T, count int, proceed <-chan struct{}) *http.Respon
 	server := httptest.NewServer(middleware.Wrap(handler, middleware.Options{
 		Config:   cfg,
 		URLs:     urls,
-		InFlight: new(atomic.Int32),
+		InFlight: new(middleware.InFlight),
 		Now:      time.Now,
 	}))
 	t.Cleanup(server.Close)

@@ -118,18 +118,29 @@ func (b *Branding) SetDefaults() { b.Title = "Sekisho" }
 type Etcd struct {
 	Endpoints []string `yaml:"endpoints,omitempty"`
 	Prefix    string   `yaml:"prefix"`
+	// QuotaBytes sets the embedded etcd's quota. An external etcd is kept to the smaller of this and what it reports.
+	QuotaBytes int64 `yaml:"quotaBytes,omitempty"`
+	// ReclaimSpace allows compacting, defragmenting and disarming the NOSPACE alarm, when etcd is near its quota.
+	ReclaimSpace bool `yaml:"reclaimSpace"`
 	// Without a CA and a key pair, an https endpoint gets those in the data directory.
 	CA      File `yaml:"ca,omitempty"`
 	KeyPair `yaml:",inline"`
 }
 
 // SetDefaults implements Defaulter.
-func (e *Etcd) SetDefaults() { e.Prefix = "/sekisho/" }
+func (e *Etcd) SetDefaults() {
+	e.Prefix = "/sekisho/"
+	e.ReclaimSpace = true
+}
 
 // Validate implements Validator.
 func (e *Etcd) Validate(at Cursor) {
 	for i, endpoint := range e.Endpoints {
 		at.At("endpoints").Index(i).URL(endpoint)
+	}
+	const minQuotaBytes = 1 << 20
+	if e.QuotaBytes != 0 && e.QuotaBytes < minQuotaBytes {
+		at.At("quotaBytes").Errorf("must be at least %d, which is 1 MiB", minQuotaBytes)
 	}
 	e.Prefix = strings.TrimRight(e.Prefix, "/") + "/"
 	e.Check()

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/priority"
 	authn "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapper "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuer "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -19,13 +20,21 @@ type rule struct {
 	// minLevel admits people of this level and above. levelNone admits no person.
 	minLevel level
 	audit    auditor
+	// priority says whether the call's writes go on when etcd is near its quota. By default they stop.
+	priority priority.Level
+}
+
+// essential returns the rule for a call that must work when etcd is near its quota. See priority.Essential.
+func (r rule) essential() rule {
+	r.priority = priority.Essential
+	return r
 }
 
 // The rules for the calls that programs make. A service audits the decisions that it makes in these.
 var (
 	anyRole           = rule{roles: pki.Roles(), audit: notAudited}
 	gatewayOnly       = rule{roles: []pki.Role{pki.Gateway}, audit: auditedByService}
-	tokenIssuerOnly   = rule{roles: []pki.Role{pki.TokenIssuer}, audit: auditedByService}
+	tokenIssuerOnly   = rule{roles: []pki.Role{pki.TokenIssuer}, audit: auditedByService}.essential()
 	userAgentCheckers = rule{
 		roles:    []pki.Role{pki.Gateway, pki.Service},
 		minLevel: levelAdministrator,
@@ -44,7 +53,7 @@ var (
 	ownerRead  = rule{minLevel: levelFullScope, audit: notAudited}
 	ownerWrite = rule{minLevel: levelFullScope, audit: auditChange}
 	adminRead  = rule{minLevel: levelAdministrator, audit: notAudited}
-	adminWrite = rule{minLevel: levelAdministrator, audit: auditChange}
+	adminWrite = rule{minLevel: levelAdministrator, audit: auditChange}.essential()
 	// A backup changes nothing, but it takes every record away, so it is audited as a change is.
 	adminBackup = rule{minLevel: levelAdministrator, audit: auditChange}
 )
@@ -76,7 +85,7 @@ var access = map[string]rule{
 	mapper.IdentityMapperService_AcknowledgeEndings_FullMethodName:     tokenIssuerOnly,
 	mapper.IdentityMapperService_GetSelf_FullMethodName:                {minLevel: levelInfoScope, audit: notAudited},
 	mapper.IdentityMapperService_GetUser_FullMethodName:                ownerRead,
-	mapper.IdentityMapperService_RevokeUserTokens_FullMethodName:       {minLevel: levelFullScope, audit: auditUserTokensRevoked},
+	mapper.IdentityMapperService_RevokeUserTokens_FullMethodName:       rule{minLevel: levelFullScope, audit: auditUserTokensRevoked}.essential(),
 	mapper.IdentityMapperService_ListUsers_FullMethodName:              adminRead,
 	mapper.IdentityMapperService_CreateUser_FullMethodName:             adminWrite,
 	mapper.IdentityMapperService_UpdateUser_FullMethodName:             adminWrite,
@@ -107,18 +116,18 @@ var access = map[string]rule{
 	issuer.TokenIssuerService_Approve_FullMethodName:               gatewayOnly,
 	issuer.TokenIssuerService_Exchange_FullMethodName:              gatewayOnly,
 	issuer.TokenIssuerService_IntrospectToken_FullMethodName:       gatewayOnly,
-	issuer.TokenIssuerService_RevokeToken_FullMethodName:           gatewayOnly,
+	issuer.TokenIssuerService_RevokeToken_FullMethodName:           gatewayOnly.essential(),
 	issuer.TokenIssuerService_AuthorizeDevice_FullMethodName:       gatewayOnly,
 	issuer.TokenIssuerService_GetUserInfo_FullMethodName:           gatewayOnly,
-	issuer.TokenIssuerService_GetSigningKeys_FullMethodName:        gatewayOnly,
+	issuer.TokenIssuerService_GetSigningKeys_FullMethodName:        gatewayOnly.essential(),
 	issuer.TokenIssuerService_CheckLogout_FullMethodName:           gatewayOnly,
 	issuer.TokenIssuerService_StartSession_FullMethodName:          gatewayOnly,
-	issuer.TokenIssuerService_LogOut_FullMethodName:                gatewayOnly,
-	issuer.TokenIssuerService_GetCookieKeys_FullMethodName:         gatewayOnly,
+	issuer.TokenIssuerService_LogOut_FullMethodName:                gatewayOnly.essential(),
+	issuer.TokenIssuerService_GetCookieKeys_FullMethodName:         gatewayOnly.essential(),
 	issuer.TokenIssuerService_SaveUpstreamToken_FullMethodName:     gatewayOnly,
 	issuer.TokenIssuerService_RecheckProvider_FullMethodName:       adminWrite,
 	issuer.TokenIssuerService_GetRecheckStatus_FullMethodName:      adminRead,
-	issuer.TokenIssuerService_DeleteToken_FullMethodName:           {minLevel: levelAnyToken, audit: auditTokenDeleted},
+	issuer.TokenIssuerService_DeleteToken_FullMethodName:           rule{minLevel: levelAnyToken, audit: auditTokenDeleted}.essential(),
 	issuer.TokenIssuerService_CreatePersonalToken_FullMethodName:   {minLevel: levelFullScope, audit: auditedByService},
 	issuer.TokenIssuerService_GetPersonalTokenRules_FullMethodName: ownerRead,
 	issuer.TokenIssuerService_GetDeviceConsent_FullMethodName:      ownerRead,
@@ -127,10 +136,10 @@ var access = map[string]rule{
 	issuer.TokenIssuerService_ListTokens_FullMethodName:            ownerRead,
 	issuer.TokenIssuerService_GetSession_FullMethodName:            ownerRead,
 	issuer.TokenIssuerService_ListSessions_FullMethodName:          ownerRead,
-	issuer.TokenIssuerService_DeleteSession_FullMethodName:         {minLevel: levelFullScope, audit: auditedByService},
+	issuer.TokenIssuerService_DeleteSession_FullMethodName:         rule{minLevel: levelFullScope, audit: auditedByService}.essential(),
 	issuer.TokenIssuerService_GetGrant_FullMethodName:              ownerRead,
 	issuer.TokenIssuerService_ListGrants_FullMethodName:            ownerRead,
-	issuer.TokenIssuerService_DeleteGrant_FullMethodName:           ownerWrite,
+	issuer.TokenIssuerService_DeleteGrant_FullMethodName:           ownerWrite.essential(),
 	issuer.TokenIssuerService_CreateGrant_FullMethodName:           adminWrite,
 	issuer.TokenIssuerService_UpdateGrant_FullMethodName:           adminWrite,
 	issuer.TokenIssuerService_GetClient_FullMethodName:             adminRead,

@@ -12,6 +12,7 @@ import (
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/panics"
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/priority"
 	"github.com/sekisho/sekisho/internal/request"
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
@@ -25,6 +26,8 @@ func (s *Server) serve(ctx context.Context, from origin, method string, handle f
 	}
 	ctx = request.With(ctx, from.request)
 	ctx = audit.With(ctx, s.Audit)
+	// A call within one process must not inherit the priority of the work that made it.
+	ctx = priority.With(ctx, access[method].priority)
 	isExternal := from.role == pki.Service || from.role == pki.Admin
 	ctx, span := telemetry.StartSpan(ctx, from.traceParent, isExternal)
 
@@ -57,7 +60,7 @@ func (s *Server) serveUnary(ctx context.Context, from origin, req any, method st
 		if err := Validate(asMessage(req)); err != nil {
 			return err
 		}
-		reply, err = handler(ctx, req)
+		reply, err = s.handleWithinCapacity(ctx, method, req, handler)
 		if err != nil {
 			return err
 		}

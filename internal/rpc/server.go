@@ -12,6 +12,7 @@ package rpc
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -36,6 +37,8 @@ type Server struct {
 
 	services map[*grpc.ServiceDesc]any
 	methods  map[string]localMethod
+	// otherCalls counts the calls under way that are no part of validation.
+	otherCalls atomic.Int32
 }
 
 // RegisterService implements grpc.ServiceRegistrar.
@@ -58,17 +61,14 @@ type Listener struct {
 
 // NewListener returns a Listener that is not yet ready.
 func (s *Server) NewListener() *Listener {
-	const (
-		maxHeaderBytes = 256 << 10
-		maxCalls       = 4096
-	)
+	const maxHeaderBytes = 256 << 10
 	server := grpc.NewServer(
 		grpc.Creds(s.Identity.Credentials()),
 		grpc.UnaryInterceptor(s.interceptUnary),
 		grpc.StreamInterceptor(s.interceptStream),
 		grpc.MaxRecvMsgSize(MaxMessageBytes),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
-		grpc.MaxConcurrentStreams(maxCalls),
+		grpc.MaxConcurrentStreams(maxStreams),
 		// A new goroutine for each call would have to grow its stack again each time.
 		grpc.NumStreamWorkers(128),
 		grpc.StaticStreamWindowSize(dial.WindowBytes),

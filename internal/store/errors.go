@@ -13,7 +13,7 @@ import (
 // translate turns an error from etcd into one for the caller.
 func translate(err error) error {
 	if isEtcdError(err, rpctypes.ErrNoSpace) {
-		return fault.New(fault.Unavailable, "storage is full").Because(err)
+		return fault.New(fault.Unavailable, "storage is full: etcd has reached its quota").Because(err)
 	}
 	if isTooLarge(err) {
 		return errTooLarge(err)

@@ -23,6 +23,8 @@ type Store struct {
 	prefix string
 	leases leases
 	cache  cache
+	// quota is nil in a store whose writes only etcd itself limits.
+	quota QuotaGuard
 	// migrated is set once the store has been seen at Format, which it never leaves.
 	migrated atomic.Bool
 

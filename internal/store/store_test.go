@@ -246,7 +246,7 @@ func TestAnotherFormatIsRefusedAndKept(t *testing.T) {
 }
 
 func TestWithoutEtcdEverythingIsUnavailable(t *testing.T) {
-	etcd, err := embedded.Start(t.Context(), t.TempDir(), slog.New(slog.DiscardHandler))
+	etcd, err := embedded.Start(t.Context(), t.TempDir(), 0, slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
 	s, err := store.Open(t.Context(), etcd.Client, "/")
 	etcd.Close()

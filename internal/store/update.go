@@ -86,7 +86,7 @@ func (s *Store) updateOnce(ctx context.Context, change func(*Txn) error) (Revisi
 	if len(tx.writes) == 0 {
 		return 0, nil
 	}
-	revision, err := s.commit(ctx, tx)
+	revision, err := s.commitWithinQuota(ctx, tx)
 	if err != nil {
 		return 0, err
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sekisho/sekisho/internal/audit"
+	"github.com/sekisho/sekisho/internal/priority"
 )
 
 const (
@@ -16,6 +17,7 @@ const (
 // Run does the background work until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	ctx = audit.With(ctx, s.Audit)
+	ctx = priority.With(ctx, priority.Essential)
 	var work sync.WaitGroup
 	work.Go(func() { s.clientSyncer.Run(ctx) })
 	work.Go(func() { s.rechecks.Run(ctx) })

@@ -3,12 +3,10 @@ package middleware
 
 import (
 	"errors"
-	"fmt"
 	"maps"
 	"net/http"
 	"path"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/sekisho/sekisho/gateway/internal/respond"
@@ -24,7 +22,7 @@ type Options struct {
 	URLs   *site.URLs
 	Errors respond.Errors
 	// InFlight counts requests. It is shared with the handlers of earlier configs, which may still be serving.
-	InFlight *atomic.Int32
+	InFlight *InFlight
 	Now      func() time.Time
 }
 
@@ -35,7 +33,7 @@ func Wrap(routes http.Handler, options Options) http.Handler {
 	handler := recordRoute(routes)
 	handler = stripPathPrefix(handler, options.URLs)
 	handler = allowOrigins(handler, cfg.CORSAllowedOrigins)
-	handler = limitInFlight(handler, options.InFlight, cfg.Serving.MaxRequestsInFlight)
+	handler = limitInFlight(handler, options.InFlight, options.URLs, cfg.Serving.MaxRequestsInFlight)
 	handler = recoverPanics(handler, options.Errors)
 	handler = setHeaders(handler)
 	return instrument(handler, cfg, options.Now)
@@ -73,20 +71,6 @@ func recoverPanics(next http.Handler, errs respond.Errors) http.Handler {
 		}
 		failure := errs.Prepare(w, r, err)
 		respond.Text(w, failure.Status, failure.Message)
-	})
-}
-
-func limitInFlight(next http.Handler, inFlight *atomic.Int32, limit int32) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		count := inFlight.Add(1)
-		defer inFlight.Add(-1)
-		if count > limit {
-			w.Header().Set("Retry-After", "1")
-			message := fmt.Sprintf("the server is at its limit of %d requests at once; try again", limit)
-			respond.Text(w, http.StatusTooManyRequests, message)
-			return
-		}
-		next.ServeHTTP(w, r)
 	})
 }
 

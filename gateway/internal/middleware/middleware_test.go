@@ -7,7 +7,6 @@ import (
 	"net/http/httptest"
 	"net/netip"
 	"regexp"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -24,7 +23,7 @@ import (
 const allowedOrigin = "https://app.example"
 
 // serve passes a request through the middleware, to a route that reports what it saw.
-func serve(t *testing.T, r *http.Request, inFlight *atomic.Int32) *httptest.ResponseRecorder {
+func serve(t *testing.T, r *http.Request) *httptest.ResponseRecorder {
 	t.Helper()
 	cfg := &config.Config{CORSAllowedOrigins: []config.Pattern{{Regexp: regexp.MustCompile(`^https://app\.example$`)}}}
 	cfg.Serving.MaxRequestsInFlight = 1
@@ -46,7 +45,7 @@ func serve(t *testing.T, r *http.Request, inFlight *atomic.Int32) *httptest.Resp
 		Config:   cfg,
 		URLs:     urls,
 		Errors:   respond.Errors{Logger: slog.New(slog.DiscardHandler)},
-		InFlight: inFlight,
+		InFlight: new(middleware.InFlight),
 		Now:      func() time.Time { return time.Time{} },
 	}).ServeHTTP(recorder, r)
 	return recorder
@@ -56,12 +55,11 @@ func TestMiddleware(t *testing.T) {
 	type headers = map[string]string
 	preflight := headers{"Origin": allowedOrigin, "Access-Control-Request-Method": "POST"}
 	for _, c := range []struct {
-		name     string
-		method   string
-		path     string
-		peer     string
-		header   headers
-		inFlight int32
+		name   string
+		method string
+		path   string
+		peer   string
+		header headers
 
 		wantStatus int
 		wantHeader headers
@@ -126,11 +124,6 @@ func TestMiddleware(t *testing.T) {
 		header:     headers{"Origin": allowedOrigin},
 		wantHeader: headers{"Access-Control-Allow-Origin": ""},
 	}, {
-		name:       "too many requests in flight",
-		inFlight:   1,
-		wantStatus: http.StatusTooManyRequests,
-		wantHeader: headers{"Retry-After": "1", "Seen-Path": ""},
-	}, {
 		name:       "a panic",
 		path:       "/panic",
 		wantStatus: http.StatusInternalServerError,
@@ -141,10 +134,8 @@ func TestMiddleware(t *testing.T) {
 			for name, value := range c.header {
 				r.Header.Set(name, value)
 			}
-			var inFlight atomic.Int32
-			inFlight.Store(c.inFlight)
 
-			response := serve(t, r, &inFlight)
+			response := serve(t, r)
 			assert.Equal(t, cmp.Or(c.wantStatus, http.StatusOK), response.Code)
 			for name, value := range c.wantHeader {
 				assert.Equal(t, value, response.Header().Get(name), name)
@@ -152,12 +143,11 @@ func TestMiddleware(t *testing.T) {
 			assert.Equal(t, "DENY", response.Header().Get("X-Frame-Options"))
 			assert.Contains(t, response.Header().Get("Cache-Control"), "no-store")
 			assert.NotEmpty(t, response.Header().Get("X-Request-Id"))
-			assert.Equal(t, c.inFlight, inFlight.Load(), "the count of requests in flight afterwards")
 		})
 	}
 }
 
 func TestAPanicShowsOnlyTheRequestID(t *testing.T) {
-	response := serve(t, httptest.NewRequest(http.MethodGet, "/panic", nil), new(atomic.Int32))
+	response := serve(t, httptest.NewRequest(http.MethodGet, "/panic", nil))
 	assert.Equal(t, "internal error (request ID "+response.Header().Get("X-Request-Id")+")\n", response.Body.String())
 }

@@ -3,6 +3,7 @@ package embedded
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -23,8 +24,8 @@ type Etcd struct {
 	server *embed.Etcd
 }
 
-// Start opens or creates the database in dir.
-func Start(ctx context.Context, dir string, log *slog.Logger) (*Etcd, error) {
+// Start opens or creates the database in dir. A quota of zero stands for 8 GiB.
+func Start(ctx context.Context, dir string, quotaBytes int64, log *slog.Logger) (*Etcd, error) {
 	cfg := embed.NewConfig()
 	cfg.Name = "sekisho"
 	cfg.InitialCluster = cfg.InitialClusterFromName(cfg.Name)
@@ -40,7 +41,7 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Etcd, error) {
 	// since a backup must finish within the history that is kept.
 	cfg.AutoCompactionMode = embed.CompactorModePeriodic
 	cfg.AutoCompactionRetention = "5m"
-	cfg.QuotaBackendBytes = 8 << 30
+	cfg.QuotaBackendBytes = cmp.Or(quotaBytes, 8<<30)
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsTo(log))
 
 	server, err := embed.StartEtcd(cfg)
@@ -50,7 +51,7 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Etcd, error) {
 	const startTimeout = 5 * time.Minute // A large database replays its log first.
 	select {
 	case <-server.Server.ReadyNotify():
-		return &Etcd{Client: v3client.New(server.Server), server: server}, nil
+		return &Etcd{Client: newClient(server), server: server}, nil
 	case err = <-server.Err():
 	case <-ctx.Done():
 		err = ctx.Err()
@@ -59,6 +60,25 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Etcd, error) {
 	}
 	server.Close()
 	return nil, fmt.Errorf("starting etcd in %s: %w", dir, err)
+}
+
+func newClient(server *embed.Etcd) *clientv3.Client {
+	client := v3client.New(server.Server)
+	client.Maintenance = maintenance{Maintenance: client.Maintenance, server: server}
+	return client
+}
+
+// maintenance replaces v3client's Defragment, which panics for want of a gRPC health service to notify.
+type maintenance struct {
+	clientv3.Maintenance
+	server *embed.Etcd
+}
+
+func (m maintenance) Defragment(context.Context, string) (*clientv3.DefragmentResponse, error) {
+	if err := m.server.Server.Defragment(); err != nil {
+		return nil, err
+	}
+	return &clientv3.DefragmentResponse{}, nil
 }
 
 // Close stops the member.

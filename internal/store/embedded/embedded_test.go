@@ -16,13 +16,13 @@ func TestDataSurvivesARestartAndNothingIsLogged(t *testing.T) {
 	var logged bytes.Buffer
 	dir := filepath.Join(t.TempDir(), "etcd")
 	log := slog.New(slog.NewTextHandler(&logged, nil))
-	first, err := embedded.Start(t.Context(), dir, log)
+	first, err := embedded.Start(t.Context(), dir, 0, log)
 	require.NoError(t, err)
 	_, err = first.Client.Put(t.Context(), "key", "value")
 	first.Close()
 	require.NoError(t, err)
 
-	second, err := embedded.Start(t.Context(), dir, log)
+	second, err := embedded.Start(t.Context(), dir, 0, log)
 	require.NoError(t, err)
 	reply, err := second.Client.Get(t.Context(), "key")
 	second.Close()
@@ -35,6 +35,6 @@ func TestDataSurvivesARestartAndNothingIsLogged(t *testing.T) {
 func TestAnUnusableDirectoryIsNamed(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(file, nil, 0o600))
-	_, err := embedded.Start(t.Context(), file, slog.New(slog.DiscardHandler))
+	_, err := embedded.Start(t.Context(), file, 0, slog.New(slog.DiscardHandler))
 	require.ErrorContains(t, err, "starting etcd in "+file)
 }

@@ -25,7 +25,7 @@ func Main(m *testing.M) {
 	if err != nil {
 		log.Fatal(err)
 	}
-	etcd, err = embedded.Start(context.Background(), dir, slog.Default())
+	etcd, err = embedded.Start(context.Background(), dir, 0, slog.Default())
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -14,6 +14,8 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
+const tokenReviewPath = "/apis/authentication.k8s.io/v1/tokenreviews"
+
 // holdRequest starts a request and never sends its body. "100 Continue" shows that a handler is waiting for it.
 func holdRequest(t *testing.T, s *h.Server, path, token string, length int) *tls.Conn {
 	t.Helper()
@@ -51,7 +53,7 @@ func TestOverloadIsRefused(t *testing.T) {
 	for range 8 {
 		held = append(held, holdRequest(t, s, large.Path, token, len(large.Body)))
 	}
-	for _, path := range []string{large.Path, "/oapi/v1/users", "/apis/authentication.k8s.io/v1/tokenreviews"} {
+	for _, path := range []string{large.Path, "/oapi/v1/users", tokenReviewPath} {
 		refused(h.Request{Path: path, Token: token, Body: large.Body}, "limit of 8 large requests")
 	}
 	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: large.Path, Token: token, Body: "{}"}).Status,
@@ -62,6 +64,15 @@ func TestOverloadIsRefused(t *testing.T) {
 	}
 	refused(h.Request{Path: h.SelfPath, Token: token}, "limit of 10 requests")
 	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: "/readyz"}).Status, "probes are not counted")
+
+	// Validation goes on, even beside more unfinished requests of its own kind than there are slots.
+	for range 20 {
+		held = append(held, holdRequest(t, s, tokenReviewPath, token, 10))
+	}
+	client := h.Values("token", token, "client_id", "resource-server", "client_secret", "resource-server-secret")
+	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: "/forward-auth", Token: token}).Status)
+	assert.Contains(t, s.Do(t, h.Request{Path: "/oauth/introspect", Form: client}).Body, `"active":true`)
+	assert.Contains(t, s.Do(t, h.Request{Path: tokenReviewPath, Token: token, Body: h.TokenReviewBody(token)}).Body, `"authenticated":true`)
 
 	for _, conn := range held {
 		require.NoError(t, conn.Close())

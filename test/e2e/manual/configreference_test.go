@@ -90,6 +90,7 @@ var scalarKinds = map[reflect.Kind]string{
 	reflect.Bool:   "boolean",
 	reflect.Int:    "integer",
 	reflect.Int32:  "integer",
+	reflect.Int64:  "integer",
 	reflect.Map:    "map",
 }
 

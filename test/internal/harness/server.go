@@ -255,6 +255,14 @@ func (s *Server) AddUser(tb testing.TB, name string) string {
 	return name
 }
 
+// RemoveUser takes a line out of the htpasswd file.
+func (s *Server) RemoveUser(tb testing.TB, name string) {
+	tb.Helper()
+	lines := slices.Collect(strings.Lines(ReadFile(tb, s.UsersFile())))
+	kept := slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, name+":") })
+	require.NoError(tb, os.WriteFile(s.UsersFile(), []byte(strings.Join(kept, "")), 0o600))
+}
+
 // NewUser adds a user that no other test knows.
 func (s *Server) NewUser(tb testing.TB) string {
 	tb.Helper()

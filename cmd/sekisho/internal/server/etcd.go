@@ -21,6 +21,7 @@ import (
 	"github.com/sekisho/sekisho/internal/rpc/dial"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/internal/store/embedded"
+	"github.com/sekisho/sekisho/internal/store/quota"
 )
 
 func (s *server) etcdEndpoints() []string { return s.startConfig.Sekisho.Etcd.Endpoints }
@@ -55,13 +56,14 @@ func (s *server) prefix(service pki.Role) string {
 	return s.startConfig.Sekisho.Etcd.Prefix + string(service) + "/"
 }
 
-func (s *server) openStore(ctx context.Context, etcd *clientv3.Client, service pki.Role) (*store.Store, error) {
+func (s *server) openStore(ctx context.Context, etcd *clientv3.Client, guard *quota.Guard, service pki.Role) (*store.Store, error) {
 	records, err := waitForEtcd(ctx, s, func() (*store.Store, error) {
 		return store.Open(ctx, etcd, s.prefix(service))
 	})
 	if err != nil {
 		return nil, err
 	}
+	records.SetQuotaGuard(guard)
 	// Both stores are in one etcd, so either shows whether it answers.
 	s.ready.records = records
 	_, err = waitForEtcd(ctx, s, func() (struct{}, error) { return struct{}{}, s.checkForFormat(ctx, s.startConfig) })
@@ -140,7 +142,7 @@ func (s *server) startEmbeddedEtcd(ctx context.Context) (*clientv3.Client, error
 		return nil, err
 	}
 	s.onClose(func() { _ = unlock() }) // The lock goes with the process anyway.
-	etcd, err := embedded.Start(ctx, folder, s.log)
+	etcd, err := embedded.Start(ctx, folder, s.startConfig.Sekisho.Etcd.QuotaBytes, s.log)
 	if err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/sekisho/sekisho/internal/logging"
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/store/quota"
 	"github.com/sekisho/sekisho/services/identitymapper"
 	"github.com/sekisho/sekisho/services/tokenissuer"
 )
@@ -45,10 +46,15 @@ func Migrate(ctx context.Context, options Options) (changed bool, err error) {
 			return false, fmt.Errorf("etcd has no records below %s; give the config that the servers use", prefix)
 		}
 	}
-	return s.migrate(ctx, client)
+	cluster, err := s.connectMembers(client)
+	if err != nil {
+		return false, err
+	}
+	return s.migrate(ctx, client, cluster)
 }
 
-func (s *server) migrate(ctx context.Context, client *clientv3.Client) (changed bool, err error) {
+func (s *server) migrate(ctx context.Context, client *clientv3.Client, cluster *quota.Cluster) (changed bool, err error) {
+	guard := quota.NewBulkGuard(cluster, s.log)
 	var begun []*store.Store
 	for _, migration := range migrations {
 		records, err := store.Open(ctx, client, s.prefix(migration.service))
@@ -63,6 +69,7 @@ func (s *server) migrate(ctx context.Context, client *clientv3.Client) (changed 
 			continue
 		}
 		s.log.Info("migrating the store", "service", migration.service, "format", store.Format)
+		records.SetQuotaGuard(guard)
 		if err := records.BeginMigration(ctx); err != nil {
 			return false, err
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/priority"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -118,14 +119,21 @@ func (s *server) buildPartsWithRecords(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	cluster, err := s.connectMembers(etcd)
+	if err != nil {
+		return err
+	}
+	// A server must be able to start while issuing is stopped.
+	ctx = priority.With(ctx, priority.Essential)
 	if s.embedsEtcd() {
-		// No other replica can share this etcd, so there is none to wait for.
-		if _, err := s.migrate(ctx, etcd); err != nil {
+		// No other replica can share this etcd, so there is none to wait for. If it is full, tokens will expire.
+		if _, err := waitForEtcd(ctx, s, func() (bool, error) { return s.migrate(ctx, etcd, cluster) }); err != nil {
 			return err
 		}
 	}
+	guard := s.guardQuota(ctx, cluster)
 	if s.runs(pki.IdentityMapper) {
-		records, err := s.openStore(ctx, etcd, pki.IdentityMapper)
+		records, err := s.openStore(ctx, etcd, guard, pki.IdentityMapper)
 		if err != nil {
 			return err
 		}
@@ -134,7 +142,7 @@ func (s *server) buildPartsWithRecords(ctx context.Context) error {
 	if s.runs(pki.TokenIssuer) {
 		deps := s.issuerDeps
 		deps.Replica = s.replica()
-		deps.Store, err = s.openStore(ctx, etcd, pki.TokenIssuer)
+		deps.Store, err = s.openStore(ctx, etcd, guard, pki.TokenIssuer)
 		if err != nil {
 			return err
 		}

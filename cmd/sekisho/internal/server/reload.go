@@ -142,6 +142,8 @@ func needsRestart(before, after *config.Config) bool {
 		before.Serving.BindNetwork != after.Serving.BindNetwork ||
 		before.Sekisho.DataDir.Path != after.Sekisho.DataDir.Path ||
 		before.Sekisho.Etcd.Prefix != after.Sekisho.Etcd.Prefix ||
+		before.Sekisho.Etcd.QuotaBytes != after.Sekisho.Etcd.QuotaBytes ||
+		before.Sekisho.Etcd.ReclaimSpace != after.Sekisho.Etcd.ReclaimSpace ||
 		!slices.Equal(before.Sekisho.Etcd.Endpoints, after.Sekisho.Etcd.Endpoints) ||
 		before.Sekisho.Services != after.Sekisho.Services ||
 		before.Sekisho.Tracing != after.Sekisho.Tracing

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/names"
+	"github.com/sekisho/sekisho/internal/priority"
 	"github.com/sekisho/sekisho/internal/retry"
 	"github.com/sekisho/sekisho/internal/store"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
@@ -86,8 +87,9 @@ func (u *UpstreamTokens) recheck(ctx context.Context, identity string) (*commonv
 	if err != nil {
 		return nil, err
 	}
-	// The successor must be stored even if the caller has left, or the provider's session would be lost.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), useTimeout)
+	// The successor must be stored even if the caller has left or etcd is nearly full, or the provider's session would be lost.
+	ctx = priority.With(context.WithoutCancel(ctx), priority.Essential)
+	ctx, cancel := context.WithTimeout(ctx, useTimeout)
 	defer cancel()
 
 	reply, askErr := u.present(ctx, cipher, identity, claimed)

@@ -15,8 +15,10 @@ import (
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/names"
 	"github.com/sekisho/sekisho/internal/opaque"
+	"github.com/sekisho/sekisho/internal/priority"
 	"github.com/sekisho/sekisho/internal/scope"
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/store/quota"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 )
@@ -149,12 +151,13 @@ func (v *Validator) recordUse(ctx context.Context, token *Token) {
 		return
 	}
 	token.record.Value.UseTime = timestamppb.New(now)
-	_, err := v.store.Update(ctx, func(tx *store.Txn) error {
+	_, err := v.store.Update(priority.With(ctx, priority.Upkeep), func(tx *store.Txn) error {
 		// Put would bring back a token that was revoked a moment ago. Replace does not.
 		tx.Replace(token.record.Key, token.record.Value)
 		return nil
 	})
-	if err != nil {
+	// That etcd is nearly full is logged once, and not for each validation.
+	if err != nil && !errors.Is(err, quota.ErrFull) {
 		v.log.WarnContext(ctx, "could not record a token's use, so it may idle out early", "error", err)
 	}
 }
