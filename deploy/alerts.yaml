@@ -51,9 +51,57 @@ groups:
     expr: (sekisho_certificate_expiry_timestamp_seconds > 0) - time() < 30 * 86400
     labels: {severity: warning}
     annotations: {summary: "A certificate of {{ $labels.instance }} ends within 30 days."}
-  # These two metrics are etcd's own. Scrape an external etcd too.
+  - alert: SekishoStorageNotMigrated
+    expr: min by (job) (sekisho_storage_format) == 1
+    for: 1h
+    labels: {severity: warning}
+    annotations: {summary: 'The store is in format 1, so rechecks and sessions are off. Run "sekisho migrate".'}
+  # Sekisho compacts from 60% on, so what stays above that is live records.
   - alert: SekishoEtcdFilling
-    expr: etcd_mvcc_db_total_size_in_bytes / etcd_server_quota_backend_bytes > 0.8
-    for: 10m
+    expr: max by (job) (sekisho_storage_used_bytes / sekisho_storage_quota_bytes) > 0.6
+    for: 15m
+    labels: {severity: warning}
+    annotations: {summary: etcd has used 60% of its quota. Logins stop at 70%.}
+  # Issuing may stop and resume over and over, and that is one alert.
+  - alert: SekishoStorageFull
+    expr: max by (job) (max_over_time(sekisho_storage_full[5m])) == 1
     labels: {severity: critical}
-    annotations: {summary: etcd has used 80% of its quota. Logins stop when it is full.}
+    annotations: {summary: Logins have been refused because etcd is near its quota.}
+  - alert: SekishoEtcdOutOfSpace
+    expr: max by (job) (sekisho_storage_nospace_alarm) == 1
+    for: 2m
+    labels: {severity: critical}
+    annotations: {summary: "etcd's NOSPACE alarm is raised, so users cannot be disabled."}
+  # A directory that is down, too slow or empty gives no clear answer. One bad round does not fire this.
+  - alert: SekishoRechecksUnanswered
+    expr: |
+      max by (job, provider) (
+        sekisho_recheck_identities{finding="unanswered"} > 0
+        and on (job, instance) sekisho_recheck_interval_seconds > 0
+      )
+    for: 10m
+    labels: {severity: warning}
+    annotations: {summary: "{{ $labels.provider }} does not answer rechecks, so those who have left keep their access."}
+  # In good health the age reaches one interval and the length of a round.
+  - alert: SekishoRechecksLate
+    expr: |
+      max by (job, provider) (
+        sekisho_recheck_oldest_age_seconds
+        > on (job, instance) group_left () 2 * (sekisho_recheck_interval_seconds > 0) + 60
+      )
+    for: 5m
+    labels: {severity: warning}
+    annotations: {summary: "No round of rechecks of {{ $labels.provider }} has got every answer for over two intervals."}
+  - alert: SekishoRechecksHeld
+    expr: max by (job, provider) (sekisho_recheck_held) == 1
+    labels: {severity: critical}
+    annotations: {summary: "Most of those at {{ $labels.provider }} seem to be gone. Mend its config, or confirm the recheck."}
+  - alert: SekishoLogoutNoticesFailing
+    expr: sum by (job) (increase(sekisho_backchannel_logouts_total{result="failed"}[15m])) > 0
+    for: 20m
+    labels: {severity: warning}
+    annotations: {summary: A client's logout address keeps failing; the log names the client.}
+  - alert: SekishoLogoutNoticesLost
+    expr: sum by (job) (increase(sekisho_backchannel_logouts_total{result=~"refused|abandoned"}[15m])) > 0
+    labels: {severity: warning}
+    annotations: {summary: "A client refused a logout notice, or never got it, so its session may go on."}

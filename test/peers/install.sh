@@ -6,6 +6,7 @@ packages=(
   apache2-bin apache2-utils nginx-light python3-keystone
   slapd ldap-utils samba-ad-dc samba-ad-provision socat
   libapache2-mod-auth-openidc python3-authlib python3-requests
+  prometheus
 )
 
 missing=()
