@@ -23,3 +23,6 @@ const (
 	DisplayPath  = "/oauth/token/display"
 	AccountPath  = "/account/callback"
 )
+
+// PersonalTokenMaxAgeSeconds is the longest that a personal token lasts, unless PersonalClient is changed.
+const PersonalTokenMaxAgeSeconds = 90 * 24 * 60 * 60

@@ -27,6 +27,9 @@ type Error struct {
 	RetryAfter time.Duration
 	// Cause is never sent to the caller.
 	Cause error
+	// Quiet has the server log the call only at debug level. It is for a failure that comes in floods, of which the
+	// service logs a sample itself.
+	Quiet bool
 }
 
 // New makes an error. Quote users' text with %q.

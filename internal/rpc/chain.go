@@ -110,6 +110,8 @@ func logLevel(ctx context.Context, failure *fault.Error) slog.Level {
 	case errors.Is(ctx.Err(), context.Canceled):
 		// The caller hung up, which is no fault of the server's.
 		return slog.LevelDebug
+	case failure.Quiet:
+		return slog.LevelDebug
 	case failure.Reason == fault.Internal:
 		return slog.LevelError
 	case failure.Reason == fault.Unavailable || failure.Reason == fault.ProviderUnavailable:

@@ -42,7 +42,7 @@ func (s *Service) Authenticate(
 		if result.err != nil {
 			return nil, result.err
 		}
-		return &authnv1.AuthenticateResponse{Identity: result.identity}, nil
+		return &authnv1.AuthenticateResponse{Identity: result.identity, UpstreamToken: result.upstreamToken}, nil
 	}
 }
 

@@ -27,7 +27,7 @@ var mappingMethods = map[string]commonv1.MappingMethod{
 
 // provenIdentity turns the identity that a provider reported, whose fields may hold any bytes, into one that the
 // other services can rely on.
-func (p *instance) provenIdentity(ctx context.Context, reported provider.Identity) (*commonv1.ProvenIdentity, error) {
+func (p *instance) provenIdentity(reported provider.Identity) (*commonv1.ProvenIdentity, error) {
 	if problem := identityProblem(reported); problem != "" {
 		return nil, fault.New(fault.IdentityRefused, "the identity provider %q gave %s", p.entry.Name, problem)
 	}
@@ -50,7 +50,7 @@ func (p *instance) provenIdentity(ctx context.Context, reported provider.Identit
 		proven.AuthTimeLeewaySeconds = int32(reported.AuthTimeLeeway.Seconds())
 	}
 	if reported.GroupsKnown {
-		proven.Groups = &commonv1.GroupNames{Names: p.groupNames(ctx, reported.Groups)}
+		proven.Groups = &commonv1.GroupNames{Names: p.groupNames(reported.Groups)}
 	}
 	return proven, nil
 }
@@ -72,25 +72,36 @@ func identityProblem(identity provider.Identity) string {
 	}
 }
 
-// groupNames puts the provider's prefix on each group, and returns the names sorted and without duplicates. It
-// drops, and audits, the names that are invalid or that are reserved with or without the prefix.
-func (p *instance) groupNames(ctx context.Context, reported []string) []string {
-	var kept, dropped []string
+// groupNames puts the provider's prefix on each group that is allowed, and returns the names sorted and without
+// duplicates.
+func (p *instance) groupNames(reported []string) []string {
+	var kept []string
 	for _, group := range reported {
-		prefixed := *p.entry.Provider.GroupPrefix + group
-		if group == "" || strings.HasPrefix(group, names.SystemPrefix) || names.CheckGroup(prefixed) != nil {
-			dropped = append(dropped, group)
-			continue
+		if p.allowsGroup(group) {
+			kept = append(kept, *p.entry.Provider.GroupPrefix+group)
 		}
-		kept = append(kept, prefixed)
-	}
-	if len(dropped) > 0 {
-		list := fault.Shorten(strings.Join(dropped, ", "), names.MaxBytes)
-		p.log.WarnContext(ctx, "dropped groups whose names are reserved or not allowed", "groups", list)
-		audit.Write(ctx, audit.Record{Event: audit.GroupsDropped, Provider: p.entry.Name, Detail: list})
 	}
 	slices.Sort(kept)
 	return slices.Compact(kept)
+}
+
+// allowsGroup is false for a name that is invalid, or that is reserved with or without the prefix.
+func (p *instance) allowsGroup(group string) bool {
+	return group != "" &&
+		!strings.HasPrefix(group, names.SystemPrefix) &&
+		names.CheckGroup(*p.entry.Provider.GroupPrefix+group) == nil
+}
+
+// auditDroppedGroups reports the groups that groupNames leaves out. It is for logins only, since every round of
+// rechecks would repeat it.
+func (p *instance) auditDroppedGroups(ctx context.Context, reported provider.Identity) {
+	dropped := slices.DeleteFunc(slices.Clone(reported.Groups), p.allowsGroup)
+	if !reported.GroupsKnown || len(dropped) == 0 {
+		return
+	}
+	list := fault.Shorten(strings.Join(dropped, ", "), names.MaxBytes)
+	p.log.WarnContext(ctx, "dropped groups whose names are reserved or not allowed", "groups", list)
+	audit.Write(ctx, audit.Record{Event: audit.GroupsDropped, Provider: p.entry.Name, Detail: list})
 }
 
 // printable makes text safe to print in a terminal, and short enough to store.

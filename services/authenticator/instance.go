@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/fault"
@@ -23,8 +24,8 @@ import (
 const (
 	// providerTimeout is the deadline of one call to a provider.
 	providerTimeout = 15 * time.Second
-	// maxInFlight is how many calls may be waiting on one provider. Each holds one of the gateway's slots for
-	// requests, so without a limit a provider that hangs would use them all up.
+	// maxInFlight is how many logins may be waiting on one provider, and how many rechecks. Each may hold one of the
+	// gateway's slots for requests, so without a limit a provider that hangs would use them all up.
 	maxInFlight = 200
 )
 
@@ -43,8 +44,13 @@ type instance struct {
 	entry config.IdentityProvider
 	log   *slog.Logger
 
-	inFlight atomic.Int32
-	down     atomic.Bool
+	// Logins and rechecks are counted apart, so that rechecks cannot take the room that logins need.
+	inFlight         atomic.Int32
+	rechecksInFlight atomic.Int32
+	// recheckLog spaces out the log lines about rechecks that fail.
+	recheckLog    rate.Sometimes
+	down          atomic.Bool
+	failureLogged atomic.Bool
 	// upGauge is nil until the instance is put to use. A reload removes it from the metrics, so that a login that
 	// is still waiting on this instance cannot mark its successor down.
 	upGauge prometheus.Gauge
@@ -65,7 +71,7 @@ func newInstance(entry config.IdentityProvider, cfg *config.Config, log *slog.Lo
 	if err != nil {
 		return nil, err
 	}
-	return &instance{Provider: p, entry: entry, log: log}, nil
+	return &instance{Provider: p, entry: entry, log: log, recheckLog: rate.Sometimes{Interval: time.Minute}}, nil
 }
 
 func (p *instance) describe() *authnv1.Provider {
@@ -102,7 +108,7 @@ func (p *instance) run(ctx context.Context) {
 	p.markUp(ctx)
 }
 
-// call runs one of the provider's methods within the limits, and translates its error for the RPC's caller.
+// call runs one of the provider's methods for a login or a probe.
 //
 // A failure marks the provider down. A success does not mark it up, because some methods, such as LoginURL, can
 // succeed without reaching the provider's server.
@@ -113,15 +119,27 @@ func (p *instance) call(ctx context.Context, method func(context.Context) error)
 		return fault.New(fault.ProviderUnavailable,
 			"%d logins are waiting for the identity provider %q; try again later", maxInFlight, p.entry.Name)
 	}
+	failure := p.invoke(ctx, method)
+	if failure == nil {
+		return nil
+	}
+	// It is not the provider's fault if the caller gave up.
+	if failure.Reason == fault.ProviderUnavailable && ctx.Err() == nil {
+		p.setDown(true)
+		p.logFailure(ctx, failure.Cause)
+	}
+	return failure
+}
 
-	callCtx, cancel := context.WithTimeout(ctx, providerTimeout)
+// invoke runs one of the provider's methods with a deadline, and translates its error for the RPC's caller.
+func (p *instance) invoke(ctx context.Context, method func(context.Context) error) *fault.Error {
+	ctx, cancel := context.WithTimeout(ctx, providerTimeout)
 	defer cancel()
 	// A provider parses what another server sends, and a probe has no RPC around it to recover a panic.
-	err := panics.Catch(func() error { return method(callCtx) })
+	err := panics.Catch(func() error { return method(ctx) })
 	if err == nil {
 		return nil
 	}
-
 	if refusal, ok := errors.AsType[*provider.Refusal](err); ok {
 		return fault.New(fault.IdentityRefused,
 			"the identity provider %q does not admit this login: %s", p.entry.Name, refusal.Reason).Because(err)
@@ -129,49 +147,64 @@ func (p *instance) call(ctx context.Context, method func(context.Context) error)
 	if errors.Is(err, provider.ErrRejected) {
 		return errRejected().Because(err)
 	}
-	// It is not the provider's fault if the caller gave up.
-	if ctx.Err() == nil {
-		p.setDown(true)
-		p.log.WarnContext(ctx, "the identity provider failed", "error", err)
-	}
 	return fault.New(fault.ProviderUnavailable,
 		"the identity provider %q is not available; try again later", p.entry.Name).Because(err)
 }
 
-// callForIdentity is call for a method that returns an identity, which it then validates. Any answer from such a
+// authenticated is what a successful login gives.
+type authenticated struct {
+	identity *commonv1.ProvenIdentity
+	// upstreamToken is empty unless the provider is rechecked with one.
+	upstreamToken []byte
+}
+
+// callForIdentity is call for a method that logs someone in, whose identity it then validates. Any answer from such a
 // method, even a rejection, shows that the provider is up.
 func (p *instance) callForIdentity(
 	ctx context.Context, method func(context.Context) (provider.Identity, error),
-) (*commonv1.ProvenIdentity, error) {
+) (authenticated, error) {
 	var reported provider.Identity
 	err := p.call(ctx, func(ctx context.Context) error {
 		var err error
 		reported, err = method(ctx)
-		return err
+		if err != nil {
+			return err
+		}
+		return checkUpstreamToken(reported.UpstreamToken)
 	})
 	if !fault.Is(err, fault.ProviderUnavailable) {
 		p.markUp(ctx)
 	}
 	if err != nil {
-		return nil, err
+		return authenticated{}, err
 	}
-	return p.provenIdentity(ctx, reported)
+	identity, err := p.provenIdentity(reported)
+	if err != nil {
+		return authenticated{}, err
+	}
+	p.auditDroppedGroups(ctx, reported)
+	return authenticated{identity: identity, upstreamToken: reported.UpstreamToken}, nil
 }
 
-// markUp records that the provider has answered. Of several calls that see it recover, only one logs that.
+func (p *instance) logFailure(ctx context.Context, cause error) {
+	p.failureLogged.Store(true)
+	p.log.WarnContext(ctx, "the identity provider failed", "error", cause)
+}
+
+// markUp records that the provider has answered. It logs that once for each failure that was logged.
 func (p *instance) markUp(ctx context.Context) {
 	if !p.down.Load() {
 		return
 	}
-	wasDown := p.setDown(false)
-	if wasDown {
+	p.setDown(false)
+	if p.failureLogged.Swap(false) {
 		p.log.InfoContext(ctx, "the identity provider answers again")
 	}
 }
 
-func (p *instance) setDown(down bool) (wasDown bool) {
+func (p *instance) setDown(down bool) {
 	if p.upGauge != nil {
 		telemetry.Set(p.upGauge, !down)
 	}
-	return p.down.Swap(down)
+	p.down.Store(down)
 }

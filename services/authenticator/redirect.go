@@ -36,7 +36,7 @@ func (s *Service) FinishLogin(
 	if err != nil {
 		return nil, err
 	}
-	identity, err := p.callForIdentity(ctx, func(ctx context.Context) (provider.Identity, error) {
+	proven, err := p.callForIdentity(ctx, func(ctx context.Context) (provider.Identity, error) {
 		return p.Redirect.Finish(ctx, flowFromProto(req.GetFlow()), req.GetCode())
 	})
 	if fault.Is(err, fault.CredentialsRejected) {
@@ -49,8 +49,8 @@ func (s *Service) FinishLogin(
 		audit.Refusal(ctx, audit.Record{Event: audit.LoginRefused, Provider: p.entry.Name}, err)
 		return nil, err
 	}
-	auditLoginSucceeded(ctx, identity)
-	return &authnv1.FinishLoginResponse{Identity: identity}, nil
+	auditLoginSucceeded(ctx, proven.identity)
+	return &authnv1.FinishLoginResponse{Identity: proven.identity, UpstreamToken: proven.upstreamToken}, nil
 }
 
 // redirectProvider returns the named provider, if it has a login page that the config lets browsers use.

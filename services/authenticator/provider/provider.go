@@ -26,6 +26,10 @@ var ErrRejected = errors.New("the credentials were rejected")
 // The audit event leaves the name out, because it may be a password in the wrong field.
 var ErrNoAccount = fmt.Errorf("%w", ErrRejected)
 
+// ErrUnclear marks the failure of a recheck at a provider that is up, but whose answer does not show whether the person
+// has left. Unlike other failures, it does not mark the provider down.
+var ErrUnclear = errors.New("the answer is unclear")
+
 // Refusal is the error for a person whom the provider has identified, and whom its rules do not allow to log in.
 type Refusal struct {
 	// Reason is shown to the person.
@@ -58,6 +62,8 @@ type Provider struct {
 	Redirect Redirector
 	Proxy    ProxyReader
 	Recheck  Rechecker
+	// RecheckWithToken is used in place of Recheck if the config's KeepsUpstreamToken is true.
+	RecheckWithToken TokenRechecker
 	// Probe checks that the provider can be used, without anyone's credentials. It is called in the background at
 	// start-up, and then again until it succeeds.
 	Probe func(ctx context.Context) error
@@ -112,6 +118,15 @@ type Rechecker interface {
 	Recheck(ctx context.Context, id string) (Identity, error)
 }
 
+// TokenRechecker asks about someone who logged in earlier, with the Identity.UpstreamToken from that login.
+type TokenRechecker interface {
+	// RecheckWithToken takes an Identity.ID that this provider returned, and that identity's token. It returns
+	// ErrRejected or a *Refusal only for a clear answer that the person could not log in any more.
+	//
+	// As soon as the token has a successor, it must pass that to replace, so that no later failure can lose it.
+	RecheckWithToken(ctx context.Context, id string, token []byte, replace func(successor []byte)) (Identity, error)
+}
+
 // Identity is a person as the provider reports them, before the authenticator has validated anything.
 type Identity struct {
 	// ID is the provider's stable identifier for the person. It may be any bytes.
@@ -131,4 +146,6 @@ type Identity struct {
 	AuthTime time.Time
 	// AuthTimeLeeway is how much later than AuthTime that may have been, because the provider's clock is behind.
 	AuthTimeLeeway time.Duration
+	// UpstreamToken is a secret that a login returns for a TokenRechecker, which alone interprets it.
+	UpstreamToken []byte
 }

@@ -72,7 +72,9 @@ func TestInitMakesAServerWithAnAdministrator(t *testing.T) {
 	require.NotEmpty(t, password, out)
 	assert.NotContains(t, h.CLI(t, "init", dir).Output(t), "password")
 	checked := h.CLI(t, "config", "check", filepath.Join(dir, "config.yaml")).Run(t)
-	assert.Equal(t, h.Result{Stdout: filepath.Join(dir, "config.yaml") + " is good\n"}, checked)
+	const afterLeaving = "\nSomeone who has left a provider keeps access:\n  htpasswd: for up to about 8 minutes (recheckSeconds); " +
+		"while it gives no clear answer, for up to 90 days (a personal token)\n"
+	assert.Equal(t, h.Result{Stdout: filepath.Join(dir, "config.yaml") + " is good\n" + afterLeaving}, checked)
 
 	s := &h.Server{URL: "https://" + address, Dir: datadir.Dir(dir), GRPC: map[pki.Role]string{}}
 	h.CLI(t, "serve", "--data-dir", dir).Start(t).AwaitLog(t, "msg=serving")

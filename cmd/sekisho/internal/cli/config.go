@@ -37,6 +37,7 @@ func configCheckCommand() *cobra.Command {
 		}
 		if !printConfig {
 			say(cmd.OutOrStdout(), "%s is good", path)
+			reportAccessAfterLeaving(cmd.OutOrStdout(), cfg)
 			return nil
 		}
 		text, err := cfg.Print()

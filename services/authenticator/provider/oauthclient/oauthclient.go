@@ -5,9 +5,7 @@ package oauthclient
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 
 	"golang.org/x/oauth2"
@@ -98,28 +96,40 @@ func (c Client) Password(ctx context.Context, username string, password []byte) 
 	})
 }
 
-// requestToken runs one of the library's grants with our HTTP client. It replaces the library's errors, because they
-// quote the response, which may repeat the secrets that were sent.
+// Refresh exchanges a refresh token for new tokens. The result's RefreshToken is the one to use next time. The error
+// is a provider.ErrRejected only if the provider says that this token has ended.
+func (c Client) Refresh(ctx context.Context, refreshToken string) (*oauth2.Token, error) {
+	token, err := c.Config.TokenSource(c.withHTTPClient(ctx), &oauth2.Token{RefreshToken: refreshToken}).Token()
+	if response, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		return nil, c.refreshError(response)
+	}
+	if err != nil {
+		return nil, c.unreadableError(err)
+	}
+	return token, nil
+}
+
+// requestToken runs one of the library's grants for a login. It replaces the library's errors, because they quote the
+// response, which may repeat the secrets that were sent.
 func (c Client) requestToken(
 	ctx context.Context, grant func(context.Context) (*oauth2.Token, error),
 ) (*oauth2.Token, error) {
-	httpClient := *c.HTTP
-	httpClient.Transport = acceptJSON{next: c.HTTP.Transport}
-	token, err := grant(context.WithValue(ctx, oauth2.HTTPClient, &httpClient))
-
-	safeURL, _, _ := strings.Cut(c.Config.Endpoint.TokenURL, "?")
+	token, err := grant(c.withHTTPClient(ctx))
 	if response, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		return nil, tokenError(safeURL, response.Response.StatusCode, response.ErrorCode)
-	}
-	if _, ok := errors.AsType[*url.Error](err); ok {
-		// No response arrived, so this error quotes none.
-		return nil, err
+		return nil, c.loginError(response)
 	}
 	if err != nil || token.TokenType == "" {
-		return nil, fmt.Errorf("POST %s answered with no readable access_token and token_type", safeURL)
+		return nil, c.unreadableError(err)
 	}
 	provider.Step(ctx, "token", "granted to the client %q", c.Config.ClientID)
 	return token, nil
+}
+
+// withHTTPClient returns a context in which the library uses our HTTP client.
+func (c Client) withHTTPClient(ctx context.Context) context.Context {
+	httpClient := *c.HTTP
+	httpClient.Transport = acceptJSON{next: c.HTTP.Transport}
+	return context.WithValue(ctx, oauth2.HTTPClient, &httpClient)
 }
 
 // acceptJSON adds the Accept header, which the library leaves out. Without it, GitHub's response is form-encoded.
@@ -129,38 +139,4 @@ func (t acceptJSON) RoundTrip(req *http.Request) (*http.Response, error) {
 	req = req.Clone(req.Context())
 	req.Header.Set("Accept", "application/json")
 	return t.next.RoundTrip(req)
-}
-
-// adviceByErrorCode says what an operator can do about an OAuth error. Only the codes that we know are repeated in an
-// error, because an unknown one could be any text.
-var adviceByErrorCode = map[string]string{
-	"invalid_client":               "check clientID and clientSecret",
-	"incorrect_client_credentials": "check clientID and clientSecret",
-	"unauthorized_client":          "check clientSecret, and that the client may use this grant",
-	"unsupported_grant_type":       "if the provider has no password grant, set challenge to false",
-	"invalid_scope":                "allow the scopes in the application's registration",
-	"redirect_uri_mismatch":        "register the callback URL",
-	"invalid_request":              "see the provider's log",
-	"server_error":                 "see the provider's log",
-	"temporarily_unavailable":      "see the provider's log",
-}
-
-// tokenError turns an error response from the token endpoint into a rejection, a refusal or a failure.
-func tokenError(tokenURL string, status int, errorCode string) error {
-	summary := fmt.Sprintf("POST %s answered %d %s", tokenURL, status, http.StatusText(status))
-	// A server that answers with a 5xx has not checked the credentials, whatever its error code says.
-	if status < http.StatusInternalServerError {
-		switch errorCode {
-		case "invalid_grant", "bad_verification_code":
-			return fmt.Errorf("%w: %s, %s", provider.ErrRejected, summary, errorCode)
-		case "access_denied":
-			return &provider.Refusal{Reason: "it denied access", Detail: summary}
-		case "unverified_user_email":
-			return &provider.Refusal{Reason: "the account's primary email address is not verified", Detail: summary}
-		}
-	}
-	if advice, ok := adviceByErrorCode[errorCode]; ok {
-		return fmt.Errorf("%s, %s: %s", summary, errorCode, advice)
-	}
-	return errors.New(summary)
 }

@@ -8,7 +8,11 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 )
+
+// maxErrorBytes is how much of an error's body HasMessage looks at.
+const maxErrorBytes = 1024
 
 // JSON sends a request and decodes the response, whose status must be want. Any other status is a *StatusError. The
 // header is returned whenever there was a response, even with an error.
@@ -25,7 +29,10 @@ func JSON[T any](client *http.Client, req *http.Request, want int) (reply T, hea
 	defer resp.Body.Close()
 
 	if resp.StatusCode != want {
-		return reply, resp.Header, &StatusError{Method: req.Method, URL: safeURL, Status: resp.StatusCode}
+		// The status is the error, even if the body cannot be read.
+		body, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBytes))
+		statusErr := &StatusError{Method: req.Method, URL: safeURL, Status: resp.StatusCode, body: new(string(body))}
+		return reply, resp.Header, statusErr
 	}
 	if err := decodeJSON(resp.Body, &reply); err != nil {
 		return reply, resp.Header, fmt.Errorf("reading the JSON from %s: %w", safeURL, err)
@@ -43,12 +50,14 @@ func decodeJSON[T any](body io.Reader, into *T) error {
 	return json.Unmarshal(data, into)
 }
 
-// StatusError is a response with an unexpected status. It leaves out the body, which may repeat the credentials
-// that were sent.
+// StatusError is a response with an unexpected status. Its text leaves out the body, which may repeat the
+// credentials that were sent.
 type StatusError struct {
 	Method string
 	URL    string
 	Status int
+	// body is for HasMessage. It is a pointer so that no format verb prints it.
+	body *string
 }
 
 func (e *StatusError) Error() string {
@@ -66,4 +75,11 @@ func (e *StatusError) IsRedirect() bool { return e.Status/100 == 3 }
 func HasStatus(err error, status int) bool {
 	statusErr, ok := errors.AsType[*StatusError](err)
 	return ok && statusErr.Status == status
+}
+
+// HasMessage reports whether err is a *StatusError with this status, whose body has the phrase. It is for an API that
+// gives one status for several causes, and no code to tell them apart.
+func HasMessage(err error, status int, phrase string) bool {
+	statusErr, ok := errors.AsType[*StatusError](err)
+	return ok && statusErr.Status == status && statusErr.body != nil && strings.Contains(*statusErr.body, phrase)
 }

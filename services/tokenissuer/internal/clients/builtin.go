@@ -9,10 +9,7 @@ import (
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
-const (
-	accountTokenSeconds     = 30 * 60
-	maxPersonalTokenSeconds = 90 * 24 * 60 * 60
-)
+const accountTokenSeconds = 30 * 60
 
 // builtInClients returns the clients that every server has, by name.
 func builtInClients(cfg *config.Config) map[string]*issuerv1.Client {
@@ -45,7 +42,7 @@ func builtInClients(cfg *config.Config) map[string]*issuerv1.Client {
 		builtin.PersonalClient: {
 			DisplayName:                         "Personal token",
 			Confidential:                        true,
-			AccessTokenMaxAgeSeconds:            proto.Int32(maxPersonalTokenSeconds),
+			AccessTokenMaxAgeSeconds:            proto.Int32(builtin.PersonalTokenMaxAgeSeconds),
 			AccessTokenInactivityTimeoutSeconds: proto.Int32(0),
 		},
 	}

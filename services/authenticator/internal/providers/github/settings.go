@@ -135,10 +135,11 @@ func (s *Settings) openWithClient(env provider.Env, httpClient *http.Client) (pr
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	c := &client{settings: s, oauth: oauth, apiURL: s.apiURL(), log: env.Log}
+	c := &client{settings: s, oauth: oauth, apiURL: s.apiURL(), log: env.Log, keepsToken: env.Entry.Provider.KeepsUpstreamToken()}
 	return provider.Provider{
-		Redirect: c,
-		Probe:    c.probe,
-		Close:    httpClient.CloseIdleConnections,
+		Redirect:         c,
+		RecheckWithToken: c,
+		Probe:            c.probe,
+		Close:            httpClient.CloseIdleConnections,
 	}, nil
 }

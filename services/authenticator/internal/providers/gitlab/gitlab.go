@@ -72,7 +72,12 @@ func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 		},
 		ClockSkewSeconds: openid.DefaultClockSkewSeconds,
 	}
-	return settings.OpenWith(env, httpClient, openid.Dialect{AskForAuthTime: askForAuthTime, Admit: checkIDAndRenameGroups})
+	return settings.OpenWith(env, httpClient, openid.Dialect{
+		AskForAuthTime: askForAuthTime,
+		// GitLab gives a refresh token unasked, and has no scope offline_access.
+		AskForRefreshToken: func(map[string]string) {},
+		Admit:              checkIDAndRenameGroups,
+	})
 }
 
 // askForAuthTime sends max_age only when there is no prompt=login, since GitLab always sends auth_time. It checks

@@ -3,13 +3,16 @@ package gitlab
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"strconv"
 
 	"golang.org/x/oauth2"
 
+	"github.com/sekisho/sekisho/services/authenticator/internal/upstreamtoken"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 	"github.com/sekisho/sekisho/services/authenticator/provider/oauthclient"
+	"github.com/sekisho/sekisho/services/authenticator/provider/upstream"
 )
 
 // legacyClient logs in by plain OAuth 2, and reads the identity from GitLab's REST API v4. OpenShift's legacy mode
@@ -17,6 +20,13 @@ import (
 type legacyClient struct {
 	oauth  oauthclient.Client
 	apiURL string
+	// keepsToken is set by "recheck: true".
+	keepsToken bool
+}
+
+// legacySession is what is kept of a login, for its rechecks.
+type legacySession struct {
+	RefreshToken string `json:"refresh_token"`
 }
 
 type user struct {
@@ -37,11 +47,12 @@ func (s *Settings) openLegacy(env provider.Env, httpClient *http.Client, baseURL
 	if err != nil {
 		return provider.Provider{}, err
 	}
-	c := &legacyClient{oauth: oauth, apiURL: baseURL + "/api/v4"}
+	c := &legacyClient{oauth: oauth, apiURL: baseURL + "/api/v4", keepsToken: env.Entry.Provider.KeepsUpstreamToken()}
 	p := provider.Provider{
-		Redirect: c,
-		Probe:    c.probe,
-		Close:    httpClient.CloseIdleConnections,
+		Redirect:         c,
+		RecheckWithToken: c,
+		Probe:            c.probe,
+		Close:            httpClient.CloseIdleConnections,
 	}
 	if env.Entry.Challenge {
 		p.Password = c
@@ -64,7 +75,7 @@ func (c *legacyClient) Finish(ctx context.Context, flow provider.Flow, code stri
 	if err != nil {
 		return provider.Identity{}, err
 	}
-	return c.identify(ctx, token)
+	return c.logIn(ctx, token)
 }
 
 // CheckPassword implements provider.PasswordChecker, with the password grant.
@@ -73,7 +84,55 @@ func (c *legacyClient) CheckPassword(ctx context.Context, username string, passw
 	if err != nil {
 		return provider.Identity{}, err
 	}
-	return c.identify(ctx, token)
+	return c.logIn(ctx, token)
+}
+
+func (c *legacyClient) logIn(ctx context.Context, token *oauth2.Token) (provider.Identity, error) {
+	identity, err := c.identify(ctx, token)
+	if err != nil || !c.keepsToken {
+		return identity, err
+	}
+	if token.RefreshToken == "" {
+		return provider.Identity{}, errors.New(`GitLab gave no refresh token, which "recheck: true" needs; ` +
+			"upgrade GitLab, or use maxLoginAgeSeconds in place of recheck")
+	}
+	identity.UpstreamToken = c.codec().Encode(legacySession{RefreshToken: token.RefreshToken})
+	return identity, nil
+}
+
+func (c *legacyClient) codec() upstreamtoken.Codec[legacySession] {
+	return upstreamtoken.Codec[legacySession]{Server: c.apiURL, ClientID: c.oauth.Config.ClientID}
+}
+
+// RecheckWithToken implements provider.TokenRechecker.
+func (c *legacyClient) RecheckWithToken(ctx context.Context, id string, kept []byte, replace func([]byte)) (provider.Identity, error) {
+	session, err := c.codec().Decode(kept)
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	token, err := c.oauth.Refresh(ctx, session.RefreshToken)
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	replace(c.codec().Encode(legacySession{RefreshToken: token.RefreshToken}))
+
+	identity, err := c.identify(ctx, token)
+	if isBlocked(err) {
+		return provider.Identity{}, fmt.Errorf("%w: the account is blocked or deactivated", provider.ErrRejected)
+	}
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	if identity.ID != id {
+		return provider.Identity{}, errors.New("GitLab answered about another user")
+	}
+	return identity, nil
+}
+
+// isBlocked reads the message, since the status is the same for an expired password or terms that are not accepted.
+func isBlocked(err error) bool {
+	return upstream.HasMessage(err, http.StatusForbidden, "account has been blocked") ||
+		upstream.HasMessage(err, http.StatusForbidden, "account has been deactivated")
 }
 
 // identify asks the API whose token this is, and which groups they are in.

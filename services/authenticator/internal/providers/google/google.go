@@ -85,10 +85,18 @@ func (s *Settings) openWithClient(env provider.Env, httpClient *http.Client) (pr
 	}
 	return settings.OpenWith(env, httpClient, openid.Dialect{
 		// Google does not support prompt=login.
-		FreshPrompt:    "select_account",
-		AskForAuthTime: askForAuthTime,
-		Admit:          s.checkHostedDomain,
+		FreshPrompt:        "select_account",
+		AskForAuthTime:     askForAuthTime,
+		AskForRefreshToken: askForRefreshToken,
+		Admit:              s.checkHostedDomain,
+		AdmitClaims:        []string{"hd"},
 	})
+}
+
+// askForRefreshToken also asks for the consent page, without which Google gives one only at a person's first login.
+func askForRefreshToken(params map[string]string) {
+	params["access_type"] = "offline"
+	params["prompt"] = "consent"
 }
 
 // askForAuthTime uses the parameter "claims", since Google has no max_age. It answers only for a verified application

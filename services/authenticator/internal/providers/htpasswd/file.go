@@ -82,3 +82,12 @@ func (f *cachedFile) load() (*Table, error) {
 	}
 	return f.table, nil
 }
+
+// isStill reports whether a table is that of the file as it is now, and as it has been for long enough that no writer
+// is likely to be part of the way through.
+func (f *cachedFile) isStill(table *Table) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	// The stamp is from before the file was read, so a write may have begun in between.
+	return f.table == table && f.stamp.Settled() && f.stamp.Equal(textfile.StampOf(f.path))
+}

@@ -2,6 +2,7 @@
 //
 // Every login looks at the file and parses it again if it has changed (file.go), so an edit needs no reload. The
 // parsed file is a Table (table.go), which finds a user through an index (index.go) and compares hashes (hash.go).
+// A recheck (recheck.go) also makes sure that the file is whole before it takes anyone for gone.
 // Editing a file is the job of services/authenticator/htpasswd.
 package htpasswd
 
@@ -61,17 +62,4 @@ func (f *cachedFile) CheckPassword(ctx context.Context, username string, passwor
 		return provider.Identity{}, provider.ErrNoAccount
 	}
 	return provider.Identity{}, provider.ErrRejected
-}
-
-// Recheck implements provider.Rechecker.
-func (f *cachedFile) Recheck(_ context.Context, id string) (provider.Identity, error) {
-	table, err := f.load()
-	if err != nil {
-		return provider.Identity{}, err
-	}
-	// The way to lock a user is to make their hash invalid, for example with a "!" in front.
-	if _, valid := costOf(table.Hash(id)); !valid {
-		return provider.Identity{}, provider.ErrRejected
-	}
-	return provider.Identity{ID: id}, nil
 }

@@ -37,11 +37,15 @@ type Table struct {
 	decoys map[hashCost]string
 	// problems give the number of a line and never quote it, because a broken line may be a password.
 	problems []string
+	// hasEntries is true if any line has a user and a colon, whatever its hash.
+	hasEntries bool
+	// looksCut is true if the text seems to be only part of a file.
+	looksCut bool
 }
 
 // Parse parses a file. A line that is broken is noted as a problem, and the other lines still count.
 func Parse(text string) *Table {
-	t := &Table{index: newIndex(text), decoys: map[hashCost]string{}}
+	t := &Table{index: newIndex(text), decoys: map[hashCost]string{}, looksCut: looksCut(text)}
 	lineNumber := 1
 	offset := 0
 	for line := range strings.Lines(text) {
@@ -54,6 +58,21 @@ func Parse(text string) *Table {
 			"its hashes have %d different costs, and each failed login pays all of them; use one cost", len(t.decoys)))
 	}
 	return t
+}
+
+// looksCut reports whether text ends in the middle of an entry, or has the NUL bytes that a crash or two writers at
+// once leave behind. Many whole files lack only the final newline.
+func looksCut(text string) bool {
+	if strings.Contains(text, "\x00") {
+		return true
+	}
+	unterminated := text[strings.LastIndexByte(text, '\n')+1:]
+	entry, ok := ParseLine(unterminated)
+	if !ok || entry.Hash == "!" {
+		return false
+	}
+	_, valid := costOf(strings.TrimPrefix(entry.Hash, "!"))
+	return !valid
 }
 
 // addLine adds the line that starts at offset in the file's text.
@@ -71,6 +90,7 @@ func (t *Table) addLine(line string, lineNumber, offset int) {
 		return
 	}
 
+	t.hasEntries = true
 	slot, _ := t.index.find(entry.User)
 	duplicate := !slot.isEmpty()
 	// Finding the earlier line's number scans the text, so it is done only for a problem that will be kept.

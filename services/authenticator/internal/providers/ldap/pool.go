@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
 
@@ -25,7 +27,9 @@ type pool struct {
 	dialer  *dialer
 	servers []server
 	log     *slog.Logger
-	now     func() time.Time
+	// failoverLog spaces out the log lines while every server is down, when each recheck would write one.
+	failoverLog rate.Sometimes
+	now         func() time.Time
 	// slots is a semaphore for the connections in use. That limits the idle ones too, because a connection is
 	// dialled only when none is idle.
 	slots chan struct{}
@@ -38,12 +42,13 @@ type pool struct {
 
 func newPool(d *dialer, servers []server, size int, log *slog.Logger) *pool {
 	return &pool{
-		dialer:   d,
-		servers:  servers,
-		log:      log,
-		now:      time.Now,
-		slots:    make(chan struct{}, size),
-		failedAt: map[server]time.Time{},
+		dialer:      d,
+		servers:     servers,
+		log:         log,
+		failoverLog: rate.Sometimes{Interval: failbackAfter},
+		now:         time.Now,
+		slots:       make(chan struct{}, size),
+		failedAt:    map[server]time.Time{},
 	}
 }
 
@@ -76,7 +81,7 @@ func (p *pool) withConn(ctx context.Context, work func(*conn) error) error {
 		}
 		p.markFailed(s)
 		if len(failures) < len(p.servers) {
-			p.log.WarnContext(ctx, "an LDAP server failed; trying the next", "error", err)
+			p.failoverLog.Do(func() { p.log.WarnContext(ctx, "an LDAP server failed; trying the next", "error", err) })
 			provider.Step(ctx, "connect", "trying the next server, after %v", err)
 		}
 	}

@@ -36,19 +36,47 @@ func (d *directory) Recheck(ctx context.Context, id string) (provider.Identity, 
 		}
 		id = string(decoded)
 	}
-	return d.identify(ctx, func(c *conn) (*goldap.Entry, error) {
-		entry, err := d.findByID(ctx, c, id)
-		if err != nil {
-			return nil, err
-		}
-		if isDisabled(entry) {
-			return nil, fmt.Errorf("%w: the account %q is disabled", provider.ErrRejected, entry.DN)
-		}
-		if hasExpired(entry, time.Now()) {
-			return nil, fmt.Errorf("%w: the account %q has expired", provider.ErrRejected, entry.DN)
-		}
-		return entry, nil
+	select {
+	case d.recheckSlots <- struct{}{}:
+		defer func() { <-d.recheckSlots }()
+	case <-ctx.Done():
+		return provider.Identity{}, fmt.Errorf("waiting for one of %d connections (half of maxConnections): %w", cap(d.recheckSlots), ctx.Err())
+	}
+	var identity provider.Identity
+	err := d.withSearchConn(ctx, func(c *conn) error {
+		var err error
+		identity, err = d.recheck(ctx, c, id)
+		return err
 	})
+	return identity, err
+}
+
+func (d *directory) recheck(ctx context.Context, c *conn, id string) (provider.Identity, error) {
+	entry, err := d.findByID(ctx, c, id)
+	if err != nil {
+		return provider.Identity{}, err
+	}
+	if isDisabled(entry) {
+		return provider.Identity{}, fmt.Errorf("%w: the account %q is disabled", provider.ErrRejected, entry.DN)
+	}
+	if hasExpired(entry, time.Now()) {
+		return provider.Identity{}, fmt.Errorf("%w: the account %q has expired", provider.ErrRejected, entry.DN)
+	}
+	identity, err := d.identify(ctx, c, entry)
+	if err != nil || d.settings.Groups == nil || len(identity.Groups) > 0 {
+		return identity, err
+	}
+
+	identity.GroupsKnown, err = d.canSeeGroups(ctx, c, entry)
+	if err != nil {
+		return provider.Identity{}, fmt.Errorf("groups: %w", err)
+	}
+	// A directory that has no groups yet is not at fault, and must not fail everyone's refreshes.
+	if !identity.GroupsKnown && d.sawGroups.Load() {
+		return provider.Identity{}, fmt.Errorf("%w: no group can be seen any more; "+
+			"check groups.baseDN, and that the search account may read the groups and their members", provider.ErrUnclear)
+	}
+	return identity, nil
 }
 
 // findByID returns the one entry whose login would give this ID.
@@ -67,6 +95,11 @@ func (d *directory) findByID(ctx context.Context, c *conn, id string) (*goldap.E
 			if sameID && !alreadyFound {
 				matches = append(matches, entry)
 			}
+		}
+	}
+	if len(matches) == 0 {
+		if err := d.requireAnyUser(ctx, c); err != nil {
+			return nil, err
 		}
 	}
 	return d.exactlyOne(ctx, matches)
@@ -97,11 +130,6 @@ func (d *directory) searchByDN(ctx context.Context, c *conn, dn string) ([]*gold
 		Attributes: accountStatusAttributes,
 	})
 	if goldap.IsErrorWithCode(err, goldap.LDAPResultNoSuchObject) {
-		// The entry counts as gone only if the base DN is still there. If that is missing too, the directory is at
-		// fault, and that must not log everyone out.
-		if _, err := c.readEntry(ctx, d.users.baseDN, noAttributes); err != nil {
-			return nil, err
-		}
 		return nil, nil
 	}
 	if err != nil {

@@ -146,10 +146,12 @@ func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 		}
 		servers = append(servers, replica.server)
 	}
+	connections := cmp.Or(s.MaxConnections, defaultConnections)
 	d := &directory{
-		settings: s,
-		users:    primary.query,
-		pool:     newPool(dialer, servers, cmp.Or(s.MaxConnections, defaultConnections), env.Log),
+		settings:     s,
+		users:        primary.query,
+		pool:         newPool(dialer, servers, connections, env.Log),
+		recheckSlots: make(chan struct{}, max(connections/2, 1)),
 	}
 	return provider.Provider{
 		Password: d,

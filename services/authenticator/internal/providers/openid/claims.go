@@ -73,31 +73,46 @@ func (c Claims) emailVerified() bool {
 	return string(c["email_verified"]) == "true" || strings.EqualFold(c.Text("email_verified"), "true")
 }
 
-// withUserInfo returns the ID token's claims, overridden by those from the userinfo endpoint if there is one.
-func withUserInfo(ctx context.Context, api oauthclient.API, userInfoURL string, idToken Claims) (Claims, error) {
+// has reports whether a claim has a value, or is a distributed claim.
+func (c Claims) has(name string) bool {
+	_, distributed := c.sourceOf(name)
+	return distributed || !isBlank(c[name])
+}
+
+func isBlank(value json.RawMessage) bool {
+	return value == nil || string(value) == "null" || string(value) == `""`
+}
+
+// fetchUserInfo returns the claims from the userinfo endpoint, or nil if the provider has none.
+func fetchUserInfo(ctx context.Context, api oauthclient.API, userInfoURL, subject string) (Claims, error) {
 	if userInfoURL == "" {
-		return idToken, nil
+		return nil, nil
 	}
 	userInfo, err := oauthclient.Get[Claims](ctx, api, userInfoURL)
 	if err != nil {
 		return nil, err
 	}
-	if userInfo.Text("sub") != idToken.Text("sub") {
+	if userInfo.Text("sub") != subject {
 		return nil, errors.New("userinfo's sub is not the ID token's")
 	}
 	provider.Step(ctx, "userinfo", "claims %s", userInfo.names())
+	return userInfo, nil
+}
 
-	merged := maps.Clone(idToken)
-	// The ID token's email_verified is about the ID token's address, so it does not carry over to a different one.
-	if email := userInfo.Text("email"); email != "" && email != idToken.Text("email") {
+// overriddenBy returns a copy of the claims, with those from other in their place wherever they have a value.
+func (c Claims) overriddenBy(other Claims) Claims {
+	merged := Claims{}
+	maps.Copy(merged, c)
+	// email_verified is about the address beside it, so it does not carry over to a different one.
+	if email := other.Text("email"); email != "" && email != c.Text("email") {
 		delete(merged, "email_verified")
 	}
-	for name, value := range userInfo {
-		if string(value) != "null" && string(value) != `""` {
+	for name, value := range other {
+		if !isBlank(value) {
 			merged[name] = value
 		}
 	}
-	return merged, nil
+	return merged
 }
 
 // identityFrom reads an identity, without its groups, from the claims.

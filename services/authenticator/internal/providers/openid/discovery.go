@@ -43,12 +43,13 @@ type discoveryDocument struct {
 	UserInfoURL      string   `json:"userinfo_endpoint"`
 	JWKSURL          string   `json:"jwks_uri"`
 	TokenAuthMethods []string `json:"token_endpoint_auth_methods_supported"`
+	Scopes           []string `json:"scopes_supported"`
 }
 
 // endpoints returns the provider's endpoints. If the config has an issuer, they come from the cache or from discovery.
 func (rp *relyingParty) endpoints(ctx context.Context) (*endpoints, error) {
 	if rp.settings.Issuer == "" {
-		return &endpoints{client: rp.client, userInfoURL: rp.settings.URLs.UserInfo}, nil
+		return &endpoints{client: rp.clientFor(nil), userInfoURL: rp.settings.URLs.UserInfo}, nil
 	}
 	if cached := rp.discovered.Load(); cached != nil && time.Now().Before(cached.expiresAt) {
 		return cached, nil
@@ -71,7 +72,7 @@ func (rp *relyingParty) discover(ctx context.Context) (*endpoints, error) {
 		return nil, fmt.Errorf("discovery at %s: its %s is missing, or is not an https URL", rp.discoveryBaseURL(), field)
 	}
 
-	client := rp.client
+	client := rp.clientFor(document.Scopes)
 	client.Config.Endpoint.AuthURL = document.AuthorizeURL
 	client.Config.Endpoint.TokenURL = document.TokenURL
 	// A document that lists no methods means client_secret_basic.

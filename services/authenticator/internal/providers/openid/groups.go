@@ -68,8 +68,6 @@ func (rp *relyingParty) readGroupsClaim(
 	}
 
 	if !rp.mayFetchFrom(source) {
-		rp.log.WarnContext(ctx, "groups unknown: the token only points to them, and not at a host in claimSourceHosts",
-			"claim", name)
 		provider.Step(ctx, "groups", "unknown, since the token only points to them")
 		return groupList{known: false}, nil
 	}
