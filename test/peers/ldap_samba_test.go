@@ -13,7 +13,16 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/sekisho/sekisho/internal/names"
+	h "github.com/sekisho/sekisho/test/internal/harness"
 )
+
+// unicodePwd encodes a password as Active Directory wants it.
+func unicodePwd(t *testing.T, password string) string {
+	t.Helper()
+	quoted, err := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(`"` + password + `"`)
+	require.NoError(t, err)
+	return quoted
+}
 
 func TestLDAPWithSambaAD(t *testing.T) {
 	t.Parallel()
@@ -34,8 +43,7 @@ func TestLDAPWithSambaAD(t *testing.T) {
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	peer := startDirectory(t, "samba-ad.sh", dir)
 	admin := peer.connect(t, "Administrator@example.test", password)
-	quoted, err := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(`"` + password + `"`)
-	require.NoError(t, err)
+	quoted := unicodePwd(t, password)
 	person := func(t *testing.T, name string) string {
 		t.Helper()
 		return addEntry(t, admin, `CN=Smith\, `+name+" (IT),"+users,
@@ -113,6 +121,27 @@ func TestLDAPWithSambaAD(t *testing.T) {
 			require.NoError(t, admin.Del(goldap.NewDelRequest(dn, nil)))
 			requireRecheckRejects(t, p, identity.ID)
 		}
+	})
+
+	t.Run("leaving", func(t *testing.T) {
+		const attributes = "attributes: {id: [objectGUID], preferredUsername: [sAMAccountName], name: [displayName], email: [mail]}"
+		teams := addEntry(t, admin, "OU=Teams,"+base, "objectClass", "organizationalUnit")
+		groups := fmt.Sprintf("groups: {from: search, nested: true, baseDN: %q}", teams)
+		// The tests' usual passwords are not complex enough for the domain's default policy.
+		replaceAttribute(t, admin, base, "pwdProperties", "0")
+		c := startCompany(t, peer.keys(base+"?sAMAccountName?sub?(&(objectClass=user)(!(title=former)))", account, attributes, groups))
+		testLeaving(t, c, staff{
+			admin: admin,
+			hire: func(name string) string {
+				return addEntry(t, admin, "CN="+name+","+users, "objectClass", "user", "sAMAccountName", name,
+					"unicodePwd", unicodePwd(t, h.Password(name)), "userAccountControl", enabled)
+			},
+			makeAdmins: func(_, dn string) func() {
+				group := addEntry(t, admin, "CN=admins,"+teams, "objectClass", "group", "member", dn)
+				return func() { replaceAttribute(t, admin, group, "member") }
+			},
+			disable: func(dn string) { replaceAttribute(t, admin, dn, "userAccountControl", disabled) },
+		})
 	})
 
 	t.Run("probe", func(t *testing.T) {

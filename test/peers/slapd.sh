@@ -16,6 +16,8 @@ include /etc/ldap/schema/nis.schema
 modulepath /usr/lib/ldap
 moduleload back_mdb
 moduleload memberof
+# This defines pwdAccountLockedTime.
+moduleload ppolicy
 TLSCertificateFile "$DIR/pki/server.crt"
 TLSCertificateKeyFile "$DIR/pki/server.key"
 # A bind with no password succeeds, so that only Sekisho can refuse one.

@@ -60,7 +60,7 @@ func promptAfterLogout(t *testing.T, s *h.Server, idp *o.Server, name, authorize
 
 func assertNoSecretLogged(t *testing.T, s *h.Server) {
 	t.Helper()
-	for _, secret := range []string{o.ClientSecret, o.Password, o.AccessToken, "hunter2"} {
+	for _, secret := range []string{o.ClientSecret, o.Password, o.AccessToken, o.RefreshTokenPrefix, "hunter2"} {
 		assert.NotContains(t, s.Gateway().Log(), secret)
 	}
 }

@@ -28,7 +28,7 @@ func TestOpenIDAgainstZitadel(t *testing.T) {
 	idp.StartTLS()
 	t.Cleanup(idp.Close)
 
-	const keys = "ca: idp.crt, extraScopes: [profile, email], " +
+	const keys = "ca: idp.crt, recheck: true, extraScopes: [profile, email], " +
 		"claims: {id: [sub], preferredUsername: [preferred_username], name: [name]}, "
 	urls := fmt.Sprintf("urls: {authorize: '%sauth', token: '%[1]soauth/token', userInfo: '%[1]suserinfo'}", issuer)
 	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw})
@@ -48,7 +48,10 @@ func TestOpenIDAgainstZitadel(t *testing.T) {
 		form := atProvider.Follow(t, v.Follow(t, v.Get(t, loginPath+name+"&prompt=login")))
 		submitted := atProvider.Submit(t, form, "username", "test-user2", "password", "verysecure")
 		back := atProvider.Follow(t, submitted).Location(t).String()
-		user := loggedInUser(t, s, v.Follow(t, v.Get(t, back)))
+		person := holder{server: s, provider: name, token: v.Follow(t, v.Get(t, back)).Fragment(t).Get("access_token")}
+		// The provider replaces the refresh token at each use, so the second round needs what the first one got.
+		person.isPresent(t)
+		user := person.isPresent(t)
 		assert.Equal(t, "test-user2", user.Metadata.Name)
 		assert.Equal(t, "Test User2", user.FullName)
 		assert.Contains(t, user.Identities, name+":id2")

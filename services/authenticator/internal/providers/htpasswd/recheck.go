@@ -42,7 +42,7 @@ func (f *cachedFile) findUser(user string) error {
 	case !table.hasEntries:
 		return fmt.Errorf("%w: %s has no entries", provider.ErrUnclear, f.path)
 	case table.looksCut:
-		return fmt.Errorf("%w: %s seems half-written, since it has NUL bytes or ends in the middle of a line", provider.ErrUnclear, f.path)
+		return fmt.Errorf("%w: %s seems half-written, since it ends in the middle of a line", provider.ErrUnclear, f.path)
 	case !f.isStill(table):
 		return errChanging
 	default:

@@ -60,12 +60,8 @@ func Parse(text string) *Table {
 	return t
 }
 
-// looksCut reports whether text ends in the middle of an entry, or has the NUL bytes that a crash or two writers at
-// once leave behind. Many whole files lack only the final newline.
+// looksCut reports whether text ends in the middle of an entry. Many whole files lack only the final newline.
 func looksCut(text string) bool {
-	if strings.Contains(text, "\x00") {
-		return true
-	}
 	unterminated := text[strings.LastIndexByte(text, '\n')+1:]
 	entry, ok := ParseLine(unterminated)
 	if !ok || entry.Hash == "!" {

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -46,6 +47,7 @@ func OpenID(tb testing.TB) *Server {
 		UserInfo:  s.URL + "/userinfo",
 		JWKS:      s.URL + "/keys",
 	})
+	s.refresh.isAskedFor = hasOfflineScope
 	s.Say(`{"sub":"7","preferred_username":"ann"}`, `{"sub":"7"}`)
 	return s
 }
@@ -67,6 +69,7 @@ func GitLab(tb testing.TB) *Server {
 		UserInfo:  s.URL + "/oauth/userinfo",
 		JWKS:      s.URL + "/oauth/discovery/keys",
 	})
+	s.refresh.isAskedFor = func(url.Values) bool { return true }
 	s.Say(`{"sub":"42","groups_direct":["acme"]}`, userInfo)
 	s.mux.Handle("GET /api/v4/user", requireAccessToken(Reply(http.StatusOK, apiUser)))
 	s.mux.Handle("GET /api/v4/groups", Pages(`{"full_path":"acme"}`, `{"full_path":"acme/ops"}`))
@@ -88,6 +91,7 @@ func Google(tb testing.TB) *Server {
 		UserInfo:  apis + "/userinfo",
 		JWKS:      apis + "/certs",
 	})
+	s.refresh.isAskedFor = hasOfflineAccessType
 	return s
 }
 
@@ -164,17 +168,28 @@ func (s *Server) handle(method, target string, handler http.HandlerFunc) {
 
 func (s *Server) openIDToken(issuer string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
+		if r.PostForm.Get("grant_type") == "refresh_token" {
+			s.openIDRefresh(w, r, issuer)
+			return
+		}
 		loginParams, errorCode := s.checkTokenRequest(r)
 		if errorCode != "" {
 			writeJSON(w, http.StatusBadRequest, errorEchoingRequest(r, errorCode))
 			return
 		}
-		now := time.Now().Unix()
-		standardClaims := fmt.Sprintf(`{"iss":%q,"aud":%q,"iat":%d,"exp":%d,"nonce":%q}`,
-			issuer, ClientID, now, now+600, loginParams.Get("nonce"))
-		idToken := s.Sign(standardClaims, s.currentClaims().idToken)
-		Tokens(idToken).ServeHTTP(w, r)
+		idToken := s.idToken(issuer, loginParams.Get("nonce"), s.currentClaims().idToken)
+		var refreshToken string
+		if s.refresh.isAskedFor(loginParams) {
+			refreshToken = s.newRefreshToken()
+		}
+		writeTokens(w, idToken, refreshToken)
 	}
+}
+
+func (s *Server) idToken(issuer, nonce, claims string) string {
+	now := time.Now().Unix()
+	standardClaims := fmt.Sprintf(`{"iss":%q,"aud":%q,"iat":%d,"exp":%d,"nonce":%q}`, issuer, ClientID, now, now+600, nonce)
+	return s.Sign(standardClaims, claims)
 }
 
 func (s *Server) userInfo(w http.ResponseWriter, _ *http.Request) {

@@ -52,6 +52,7 @@ type Server struct {
 	codes      map[string]url.Values
 	signingKey jose.JSONWebKey
 	claims     claims
+	refresh    refreshState
 }
 
 // start runs a server with no routes until the test ends. Its certificate is for these hosts and for 127.0.0.1.
