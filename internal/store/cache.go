@@ -167,5 +167,11 @@ func cachedSize(key Key, entries []Entry) int {
 	for _, entry := range entries {
 		size += entryBytes + len(entry.Key) + len(entry.Value)
 	}
+	// Whoever reads something large needs as much memory again to decode it and send it on. Charging more for it
+	// leaves them room.
+	const largeBytes = 32 << 10
+	if size > largeBytes {
+		return 4 * size
+	}
 	return size
 }

@@ -55,6 +55,15 @@ func (k Key) Parts() []string {
 	return parts
 }
 
+// HeadSize is the most keys in the Head of a prefix.
+const HeadSize = 128
+
+// headSuffix is a byte that no part has unescaped.
+const headSuffix = "\x01"
+
+// Head stands for the first HeadSize keys below a prefix. It is for a Reader, when the prefix may have very many.
+func (k Key) Head() Key { return k + headSuffix }
+
 func (k Key) isPrefix() bool {
-	return strings.HasSuffix(string(k), "/")
+	return strings.HasSuffix(strings.TrimSuffix(string(k), headSuffix), "/")
 }

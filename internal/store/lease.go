@@ -19,7 +19,9 @@ const maxKeysPerLease = 2000
 //
 // An expiry is rounded up to a multiple of a step, and all records with the same rounded end get the same lease.
 type leases struct {
-	client clientv3.Lease
+	client *clientv3.Client
+	// prefix is the store's.
+	prefix string
 
 	mu sync.Mutex
 	// byEnd has the lease that is being filled for each end, in Unix seconds.
@@ -91,6 +93,9 @@ func (l *leases) grant(ctx context.Context, lease *sharedLease, end, ttlSeconds 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
 	reply, err := l.client.Grant(ctx, ttlSeconds)
+	if err == nil {
+		_, err = l.client.Put(ctx, l.prefix+string(leaseEndKey(end, reply.ID)), "", clientv3.WithLease(reply.ID))
+	}
 	telemetry.Etcd("lease", 0, err)
 	if err != nil {
 		lease.err = translate(err)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
@@ -144,6 +145,9 @@ func (s *Store) readFromEtcd(ctx context.Context, keys []Key, found map[Key][]En
 }
 
 func (s *Store) getOp(key Key) clientv3.Op {
+	if prefix, isHead := strings.CutSuffix(s.path(key), headSuffix); isHead {
+		return clientv3.OpGet(prefix, clientv3.WithPrefix(), clientv3.WithKeysOnly(), clientv3.WithLimit(HeadSize))
+	}
 	if key.isPrefix() {
 		return clientv3.OpGet(s.path(key), clientv3.WithPrefix(), clientv3.WithKeysOnly())
 	}

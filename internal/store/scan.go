@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
@@ -12,7 +13,11 @@ import (
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
 
+// maxScanBytes is where a scan stops. The entry that crosses it is the last.
+const maxScanBytes = 1 << 20
+
 // Scan returns up to limit entries below prefix, in key order, starting past the key after, which may be empty.
+// It returns fewer if they are large, but at least one if there is any.
 func (s *Store) Scan(ctx context.Context, prefix, after Key, limit int) (entries []Entry, more bool, err error) {
 	return s.ScanAt(ctx, 0, prefix, after, limit)
 }
@@ -24,35 +29,51 @@ func (s *Store) ScanAt(ctx context.Context, at Revision, prefix, after Key, limi
 	// The first possible key past another is that key with a zero byte added.
 	start := s.path(max(prefix, after+"\x00"))
 	end := clientv3.GetPrefixRangeEnd(s.path(prefix))
-	options := []clientv3.OpOption{clientv3.WithRange(end), clientv3.WithRev(int64(at))}
 
-	// One entry past the limit shows whether there are more.
-	entries, err = s.streamRange(ctx, start, options, limit+1)
+	page := &scanPage{limit: limit}
+	err = s.streamRange(ctx, start, end, at, page)
 	if status.Code(err) == codes.Unimplemented {
 		// etcd has no streaming read before 3.7.
-		entries, err = s.getRange(ctx, start, options, limit+1)
+		err = s.getRange(ctx, start, end, at, page)
 	}
-	telemetry.Etcd("scan", len(entries), err)
+	telemetry.Etcd("scan", len(page.entries), err)
 	if isEtcdError(err, rpctypes.ErrCompacted) {
 		return nil, false, fault.New(fault.Conflict, "etcd has compacted the revision that this read began at; start again")
 	}
 	if err != nil {
 		return nil, false, translate(err)
 	}
-	if len(entries) > limit {
-		return entries[:limit], true, nil
-	}
-	return entries, false, nil
+	return page.entries, page.more, nil
 }
 
-// streamRange reads until it has at least count entries, and then cancels the stream. It gives etcd no limit, because
+// scanPage gathers the result of a scan.
+type scanPage struct {
+	limit   int
+	entries []Entry
+	bytes   int
+	// more is set by the first entry that there is no room for.
+	more bool
+}
+
+func (p *scanPage) add(entries []Entry) {
+	for _, entry := range entries {
+		if len(p.entries) == p.limit || p.bytes >= maxScanBytes {
+			p.more = true
+			return
+		}
+		p.entries = append(p.entries, entry)
+		p.bytes += len(entry.Key) + len(entry.Value)
+	}
+}
+
+// streamRange reads until the page is full, and then cancels the stream. It gives etcd no limit, because
 // etcd would then count all the keys past it, and a page would cost more the larger its table is.
-func (s *Store) streamRange(ctx context.Context, start string, options []clientv3.OpOption, count int) ([]Entry, error) {
+func (s *Store) streamRange(ctx context.Context, start, end string, at Revision, page *scanPage) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	chunks, err := s.client.GetStream(ctx, start, options...)
+	chunks, err := s.client.GetStream(ctx, start, clientv3.WithRange(end), clientv3.WithRev(int64(at)))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() {
 		// The channel must be read to its end, or its sender would wait for ever.
@@ -60,29 +81,42 @@ func (s *Store) streamRange(ctx context.Context, start string, options []clientv
 		for range chunks {
 		}
 	}()
-	var entries []Entry
 	for chunk := range chunks {
 		if err := chunk.Err(); err != nil {
-			return nil, err
+			return err
 		}
-		entries = append(entries, s.entries(chunk.GetKvs())...)
-		if len(entries) >= count {
-			return entries, nil
+		page.add(s.entries(chunk.GetKvs()))
+		if page.more {
+			return nil
 		}
 	}
 	// A stream that was cut short must not pass for the end of the table.
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	return entries, nil
+	return ctx.Err()
 }
 
-func (s *Store) getRange(ctx context.Context, start string, options []clientv3.OpOption, count int) ([]Entry, error) {
-	reply, err := s.client.Get(ctx, start, append(options, clientv3.WithLimit(int64(count)))...)
-	if err != nil {
-		return nil, err
+// getRange is streamRange in several reads at one revision. etcd can limit a read only by its count, so each asks for
+// as many entries as would fit if they were like those so far.
+func (s *Store) getRange(ctx context.Context, start, end string, at Revision, page *scanPage) error {
+	const firstCount = 16
+	count := firstCount
+	for {
+		count = min(count, page.limit-len(page.entries))
+		reply, err := s.client.Get(ctx, start, clientv3.WithRange(end), clientv3.WithRev(int64(at)), clientv3.WithLimit(int64(count)))
+		if err != nil {
+			return err
+		}
+		page.add(s.entries(reply.Kvs))
+		if page.more || !reply.More {
+			return nil
+		}
+		if len(page.entries) == page.limit || page.bytes >= maxScanBytes {
+			page.more = true
+			return nil
+		}
+		at = cmp.Or(at, Revision(reply.Header.GetRevision()))
+		start = s.path(page.entries[len(page.entries)-1].Key) + "\x00"
+		count = 1 + (maxScanBytes-page.bytes)*len(page.entries)/page.bytes
 	}
-	return s.entries(reply.Kvs), nil
 }
 
 // Walk hands visit every entry below prefix, a page at a time.

@@ -36,7 +36,7 @@ type Store struct {
 }
 
 func newStore(client *clientv3.Client, prefix string) *Store {
-	s := &Store{client: client, prefix: prefix, leases: leases{client: client}}
+	s := &Store{client: client, prefix: prefix, leases: leases{client: client, prefix: prefix}}
 	s.reads = &batch.Batcher[[]Key, Result]{Run: s.readBatch, Capacity: maxReads, Timeout: timeout}
 	s.idempotentCommits = s.newCommitQueue()
 	s.deleteOnlyCommits = s.newCommitQueue()

@@ -8,6 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"google.golang.org/protobuf/proto"
+
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/sekisho/sekisho/internal/audit"
@@ -17,6 +19,9 @@ import (
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
+
+// maxGroupBytes leaves room for the rest of the identity in a gRPC message.
+const maxGroupBytes = 1000 << 10
 
 var mappingMethods = map[string]commonv1.MappingMethod{
 	config.MapClaim:    commonv1.MappingMethod_MAPPING_METHOD_CLAIM,
@@ -51,6 +56,10 @@ func (p *instance) provenIdentity(reported provider.Identity) (*commonv1.ProvenI
 	}
 	if reported.GroupsKnown {
 		proven.Groups = &commonv1.GroupNames{Names: p.groupNames(reported.Groups)}
+	}
+	if size := proto.Size(proven.GetGroups()); size > maxGroupBytes {
+		return nil, fault.New(fault.IdentityRefused, "the identity provider %q gave groups whose names take %d KiB, over the limit of %d KiB",
+			p.entry.Name, size>>10, maxGroupBytes>>10)
 	}
 	return proven, nil
 }

@@ -136,9 +136,14 @@ func putGroup(ctx context.Context, tx *store.Txn, meta *commonv1.ObjectMeta, bef
 			added = append(added, m)
 		}
 	}
-	tx.Put(groups.Key(meta.GetName()), &recordpb.Group{Metadata: meta})
+	putGroupRecord(tx, meta)
 	auditMemberships(ctx, tx, added, removed)
 	return groupWithMembers(meta, slices.Concat(kept, added))
+}
+
+// putGroupRecord stores a group for an administrator, which keeps it from being swept when it is empty.
+func putGroupRecord(tx *store.Txn, meta *commonv1.ObjectMeta) {
+	tx.Put(groups.Key(meta.GetName()), &recordpb.Group{Metadata: meta, Origin: recordpb.GroupOrigin_GROUP_ORIGIN_ADMINISTRATOR})
 }
 
 // storedGroup is a group's record and its memberships, read at the same revision.

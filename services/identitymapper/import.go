@@ -183,7 +183,11 @@ func (s *Service) importGroupBatch(
 		m.put(tx)
 	}
 	auditMemberships(ctx, tx, missing, nil)
-	tx.TouchOrPut(groups.Key(name), &recordpb.Group{Metadata: resource.ImportedMeta(name, given.GetMetadata(), s.now())})
+	meta := existing.Value.GetMetadata()
+	if !existing.Exists() {
+		meta = resource.ImportedMeta(name, given.GetMetadata(), s.now())
+	}
+	putGroupRecord(tx, meta)
 	return true, nil
 }
 

@@ -142,7 +142,10 @@ func (s *Service) syncGroups(
 		if toAdd[m.group] {
 			added = append(added, m)
 			m.put(tx)
-			tx.TouchOrPut(groups.Key(m.group), &recordpb.Group{Metadata: resource.NewMeta(m.group, nil, s.now())})
+			tx.TouchOrPut(groups.Key(m.group), &recordpb.Group{
+				Metadata: resource.NewMeta(m.group, nil, s.now()),
+				Origin:   recordpb.GroupOrigin_GROUP_ORIGIN_PROVIDER,
+			})
 		} else {
 			removed = append(removed, m)
 			m.deleteAndTouchGroup(tx)

@@ -1,9 +1,11 @@
 package identitymapper
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/sweep"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
 
@@ -13,6 +15,8 @@ type Service struct {
 
 	store *store.Store
 	now   func() time.Time
+	// emptiedGroups has the groups that a deleted user was in. It is nil until Run.
+	emptiedGroups atomic.Pointer[sweep.Queue]
 }
 
 // New returns the service.

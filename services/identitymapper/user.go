@@ -155,7 +155,7 @@ func (s *Service) DeleteUser(ctx context.Context, req *mapperv1.DeleteUserReques
 		tx.Delete(users.Key(name))
 		deleteBans(tx, stored.GetUser())
 		putEnding(tx, name)
-		return s.deleteMemberships(ctx, tx, req, membership.deleteAndTouchGroup, memberships.Prefix(name))
+		return s.deleteMemberships(ctx, tx, req, s.deleteAndSweepGroup, memberships.Prefix(name))
 	})
 	if err != nil {
 		return nil, err

@@ -9,10 +9,7 @@ import (
 	"github.com/sekisho/sekisho/internal/priority"
 )
 
-const (
-	sweepInterval  = time.Hour
-	syncRetryDelay = 2 * time.Second
-)
+const syncRetryDelay = 2 * time.Second
 
 // Run does the background work until ctx ends.
 func (s *Service) Run(ctx context.Context) {
@@ -22,28 +19,22 @@ func (s *Service) Run(ctx context.Context) {
 	work.Go(func() { s.clientSyncer.Run(ctx) })
 	work.Go(func() { s.rechecks.Run(ctx) })
 	work.Go(func() { s.endings.Run(ctx) })
-	work.Go(func() { s.sweepQueue.Run(ctx) })
 	work.Go(func() { s.notices.Run(ctx) })
-	work.Go(func() { s.syncAndSweep(ctx) })
+	work.Go(func() { s.sweeps.all.Run(ctx) })
+	work.Go(func() { s.sweeps.queue.Run(ctx) })
+	work.Go(func() { s.syncOnRequest(ctx) })
 	work.Wait()
 }
 
-// syncAndSweep calls Sync after a reload, and Sweep every hour.
-func (s *Service) syncAndSweep(ctx context.Context) {
-	sweeps := time.NewTicker(sweepInterval)
-	defer sweeps.Stop()
+// syncOnRequest calls Sync after a reload.
+func (s *Service) syncOnRequest(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-sweeps.C:
-			if err := s.Sweep(ctx); err != nil && ctx.Err() == nil {
-				s.Log.WarnContext(ctx, "could not sweep dead tokens and grants", "error", err)
-			}
 		case <-s.syncNeeded:
 			if err := s.Sync(ctx); err != nil && ctx.Err() == nil {
 				s.Log.WarnContext(ctx, "could not bring etcd in line with the config and the master key; will try again", "error", err)
-				// It is scheduled, not retried here, so that the sweeps go on meanwhile.
 				time.AfterFunc(syncRetryDelay, s.requestSync)
 			}
 		}
@@ -73,28 +64,4 @@ func (s *Service) Sync(ctx context.Context) error {
 		return err
 	}
 	return s.vault.Reseal(ctx)
-}
-
-// Sweep deletes what is dead and has no lease to remove it: tokens that would never expire, and grants to
-// deleted clients. It only frees space, and any number of replicas may do it at once.
-func (s *Service) Sweep(ctx context.Context) error {
-	if err := s.tokens.Sweep(ctx); err != nil {
-		return err
-	}
-	if err := s.sessions.Sweep(ctx); err != nil {
-		return err
-	}
-	if err := s.notices.Sweep(ctx); err != nil {
-		return err
-	}
-	if err := s.upstream.Sweep(ctx); err != nil {
-		return err
-	}
-	return s.grants.Sweep(ctx)
-}
-
-// sweepPrincipal deletes the dead records of one user or client.
-func (s *Service) sweepPrincipal(ctx context.Context, name string) error {
-	defer s.meter.Swept(name)
-	return s.tokens.SweepPrincipal(ctx, name)
 }

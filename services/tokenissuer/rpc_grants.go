@@ -22,6 +22,9 @@ func (s *Service) ListGrants(ctx context.Context, req *issuerv1.ListGrantsReques
 
 // CreateGrant approves a client on a user's behalf.
 func (s *Service) CreateGrant(ctx context.Context, req *issuerv1.CreateGrantRequest) (*issuerv1.Grant, error) {
+	if err := s.grantSweeper.MakeWayFor(ctx, req.GetGrant()); err != nil {
+		return nil, err
+	}
 	return s.grants.Create(ctx, req)
 }
 

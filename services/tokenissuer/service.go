@@ -12,7 +12,6 @@ import (
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/store"
-	"github.com/sekisho/sekisho/internal/sweep"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -77,8 +76,8 @@ type Service struct {
 	deviceFlow            *flows.DeviceFlow
 	personalTokens        *flows.PersonalTokens
 
-	// sweepQueue has the principals whose dead records are to go before the next sweep.
-	sweepQueue *sweep.Queue
+	grantSweeper *consent.Sweeper
+	sweeps       sweeps
 
 	config     atomic.Pointer[checkedConfig]
 	masterKeys atomic.Pointer[keys.Cipher]
@@ -106,8 +105,6 @@ func New(deps Deps) *Service {
 	currentConfig := func() *config.Config { return s.config.Load().Config }
 	clientSettings := func() *clients.Settings { return s.config.Load().clients }
 
-	s.sweepQueue = sweep.NewQueue(s.sweepPrincipal, deps.Log)
-
 	s.clients = clients.NewRegistry(deps.Store, clientSettings, deps.Now)
 	replica := clients.Replica(deps.Replica)
 	replica.Name = cmp.Or(replica.Name, rand.Text())
@@ -116,13 +113,14 @@ func New(deps Deps) *Service {
 	clientAuthenticator := clients.NewAuthenticator(s.clients)
 
 	s.grants = consent.NewGrants(deps.Store, s.clients, deps.Now)
+	s.grantSweeper = consent.NewSweeper(s.grants, deps.Mapper)
 
 	s.vault = keys.NewVault(deps.Store, s.masterKeys.Load, deps.Log)
 	s.signing = keys.NewSigning(s.vault, currentConfig, deps.Now)
 
-	indexes := append(flows.Indexes(), tokens.Index(), sessions.Index())
+	indexes := []usage.Index{tokens.Index(), flows.CodeIndex(), flows.DeviceIndex(), sessions.Index()}
 	maxBytesPerUser := func() int64 { return currentConfig().Sekisho.MaxBytesPerUser }
-	s.meter = usage.NewMeter(deps.Store, indexes, maxBytesPerUser, func(owner string) { s.sweepQueue.Add(owner) }, deps.Now)
+	s.meter = usage.NewMeter(deps.Store, indexes, maxBytesPerUser, func(owner string) { s.sweeps.queue.Add(owner) }, deps.Now)
 
 	resolver := tokens.NewResolver(s.clients, deps.Mapper, currentConfig, deps.Now)
 	idTokens := tokens.NewIDTokens(s.signing, currentConfig, deps.Now)
@@ -159,7 +157,7 @@ func New(deps Deps) *Service {
 	}
 	s.upstream = recheck.NewUpstreamTokens(recheckDeps, s.vault)
 	s.rechecks = recheck.NewRounds(recheckDeps, s.upstream)
-	s.endings = endings.NewFeed(deps.Store, deps.Mapper, deps.Log, s.sessions.Review)
+	s.endings = endings.NewFeed(deps.Store, deps.Mapper, deps.Log, s.sweepAfterEnding, s.sessions.Review)
 
 	flowDeps := &flows.Deps{
 		Store:               deps.Store,
@@ -181,5 +179,7 @@ func New(deps Deps) *Service {
 	s.logoutEndpoint = flows.NewLogoutEndpoint(flowDeps)
 	s.deviceFlow = flows.NewDeviceFlow(flowDeps)
 	s.personalTokens = flows.NewPersonalTokens(flowDeps)
+
+	s.addSweeps(flows.NewSweeper(flowDeps))
 	return s
 }

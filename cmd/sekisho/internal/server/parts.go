@@ -25,6 +25,7 @@ import (
 // parts has what the server needs of its parts after building them. One that runs elsewhere is nil.
 type parts struct {
 	gateway *gateway.Gateway
+	mapper  *identitymapper.Service
 	// issuer is nil until etcd has answered. Until then, its dependencies and settings wait here.
 	issuer         *tokenissuer.Service
 	issuerDeps     tokenissuer.Deps
@@ -137,7 +138,8 @@ func (s *server) buildPartsWithRecords(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		mapperv1.RegisterIdentityMapperServiceServer(&s.rpc, identitymapper.New(records, time.Now))
+		s.mapper = identitymapper.New(records, time.Now)
+		mapperv1.RegisterIdentityMapperServiceServer(&s.rpc, s.mapper)
 	}
 	if s.runs(pki.TokenIssuer) {
 		deps := s.issuerDeps

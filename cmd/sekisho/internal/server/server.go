@@ -168,6 +168,9 @@ func (s *server) becomeReady(ctx context.Context, group *errgroup.Group, grpcPor
 			return nil
 		})
 	}
+	if s.mapper != nil {
+		inBackground(func() { s.mapper.Run(ctx, s.log) })
+	}
 	if s.issuer != nil {
 		inBackground(func() { s.issuer.Run(ctx) })
 	}

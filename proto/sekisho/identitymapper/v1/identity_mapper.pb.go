@@ -231,7 +231,9 @@ type ResolveLoginsRequest struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Queries []*LoginQuery          `protobuf:"bytes,1,rep,name=queries,proto3" json:"queries,omitempty"`
 	// A login or a membership counts only on its provider's terms. If the field is absent, every provider counts.
-	Providers     *ConfiguredProviders `protobuf:"bytes,2,opt,name=providers,proto3" json:"providers,omitempty"`
+	Providers *ConfiguredProviders `protobuf:"bytes,2,opt,name=providers,proto3" json:"providers,omitempty"`
+	// Lets the reply stay small by deferring some of the users who have very many groups. It never defers them all.
+	AllowDeferral bool `protobuf:"varint,3,opt,name=allow_deferral,json=allowDeferral,proto3" json:"allow_deferral,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -278,6 +280,13 @@ func (x *ResolveLoginsRequest) GetProviders() *ConfiguredProviders {
 		return x.Providers
 	}
 	return nil
+}
+
+func (x *ResolveLoginsRequest) GetAllowDeferral() bool {
+	if x != nil {
+		return x.AllowDeferral
+	}
+	return false
 }
 
 // The identity providers that are in the caller's config.
@@ -331,7 +340,9 @@ type LoginQuery struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Login *v1.Login              `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
 	// Whether to fill in ResolvedLogin.identity, which costs another read.
-	WithIdentity  bool `protobuf:"varint,2,opt,name=with_identity,json=withIdentity,proto3" json:"with_identity,omitempty"`
+	WithIdentity bool `protobuf:"varint,2,opt,name=with_identity,json=withIdentity,proto3" json:"with_identity,omitempty"`
+	// Leaves out the groups, for a caller that only wants to know whether the login is active.
+	WithoutGroups bool `protobuf:"varint,3,opt,name=without_groups,json=withoutGroups,proto3" json:"without_groups,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -376,6 +387,13 @@ func (x *LoginQuery) GetLogin() *v1.Login {
 func (x *LoginQuery) GetWithIdentity() bool {
 	if x != nil {
 		return x.WithIdentity
+	}
+	return false
+}
+
+func (x *LoginQuery) GetWithoutGroups() bool {
+	if x != nil {
+		return x.WithoutGroups
 	}
 	return false
 }
@@ -440,8 +458,10 @@ type ResolvedLogin struct {
 	IdentityMissing bool `protobuf:"varint,6,opt,name=identity_missing,json=identityMissing,proto3" json:"identity_missing,omitempty"`
 	// Those of the groups that only such identities reported. They make nobody an administrator.
 	UnconfirmedGroups []string `protobuf:"bytes,7,rep,name=unconfirmed_groups,json=unconfirmedGroups,proto3" json:"unconfirmed_groups,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// If it is true, this is no answer, and the other fields are empty. Ask again. See ResolveLoginsRequest.allow_deferral.
+	Deferred      bool `protobuf:"varint,8,opt,name=deferred,proto3" json:"deferred,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ResolvedLogin) Reset() {
@@ -521,6 +541,13 @@ func (x *ResolvedLogin) GetUnconfirmedGroups() []string {
 		return x.UnconfirmedGroups
 	}
 	return nil
+}
+
+func (x *ResolvedLogin) GetDeferred() bool {
+	if x != nil {
+		return x.Deferred
+	}
+	return false
 }
 
 // What an identity's provider said at its last login.
@@ -833,21 +860,23 @@ const file_sekisho_identitymapper_v1_identity_mapper_proto_rawDesc = "" +
 	"\x13MapIdentityResponse\x12.\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\"_\n" +
 	"\x16RefreshIdentityRequest\x12E\n" +
-	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityB\x06\xbaH\x03\xc8\x01\x01R\bidentity\"\xb0\x01\n" +
+	"\bidentity\x18\x01 \x01(\v2!.sekisho.common.v1.ProvenIdentityB\x06\xbaH\x03\xc8\x01\x01R\bidentity\"\xd7\x01\n" +
 	"\x14ResolveLoginsRequest\x12J\n" +
 	"\aqueries\x18\x01 \x03(\v2%.sekisho.identitymapper.v1.LoginQueryB\t\xbaH\x06\x92\x01\x03\x10\x80\x01R\aqueries\x12L\n" +
-	"\tproviders\x18\x02 \x01(\v2..sekisho.identitymapper.v1.ConfiguredProvidersR\tproviders\"\xd7\x01\n" +
+	"\tproviders\x18\x02 \x01(\v2..sekisho.identitymapper.v1.ConfiguredProvidersR\tproviders\x12%\n" +
+	"\x0eallow_deferral\x18\x03 \x01(\bR\rallowDeferral\"\xd7\x01\n" +
 	"\x13ConfiguredProviders\x12y\n" +
 	"\x15max_login_age_seconds\x18\x01 \x03(\v2F.sekisho.identitymapper.v1.ConfiguredProviders.MaxLoginAgeSecondsEntryR\x12maxLoginAgeSeconds\x1aE\n" +
 	"\x17MaxLoginAgeSecondsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\"i\n" +
+	"\x05value\x18\x02 \x01(\x05R\x05value:\x028\x01\"\x90\x01\n" +
 	"\n" +
 	"LoginQuery\x126\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginB\x06\xbaH\x03\xc8\x01\x01R\x05login\x12#\n" +
-	"\rwith_identity\x18\x02 \x01(\bR\fwithIdentity\"[\n" +
+	"\rwith_identity\x18\x02 \x01(\bR\fwithIdentity\x12%\n" +
+	"\x0ewithout_groups\x18\x03 \x01(\bR\rwithoutGroups\"[\n" +
 	"\x15ResolveLoginsResponse\x12B\n" +
-	"\aresults\x18\x01 \x03(\v2(.sekisho.identitymapper.v1.ResolvedLoginR\aresults\"\xd1\x02\n" +
+	"\aresults\x18\x01 \x03(\v2(.sekisho.identitymapper.v1.ResolvedLoginR\aresults\"\xed\x02\n" +
 	"\rResolvedLogin\x12\x16\n" +
 	"\x06active\x18\x01 \x01(\bR\x06active\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\tR\x06groups\x12\x1b\n" +
@@ -855,7 +884,8 @@ const file_sekisho_identitymapper_v1_identity_mapper_proto_rawDesc = "" +
 	"\bidentity\x18\x04 \x01(\v2).sekisho.identitymapper.v1.LinkedIdentityR\bidentity\x12R\n" +
 	"\x0finactive_reason\x18\x05 \x01(\x0e2).sekisho.identitymapper.v1.InactiveReasonR\x0einactiveReason\x12)\n" +
 	"\x10identity_missing\x18\x06 \x01(\bR\x0fidentityMissing\x12-\n" +
-	"\x12unconfirmed_groups\x18\a \x03(\tR\x11unconfirmedGroups\"M\n" +
+	"\x12unconfirmed_groups\x18\a \x03(\tR\x11unconfirmedGroups\x12\x1a\n" +
+	"\bdeferred\x18\b \x01(\bR\bdeferred\"M\n" +
 	"\x0eLinkedIdentity\x12\x14\n" +
 	"\x05email\x18\x01 \x01(\tR\x05email\x12%\n" +
 	"\x0eemail_verified\x18\x02 \x01(\bR\remailVerified\"\x93\x01\n" +

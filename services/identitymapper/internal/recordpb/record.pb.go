@@ -24,6 +24,58 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Who last wrote a group's record. A provider's group is deleted once it is empty.
+type GroupOrigin int32
+
+const (
+	// Release 1 wrote it.
+	GroupOrigin_GROUP_ORIGIN_UNSPECIFIED GroupOrigin = 0
+	GroupOrigin_GROUP_ORIGIN_PROVIDER    GroupOrigin = 1
+	// It was created, updated or imported through the API.
+	GroupOrigin_GROUP_ORIGIN_ADMINISTRATOR GroupOrigin = 2
+)
+
+// Enum value maps for GroupOrigin.
+var (
+	GroupOrigin_name = map[int32]string{
+		0: "GROUP_ORIGIN_UNSPECIFIED",
+		1: "GROUP_ORIGIN_PROVIDER",
+		2: "GROUP_ORIGIN_ADMINISTRATOR",
+	}
+	GroupOrigin_value = map[string]int32{
+		"GROUP_ORIGIN_UNSPECIFIED":   0,
+		"GROUP_ORIGIN_PROVIDER":      1,
+		"GROUP_ORIGIN_ADMINISTRATOR": 2,
+	}
+)
+
+func (x GroupOrigin) Enum() *GroupOrigin {
+	p := new(GroupOrigin)
+	*p = x
+	return p
+}
+
+func (x GroupOrigin) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (GroupOrigin) Descriptor() protoreflect.EnumDescriptor {
+	return file_identitymapper_internal_recordpb_record_proto_enumTypes[0].Descriptor()
+}
+
+func (GroupOrigin) Type() protoreflect.EnumType {
+	return &file_identitymapper_internal_recordpb_record_proto_enumTypes[0]
+}
+
+func (x GroupOrigin) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use GroupOrigin.Descriptor instead.
+func (GroupOrigin) EnumDescriptor() ([]byte, []int) {
+	return file_identitymapper_internal_recordpb_record_proto_rawDescGZIP(), []int{0}
+}
+
 // Stored at users/<name>. A transaction that writes a user or a membership also rewrites the key "stamp", which
 // invalidates every replica's cache of those two tables.
 type User struct {
@@ -270,6 +322,7 @@ func (x *Identity) GetFullName() string {
 type Group struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Metadata      *v11.ObjectMeta        `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
+	Origin        GroupOrigin            `protobuf:"varint,2,opt,name=origin,proto3,enum=sekisho.identitymapper.record.v1.GroupOrigin" json:"origin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -311,6 +364,13 @@ func (x *Group) GetMetadata() *v11.ObjectMeta {
 	return nil
 }
 
+func (x *Group) GetOrigin() GroupOrigin {
+	if x != nil {
+		return x.Origin
+	}
+	return GroupOrigin_GROUP_ORIGIN_UNSPECIFIED
+}
+
 var File_identitymapper_internal_recordpb_record_proto protoreflect.FileDescriptor
 
 const file_identitymapper_internal_recordpb_record_proto_rawDesc = "" +
@@ -337,9 +397,14 @@ const file_identitymapper_internal_recordpb_record_proto_rawDesc = "" +
 	"account_id\x18\x03 \x01(\tR\taccountId\x12\x14\n" +
 	"\x05email\x18\x04 \x01(\tR\x05email\x12%\n" +
 	"\x0eemail_verified\x18\x05 \x01(\bR\remailVerified\x12\x1b\n" +
-	"\tfull_name\x18\x06 \x01(\tR\bfullName\"B\n" +
+	"\tfull_name\x18\x06 \x01(\tR\bfullName\"\x89\x01\n" +
 	"\x05Group\x129\n" +
-	"\bmetadata\x18\x01 \x01(\v2\x1d.sekisho.common.v1.ObjectMetaR\bmetadataBLZJgithub.com/sekisho/sekisho/services/identitymapper/internal/recordpbb\x06proto3"
+	"\bmetadata\x18\x01 \x01(\v2\x1d.sekisho.common.v1.ObjectMetaR\bmetadata\x12E\n" +
+	"\x06origin\x18\x02 \x01(\x0e2-.sekisho.identitymapper.record.v1.GroupOriginR\x06origin*f\n" +
+	"\vGroupOrigin\x12\x1c\n" +
+	"\x18GROUP_ORIGIN_UNSPECIFIED\x10\x00\x12\x19\n" +
+	"\x15GROUP_ORIGIN_PROVIDER\x10\x01\x12\x1e\n" +
+	"\x1aGROUP_ORIGIN_ADMINISTRATOR\x10\x02BLZJgithub.com/sekisho/sekisho/services/identitymapper/internal/recordpbb\x06proto3"
 
 var (
 	file_identitymapper_internal_recordpb_record_proto_rawDescOnce sync.Once
@@ -353,30 +418,33 @@ func file_identitymapper_internal_recordpb_record_proto_rawDescGZIP() []byte {
 	return file_identitymapper_internal_recordpb_record_proto_rawDescData
 }
 
+var file_identitymapper_internal_recordpb_record_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_identitymapper_internal_recordpb_record_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_identitymapper_internal_recordpb_record_proto_goTypes = []any{
-	(*User)(nil),                  // 0: sekisho.identitymapper.record.v1.User
-	(*IdentityState)(nil),         // 1: sekisho.identitymapper.record.v1.IdentityState
-	(*Identity)(nil),              // 2: sekisho.identitymapper.record.v1.Identity
-	(*Group)(nil),                 // 3: sekisho.identitymapper.record.v1.Group
-	nil,                           // 4: sekisho.identitymapper.record.v1.User.IdentityStatesEntry
-	(*v1.User)(nil),               // 5: sekisho.identitymapper.v1.User
-	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
-	(*v1.Identity)(nil),           // 7: sekisho.identitymapper.v1.Identity
-	(*v11.ObjectMeta)(nil),        // 8: sekisho.common.v1.ObjectMeta
+	(GroupOrigin)(0),              // 0: sekisho.identitymapper.record.v1.GroupOrigin
+	(*User)(nil),                  // 1: sekisho.identitymapper.record.v1.User
+	(*IdentityState)(nil),         // 2: sekisho.identitymapper.record.v1.IdentityState
+	(*Identity)(nil),              // 3: sekisho.identitymapper.record.v1.Identity
+	(*Group)(nil),                 // 4: sekisho.identitymapper.record.v1.Group
+	nil,                           // 5: sekisho.identitymapper.record.v1.User.IdentityStatesEntry
+	(*v1.User)(nil),               // 6: sekisho.identitymapper.v1.User
+	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
+	(*v1.Identity)(nil),           // 8: sekisho.identitymapper.v1.Identity
+	(*v11.ObjectMeta)(nil),        // 9: sekisho.common.v1.ObjectMeta
 }
 var file_identitymapper_internal_recordpb_record_proto_depIdxs = []int32{
-	5, // 0: sekisho.identitymapper.record.v1.User.user:type_name -> sekisho.identitymapper.v1.User
-	4, // 1: sekisho.identitymapper.record.v1.User.identity_states:type_name -> sekisho.identitymapper.record.v1.User.IdentityStatesEntry
-	6, // 2: sekisho.identitymapper.record.v1.IdentityState.groups_time:type_name -> google.protobuf.Timestamp
-	7, // 3: sekisho.identitymapper.record.v1.Identity.identity:type_name -> sekisho.identitymapper.v1.Identity
-	8, // 4: sekisho.identitymapper.record.v1.Group.metadata:type_name -> sekisho.common.v1.ObjectMeta
-	1, // 5: sekisho.identitymapper.record.v1.User.IdentityStatesEntry.value:type_name -> sekisho.identitymapper.record.v1.IdentityState
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	6, // 0: sekisho.identitymapper.record.v1.User.user:type_name -> sekisho.identitymapper.v1.User
+	5, // 1: sekisho.identitymapper.record.v1.User.identity_states:type_name -> sekisho.identitymapper.record.v1.User.IdentityStatesEntry
+	7, // 2: sekisho.identitymapper.record.v1.IdentityState.groups_time:type_name -> google.protobuf.Timestamp
+	8, // 3: sekisho.identitymapper.record.v1.Identity.identity:type_name -> sekisho.identitymapper.v1.Identity
+	9, // 4: sekisho.identitymapper.record.v1.Group.metadata:type_name -> sekisho.common.v1.ObjectMeta
+	0, // 5: sekisho.identitymapper.record.v1.Group.origin:type_name -> sekisho.identitymapper.record.v1.GroupOrigin
+	2, // 6: sekisho.identitymapper.record.v1.User.IdentityStatesEntry.value:type_name -> sekisho.identitymapper.record.v1.IdentityState
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_identitymapper_internal_recordpb_record_proto_init() }
@@ -389,13 +457,14 @@ func file_identitymapper_internal_recordpb_record_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_identitymapper_internal_recordpb_record_proto_rawDesc), len(file_identitymapper_internal_recordpb_record_proto_rawDesc)),
-			NumEnums:      0,
+			NumEnums:      1,
 			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_identitymapper_internal_recordpb_record_proto_goTypes,
 		DependencyIndexes: file_identitymapper_internal_recordpb_record_proto_depIdxs,
+		EnumInfos:         file_identitymapper_internal_recordpb_record_proto_enumTypes,
 		MessageInfos:      file_identitymapper_internal_recordpb_record_proto_msgTypes,
 	}.Build()
 	File_identitymapper_internal_recordpb_record_proto = out.File

@@ -20,6 +20,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/sweep"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
@@ -98,10 +99,10 @@ func clientIn(key store.Key) string { return key.Parts()[0] }
 
 func isDue(key store.Key, now time.Time) bool { return key.Parts()[1] <= sortable(now) }
 
-// Sweep gives up on the notices that have expired. Delivery does too, but is slow to get through a long queue whose
+// SweepTask gives up on the notices that have expired. Delivery does too, but is slow to get through a long queue whose
 // client hangs.
-func (n *Notices) Sweep(ctx context.Context) error {
-	return n.deps.Store.Walk(ctx, table.Prefix(), func(entries []store.Entry) error {
+func (n *Notices) SweepTask() sweep.Task {
+	return sweep.Task{Table: table, DeleteDead: func(ctx context.Context, entries []store.Entry) error {
 		_, err := n.deps.Store.Update(ctx, func(tx *store.Txn) error {
 			for _, entry := range entries {
 				record, err := store.Decode[*recordpb.LogoutNotice](entry)
@@ -115,7 +116,7 @@ func (n *Notices) Sweep(ctx context.Context) error {
 			return nil
 		})
 		return err
-	})
+	}}
 }
 
 func (n *Notices) hasExpired(notice *recordpb.LogoutNotice) bool {

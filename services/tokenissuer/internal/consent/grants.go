@@ -7,14 +7,19 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/resource"
+	"github.com/sekisho/sekisho/internal/scope"
 	"github.com/sekisho/sekisho/internal/store"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
-// maxScopes is the limit on Grant.scopes.
-const maxScopes = 1024
+const (
+	// maxScopes is the limit on Grant.scopes.
+	maxScopes = 1024
+	// maxScopeBytes stops a grant from growing with each approval. It has room for eight full requests.
+	maxScopeBytes = 32 << 10
+)
 
 // table is cached, since validating a token reads its grant.
 var table = store.CachedTable("grants")
@@ -70,6 +75,10 @@ func (g *Grants) put(tx *store.Txn, previous *recordpb.Grant, client clients.Cli
 	if len(scopes) > maxScopes {
 		return nil, fault.Invalid("scopes", "a grant may not have over %d", maxScopes)
 	}
+	// Release 1 allowed more, and such a grant may still shrink.
+	if size := scope.Size(scopes); size > maxScopeBytes && size > scope.Size(previous.GetGrant().GetScopes()) {
+		return nil, fault.Invalid("scopes", "a grant may not have over %d KiB of them; withdraw it and approve afresh", maxScopeBytes>>10)
+	}
 	record := &recordpb.Grant{
 		Grant:              &issuerv1.Grant{User: given.GetUser(), Client: given.GetClient(), Scopes: scopes},
 		ClientUid:          client.UID(),
@@ -120,31 +129,4 @@ func (g *Grants) decodeLive(ctx context.Context, entries []store.Entry) ([]*issu
 		}
 	}
 	return grants, nil
-}
-
-// Sweep deletes the grants to clients that have been deleted.
-func (g *Grants) Sweep(ctx context.Context) error {
-	return g.store.Walk(ctx, table.Prefix(), func(entries []store.Entry) error {
-		found, err := g.readClients(ctx, entries)
-		if err != nil {
-			return err
-		}
-		for _, entry := range entries {
-			record, err := store.Decode[*recordpb.Grant](entry)
-			if err != nil {
-				return err
-			}
-			kept, err := g.clients.Keeps(found, clientNameIn(entry.Key), record.Value)
-			if err != nil {
-				return err
-			}
-			if kept {
-				continue
-			}
-			if err := g.store.DeleteIfUnchanged(ctx, entry); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
 }

@@ -49,8 +49,11 @@ type Deps struct {
 	Now    func() time.Time
 }
 
-// Indexes are those of the records that the flows count towards sekisho.maxBytesPerUser.
-func Indexes() []usage.Index { return []usage.Index{codeIndex, deviceIndex} }
+// CodeIndex is the codes of each user.
+func CodeIndex() usage.Index { return codeIndex }
+
+// DeviceIndex is the device codes of each client.
+func DeviceIndex() usage.Index { return deviceIndex }
 
 func seconds(n int32) time.Duration {
 	return time.Duration(n) * time.Second

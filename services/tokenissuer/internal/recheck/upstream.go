@@ -175,16 +175,15 @@ func (u *UpstreamTokens) release(ctx context.Context, identity string, claimed, 
 	return superseded, err
 }
 
-// Sweep deletes the tokens of identities that have been ended or unlinked, and of users who are disabled or deleted.
-func (u *UpstreamTokens) Sweep(ctx context.Context) error {
-	return u.store.Walk(ctx, upstreamTable.Prefix(), func(entries []store.Entry) error {
-		for _, entry := range entries {
-			if err := u.deleteIfUnused(ctx, entry); err != nil {
-				return err
-			}
+// DeleteUnused deletes, of some entries of the table, the tokens of identities that have been ended or unlinked, and
+// of users who are disabled or deleted.
+func (u *UpstreamTokens) DeleteUnused(ctx context.Context, entries []store.Entry) error {
+	for _, entry := range entries {
+		if err := u.deleteIfUnused(ctx, entry); err != nil {
+			return err
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func (u *UpstreamTokens) deleteIfUnused(ctx context.Context, entry store.Entry) error {

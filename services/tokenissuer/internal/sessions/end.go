@@ -6,6 +6,7 @@ import (
 	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/rpc"
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/sweep"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
@@ -75,21 +76,17 @@ func (s *Sessions) end(ctx context.Context, tx *store.Txn, ended session, why ca
 // Review follows up on whatever has been taken away from a user. It ends the sessions whose login has gone, and tells
 // each client that has lost its part in one of the others.
 func (s *Sessions) Review(ctx context.Context, user string) error {
-	return s.reviewAll(ctx, userIndex.Prefix(user))
+	return s.SweepTask().Below(ctx, s.deps.Store, user)
 }
 
-// Sweep is Review for every user. It also deletes the expired sessions that etcd's leases have not.
-func (s *Sessions) Sweep(ctx context.Context) error {
-	return s.reviewAll(ctx, userIndex.Prefix())
-}
-
-func (s *Sessions) reviewAll(ctx context.Context, prefix store.Key) error {
-	return s.deps.Store.Walk(ctx, prefix, func(entries []store.Entry) error {
+// SweepTask is Review for every user. It also deletes the expired sessions that etcd's leases have not.
+func (s *Sessions) SweepTask() sweep.Task {
+	return sweep.Task{Table: userIndex, DeleteDead: func(ctx context.Context, entries []store.Entry) error {
 		return concurrently(len(entries), func(i int) error {
 			_, err := s.deps.Store.Update(ctx, func(tx *store.Txn) error { return s.review(ctx, tx, entries[i].Key) })
 			return err
 		})
-	})
+	}}
 }
 
 func (s *Sessions) review(ctx context.Context, tx *store.Txn, indexKey store.Key) error {

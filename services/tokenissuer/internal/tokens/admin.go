@@ -96,6 +96,8 @@ func (m *Manager) List(ctx context.Context, caller rpc.Caller, req *issuerv1.Lis
 	prefix := table.Prefix()
 	if user, ok := listing.OnlyUser(caller, req.GetOwn(), query); ok {
 		prefix = principalIndex.Prefix(user)
+		// A scan is limited in bytes, but the index does not have the tokens' own.
+		query.BatchSize = maxLoginsPerBatch
 	}
 	view := m.store.NewView()
 	page, next, err := query.Page(ctx, m.store, prefix, func(entries []store.Entry) ([]*issuerv1.Token, error) {
@@ -171,32 +173,4 @@ func digestOfAnyToken(text string) (string, bool) {
 		return digest, true
 	}
 	return opaque.FamilyDigest(text)
-}
-
-// Sweep deletes the tokens that are dead and that never expire, so that no lease would remove them.
-func (m *Manager) Sweep(ctx context.Context) error {
-	return m.sweep(ctx, nonExpiringIndex.Prefix())
-}
-
-func (m *Manager) sweep(ctx context.Context, prefix store.Key) error {
-	return m.store.Walk(ctx, prefix, func(entries []store.Entry) error {
-		tokens, err := m.resolver.loadAll(ctx, m.store, entries)
-		if err != nil {
-			return err
-		}
-		_, err = m.store.Update(ctx, func(tx *store.Txn) error {
-			for _, token := range tokens {
-				if token != nil && token.isDead(m.now()) {
-					remove(tx, token.digest, token.Authorization())
-				}
-			}
-			return nil
-		})
-		return err
-	})
-}
-
-// SweepPrincipal deletes the dead tokens of one user or client.
-func (m *Manager) SweepPrincipal(ctx context.Context, name string) error {
-	return m.sweep(ctx, principalIndex.Prefix(name))
 }

@@ -3,7 +3,6 @@ package tokens
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -49,6 +48,9 @@ func (r *Resolver) loadUnlessDead(ctx context.Context, from store.Reader, digest
 
 // loadAll returns the token, active or not, for each entry of the table or of an index. It is nil where there is none.
 func (r *Resolver) loadAll(ctx context.Context, from store.Reader, entries []store.Entry) ([]*Token, error) {
+	if len(entries) == 0 || entries[0].Key.Table() == table {
+		return r.decodeAll(ctx, from, entries)
+	}
 	keys := make([]store.Key, len(entries))
 	for i, entry := range entries {
 		keys[i] = table.Key(digestIn(entry.Key))
@@ -57,37 +59,56 @@ func (r *Resolver) loadAll(ctx context.Context, from store.Reader, entries []sto
 	if err != nil {
 		return nil, err
 	}
+	records := make([]store.Entry, len(keys))
+	for i, key := range keys {
+		records[i] = found.Entry(key)
+	}
+	return r.decodeAll(ctx, from, records)
+}
+
+// decodeAll is loadAll for the tokens' own entries. The statuses lack the users' groups.
+func (r *Resolver) decodeAll(ctx context.Context, from store.Reader, entries []store.Entry) ([]*Token, error) {
 	tokens := make([]*Token, len(entries))
 	var existing []*Token
-	for i, key := range keys {
-		record, err := store.Decode[*recordpb.Token](found.Entry(key))
+	var authorizations []*Authorization
+	for i, entry := range entries {
+		record, err := store.Decode[*recordpb.Token](entry)
 		if err != nil {
 			return nil, err
 		}
 		if record.Exists() {
-			tokens[i] = &Token{digest: digestIn(key), record: record}
+			tokens[i] = &Token{digest: digestIn(entry.Key), record: record}
 			existing = append(existing, tokens[i])
+			authorizations = append(authorizations, tokens[i].Authorization())
 		}
 	}
-	// One batch at a time, so that a long list does not fill the queue that validations wait in.
-	for chunk := range slices.Chunk(existing, maxLoginsPerBatch) {
-		if err := r.resolveTogether(ctx, from, chunk); err != nil {
-			return nil, err
-		}
+	statuses, err := r.resolveAll(ctx, from, authorizations)
+	if err != nil {
+		return nil, err
+	}
+	for i, token := range existing {
+		token.status = statuses[i]
 	}
 	return tokens, nil
 }
 
-// resolveTogether sets the status of each token. It resolves them concurrently so that they share round trips.
-func (r *Resolver) resolveTogether(ctx context.Context, from store.Reader, tokens []*Token) error {
-	var group errgroup.Group
-	for _, token := range tokens {
-		group.Go(func() error {
-			return panics.Catch(func() (err error) {
-				token.status, err = r.resolve(ctx, from, token.Authorization())
-				return err
+// resolveAll returns the status of each authorization, without its user's groups. It resolves them concurrently so that
+// they share round trips, but one batch at a time, so that they do not fill the queue that validations wait in.
+func (r *Resolver) resolveAll(ctx context.Context, from store.Reader, authorizations []*Authorization) ([]status, error) {
+	statuses := make([]status, len(authorizations))
+	for start := 0; start < len(authorizations); start += maxLoginsPerBatch {
+		var group errgroup.Group
+		for i := start; i < min(start+maxLoginsPerBatch, len(authorizations)); i++ {
+			group.Go(func() error {
+				return panics.Catch(func() (err error) {
+					statuses[i], err = r.resolveQuery(ctx, from, query{authorization: authorizations[i], withoutGroups: true})
+					return err
+				})
 			})
-		})
+		}
+		if err := group.Wait(); err != nil {
+			return nil, err
+		}
 	}
-	return group.Wait()
+	return statuses, nil
 }

@@ -15,7 +15,7 @@ const (
 	table store.Table = "tokens"
 	// principalIndex lets one user's tokens be listed and counted.
 	principalIndex store.Table = "principal-tokens"
-	// nonExpiringIndex lets the sweep find the tokens that no lease will remove.
+	// nonExpiringIndex lets release 1's sweep find the tokens that no lease will remove.
 	nonExpiringIndex store.Table = "lasting-tokens"
 )
 

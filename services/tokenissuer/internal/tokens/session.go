@@ -55,7 +55,7 @@ type Validity struct {
 
 // ValidityOf puts an authorization to the test that a token's must pass.
 func (r *Resolver) ValidityOf(ctx context.Context, from store.Reader, authorization *Authorization) (Validity, error) {
-	status, err := r.resolve(ctx, from, authorization)
+	status, err := r.resolveQuery(ctx, from, query{authorization: authorization, withoutGroups: true})
 	if err != nil {
 		return Validity{}, err
 	}
@@ -64,7 +64,7 @@ func (r *Resolver) ValidityOf(ctx context.Context, from store.Reader, authorizat
 
 // ValidityOfLogin is ValidityOf for a login that no client has a part in, as a session's is.
 func (r *Resolver) ValidityOfLogin(ctx context.Context, login *commonv1.Login) (Validity, error) {
-	user, err := r.logins.Do(ctx, &Authorization{Login: login}, 1)
+	user, err := r.resolveLogin(ctx, query{authorization: &Authorization{Login: login}, withoutGroups: true})
 	if err != nil {
 		return Validity{}, err
 	}
@@ -74,7 +74,7 @@ func (r *Resolver) ValidityOfLogin(ctx context.Context, login *commonv1.Login) (
 func (s status) validity() Validity {
 	return Validity{
 		Active:      s.isValid(),
-		Dead:        !s.isValid() && !s.isSuspended(),
+		Dead:        s.hasEnded(),
 		Withdrawn:   s.withdrawn,
 		LoginReason: s.user.GetInactiveReason(),
 	}

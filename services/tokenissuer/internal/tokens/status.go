@@ -51,6 +51,11 @@ func (s status) isSuspended() bool {
 	return s.refusal != nil
 }
 
+// hasEnded is true if the authorization can never be valid again.
+func (s status) hasEnded() bool {
+	return !s.isValid() && !s.isSuspended()
+}
+
 // LoginResolver is the method of identity-mapper that every issue and every validation for a user calls.
 type LoginResolver interface {
 	ResolveLogins(context.Context, *mapperv1.ResolveLoginsRequest, ...grpc.CallOption) (*mapperv1.ResolveLoginsResponse, error)
@@ -66,13 +71,13 @@ type Resolver struct {
 	config  func() *config.Config
 	now     func() time.Time
 	// logins lets concurrent callers share one call to identity-mapper.
-	logins *batch.Batcher[*Authorization, *mapperv1.ResolvedLogin]
+	logins *batch.Batcher[query, *mapperv1.ResolvedLogin]
 }
 
 // NewResolver returns a Resolver that asks mapper about users.
 func NewResolver(registry *clients.Registry, mapper LoginResolver, cfg func() *config.Config, now func() time.Time) *Resolver {
 	r := &Resolver{clients: registry, mapper: mapper, config: cfg, now: now}
-	r.logins = &batch.Batcher[*Authorization, *mapperv1.ResolvedLogin]{
+	r.logins = &batch.Batcher[query, *mapperv1.ResolvedLogin]{
 		Run:      r.resolveLogins,
 		Capacity: maxLoginsPerBatch,
 		Timeout:  12 * time.Second,
@@ -83,6 +88,18 @@ func NewResolver(registry *clients.Registry, mapper LoginResolver, cfg func() *c
 // resolve looks in this service's own records for the client's side of an authorization, and asks identity-mapper
 // about the user's side.
 func (r *Resolver) resolve(ctx context.Context, from store.Reader, authorization *Authorization) (status, error) {
+	return r.resolveQuery(ctx, from, query{authorization: authorization})
+}
+
+// query is an authorization to resolve.
+type query struct {
+	authorization *Authorization
+	// withoutGroups saves reading and sending what may be a megabyte.
+	withoutGroups bool
+}
+
+func (r *Resolver) resolveQuery(ctx context.Context, from store.Reader, q query) (status, error) {
+	authorization := q.authorization
 	found, err := from.Get(ctx, dependencies(authorization)...)
 	if err != nil {
 		return status{}, err
@@ -101,13 +118,31 @@ func (r *Resolver) resolve(ctx context.Context, from store.Reader, authorization
 		return status{}, err
 	}
 	if authorization.GetLogin() != nil {
-		result.user, err = r.logins.Do(ctx, authorization, 1)
+		result.user, err = r.resolveLogin(ctx, query{
+			authorization: authorization,
+			withoutGroups: q.withoutGroups && len(client.GetAllowedGroups()) == 0,
+		})
 		if err != nil {
 			return status{}, err
 		}
 	}
 	result.refusal = checkClientRules(client, grant, result.user, authorization)
+	if q.withoutGroups && len(result.user.GetGroups()) > 0 {
+		// The client's rules needed them, but the caller may be holding a thousand statuses.
+		result.user = &mapperv1.ResolvedLogin{Active: result.user.GetActive()}
+	}
 	return result, nil
+}
+
+// resolveLogin joins the next batch for as long as identity-mapper defers the login. Each batch answers at least the
+// first of those, so the users who have very many groups take turns, and delay nobody else.
+func (r *Resolver) resolveLogin(ctx context.Context, q query) (*mapperv1.ResolvedLogin, error) {
+	for {
+		user, err := r.logins.Do(ctx, q, 1)
+		if err != nil || !user.GetDeferred() {
+			return user, err
+		}
+	}
 }
 
 // dependencies lists the records that resolve looks at.
@@ -165,14 +200,19 @@ func checkClientRules(client clients.Client, grant *recordpb.Grant, user *mapper
 	return consent.CheckNotDenied(client, grant, authorization.GetScopes())
 }
 
-func (r *Resolver) resolveLogins(ctx context.Context, authorizations []*Authorization) ([]*mapperv1.ResolvedLogin, error) {
-	queries := make([]*mapperv1.LoginQuery, len(authorizations))
-	for i, authorization := range authorizations {
-		queries[i] = &mapperv1.LoginQuery{Login: authorization.GetLogin(), WithIdentity: r.needsIdentity(authorization)}
+func (r *Resolver) resolveLogins(ctx context.Context, asked []query) ([]*mapperv1.ResolvedLogin, error) {
+	queries := make([]*mapperv1.LoginQuery, len(asked))
+	for i, q := range asked {
+		queries[i] = &mapperv1.LoginQuery{
+			Login:         q.authorization.GetLogin(),
+			WithIdentity:  r.needsIdentity(q.authorization),
+			WithoutGroups: q.withoutGroups,
+		}
 	}
 	reply, err := r.mapper.ResolveLogins(ctx, &mapperv1.ResolveLoginsRequest{
-		Queries:   queries,
-		Providers: configuredProviders(r.config()),
+		Queries:       queries,
+		Providers:     configuredProviders(r.config()),
+		AllowDeferral: true,
 	})
 	if err != nil {
 		return nil, err

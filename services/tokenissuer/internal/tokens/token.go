@@ -31,7 +31,7 @@ func (t *Token) isActive(now time.Time) bool {
 // isDead reports whether the token can never be active again, so that its record may go. A token that is
 // suspended is neither active nor dead.
 func (t *Token) isDead(now time.Time) bool {
-	return t.hasExpired(now) || (!t.status.isValid() && !t.status.isSuspended())
+	return t.hasExpired(now) || t.status.hasEnded()
 }
 
 func (t *Token) hasExpired(now time.Time) bool {

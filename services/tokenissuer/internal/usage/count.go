@@ -21,7 +21,7 @@ type tally struct {
 
 func (t *tally) add(entry *recordpb.Usage) {
 	switch {
-	case entry.GetExpireTime() != nil && !t.now.Before(entry.GetExpireTime().AsTime()):
+	case hasExpired(entry, t.now):
 	case entry.GetGeneration() == t.owner.generation:
 		t.current += entry.GetBytes()
 	default:

@@ -3,7 +3,7 @@
 // # Counting a table
 //
 // Declare an [Index] for it, and give that to [NewMeter]. Store each new record with [Meter.Put], and delete it with
-// [Index.Delete].
+// [Index.Delete]. [Index.SweepTask] and [Index.Through] help to sweep it.
 //
 // # The count is soft
 //

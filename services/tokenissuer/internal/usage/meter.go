@@ -89,13 +89,15 @@ func (m *Meter) Release(tx *store.Txn, record Record) {
 	})
 }
 
-// Swept notes that some of an owner's records have been deleted, so that they are counted before the next refusal.
-func (m *Meter) Swept(owner string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if a := m.accounts[owner]; a != nil {
-		a.countAfter = time.Time{}
-	}
+// Swept notes that tx deletes a dead record, so that its owner's are counted again before the next refusal.
+func (m *Meter) Swept(tx *store.Txn, owner Owner) {
+	tx.AfterCommit(func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if a := m.accounts[owner.Name]; a != nil {
+			a.countAfter = time.Time{}
+		}
+	})
 }
 
 // reserveOf is the room beyond the limit for an Owner.WithReserve. It outlasts the overshoot of a few replicas.

@@ -1,0 +1,132 @@
+package consent
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sekisho/sekisho/internal/names"
+	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/internal/sweep"
+	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+)
+
+const (
+	// usersPerCall is within the limit on ResolveLoginsRequest.queries.
+	usersPerCall = 64
+	// maxUIDBytes is the limit on Login.user_uid.
+	maxUIDBytes = 128
+)
+
+// Sweeper deletes the grants whose client or user has been deleted. Those of a disabled user stay.
+type Sweeper struct {
+	grants *Grants
+	mapper mapperv1.IdentityMapperServiceClient
+}
+
+// NewSweeper returns a Sweeper that asks mapper about users.
+func NewSweeper(grants *Grants, mapper mapperv1.IdentityMapperServiceClient) *Sweeper {
+	return &Sweeper{grants: grants, mapper: mapper}
+}
+
+// Task sweeps the table of grants, whose keys start with a user's name.
+func (s *Sweeper) Task() sweep.Task {
+	return sweep.Task{Table: table, DeleteDead: s.deleteDead}
+}
+
+// MakeWayFor deletes the grant that an earlier user of the same name left in this one's place, if there is one.
+func (s *Sweeper) MakeWayFor(ctx context.Context, given *issuerv1.Grant) error {
+	keys := Keys(given.GetUser().GetName(), given.GetClient())
+	found, err := s.grants.store.Get(ctx, keys...)
+	if err != nil {
+		return err
+	}
+	var ofOtherUsers []store.Entry
+	for _, key := range keys {
+		record, err := store.Decode[*recordpb.Grant](found.Entry(key))
+		if err != nil {
+			return err
+		}
+		if record.Exists() && record.Value.GetGrant().GetUser().GetUid() != given.GetUser().GetUid() {
+			ofOtherUsers = append(ofOtherUsers, found.Entry(key))
+		}
+	}
+	return s.deleteDead(ctx, ofOtherUsers)
+}
+
+func (s *Sweeper) deleteDead(ctx context.Context, entries []store.Entry) error {
+	for chunk := range slices.Chunk(entries, usersPerCall) {
+		live, err := s.decodeKept(ctx, chunk)
+		if err != nil {
+			return err
+		}
+		if err := s.dropDeletedUsers(ctx, live); err != nil {
+			return err
+		}
+		for i, entry := range chunk {
+			if live[i] != nil {
+				continue
+			}
+			if err := s.grants.store.DeleteIfUnchanged(ctx, entry); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// decodeKept returns the grant in each entry, or nil where its client is gone for good.
+func (s *Sweeper) decodeKept(ctx context.Context, entries []store.Entry) ([]*issuerv1.Grant, error) {
+	found, err := s.grants.readClients(ctx, entries)
+	if err != nil {
+		return nil, err
+	}
+	grants := make([]*issuerv1.Grant, len(entries))
+	for i, entry := range entries {
+		record, err := store.Decode[*recordpb.Grant](entry)
+		if err != nil {
+			return nil, err
+		}
+		kept, err := s.grants.clients.Keeps(found, clientNameIn(entry.Key), record.Value)
+		if err != nil {
+			return nil, err
+		}
+		if kept {
+			grants[i] = record.Value.GetGrant()
+		}
+	}
+	return grants, nil
+}
+
+// dropDeletedUsers replaces with nil each grant whose user no longer exists under that UID.
+func (s *Sweeper) dropDeletedUsers(ctx context.Context, grants []*issuerv1.Grant) error {
+	var queries []*mapperv1.LoginQuery
+	var positions []int
+	for i, grant := range grants {
+		user := grant.GetUser()
+		if names.CheckUser(user.GetName()) != nil || len(user.GetUid()) > maxUIDBytes {
+			// There is no grant, or identity-mapper would refuse the whole call for it.
+			continue
+		}
+		// No login has this epoch. All that matters is which reason is given for that.
+		login := &commonv1.Login{User: user.GetName(), UserUid: user.GetUid(), UserEpoch: "none"}
+		queries = append(queries, &mapperv1.LoginQuery{Login: login, WithoutGroups: true})
+		positions = append(positions, i)
+	}
+	if len(queries) == 0 {
+		return nil
+	}
+	reply, err := s.mapper.ResolveLogins(ctx, &mapperv1.ResolveLoginsRequest{Queries: queries})
+	if err != nil {
+		return err
+	}
+	for i, result := range reply.GetResults() {
+		// An identity-mapper of release 1 gives no reason, and then nothing is deleted.
+		if result.GetInactiveReason() == mapperv1.InactiveReason_INACTIVE_REASON_USER_DELETED {
+			grants[positions[i]] = nil
+		}
+	}
+	return nil
+}
