@@ -90,10 +90,14 @@ func TestScopesHaveALimitAtEveryEndpoint(t *testing.T) {
 func TestAGrantStopsGrowing(t *testing.T) {
 	f := start(t)
 	f.edit("app", &issuerv1.Client{GrantMethod: prompt})
-	for i := range 8 {
-		require.NoError(t, f.approve("ann", scopesOfSize(4000, fmt.Sprint(i))...))
+	approve := func(tag string) error {
+		scopes := scopesOfSize(4000, tag)
+		return errOf(f.Approve(f.ctx, &issuerv1.ApproveRequest{Request: ask("app", "code", scopes...), Login: f.login("ann"), Scopes: scopes}))
 	}
-	refusal := f.refused(fault.InvalidArgument, func() error { return f.approve("ann", scopesOfSize(4000, "more")...) })
+	for i := range 8 {
+		require.NoError(t, approve(fmt.Sprint(i)))
+	}
+	refusal := f.refused(fault.InvalidArgument, func() error { return approve("more") })
 	require.Contains(t, refusal.Message, "32 KiB")
 }
 

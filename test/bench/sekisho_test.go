@@ -35,6 +35,8 @@ oauthConfig:
     provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}
 sekisho:
   logLevel: info
+  # One user or client gets all the tokens. They are still counted.
+  maxBytesPerUser: 8589934592
   throttling: {accountFailures: 5, sourceFailures: 50}
   idTokens: {algorithm: ES256}
 `

@@ -8,7 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -149,6 +151,16 @@ func (p *Process) Start(tb testing.TB) {
 
 // PID is the process's ID.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// PeakMiB returns the most memory that the process has had resident. It works only on Linux.
+func (p *Process) PeakMiB(tb testing.TB) int {
+	tb.Helper()
+	match := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(ReadFile(tb, "/proc/"+strconv.Itoa(p.PID())+"/status"))
+	require.NotNil(tb, match)
+	kibibytes, err := strconv.Atoi(match[1])
+	require.NoError(tb, err)
+	return kibibytes >> 10
+}
 
 // Signal sends a signal, unless the process has ended.
 func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }
