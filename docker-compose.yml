@@ -83,6 +83,7 @@ services:
       ETCD_KEY_FILE: /keys/tls.key
       ETCD_TRUSTED_CA_FILE: /keys/ca.crt
       ETCD_CLIENT_CERT_AUTH: "true"
+      ETCD_CLIENT_CRL_FILE: /keys/revoked.crl
       ETCD_AUTO_COMPACTION_RETENTION: 5m
       ETCD_QUOTA_BACKEND_BYTES: "8589934592"
       ETCD_LOG_LEVEL: warn

@@ -96,7 +96,7 @@ func (g *Gateway) Prepare(cfg *config.Config) (apply func(), err error) {
 		return nil, err
 	}
 	errs := respond.Errors{Logger: backend.Log}
-	guard := &apiguard.Guard{Reviewer: backend.Issuer, Policy: backend.Policy, Identity: backend.Identity}
+	guard := &apiguard.Guard{Reviewer: backend.Issuer, Policy: backend.Policy, Identity: backend.Identity, Audit: backend.Audit}
 	gate := rpc.Gate{Identity: backend.Identity, Reviewer: backend.Issuer}
 
 	// These errors are joined, so that the operator hears of every bad file at once.

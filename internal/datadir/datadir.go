@@ -1,5 +1,5 @@
 // Package datadir defines the layout of the data directory, which holds the certificates, the keys and the embedded
-// etcd. It also creates and renews the certificates.
+// etcd. It also creates, renews and revokes the certificates.
 //
 // Each role has a folder of its own, so that a container can be given its own keys and no others.
 package datadir

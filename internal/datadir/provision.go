@@ -16,6 +16,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/revocation"
 	"github.com/sekisho/sekisho/internal/textfile"
 )
 
@@ -23,42 +24,13 @@ import (
 const MasterKeyBytes = 32
 
 // Provision creates every certificate and key that is missing, and renews each certificate that expires within the
-// given time. It returns the paths of the certificates that it wrote. It replaces a key only if the CA that signed its
-// certificate has been replaced. hosts are the gateway's public names.
+// given time. It returns the paths of the certificates that it wrote. It replaces a key only if its certificate has been
+// revoked, or the CA that signed it has been replaced. It also mends the copies of the revocation list. hosts are the
+// gateway's public names.
 func (d Dir) Provision(hosts []string, within time.Duration) (written []string, err error) {
-	if err := os.MkdirAll(d.Path("authority"), 0o700); err != nil {
-		return nil, err
-	}
-	// Several processes may start on one directory at the same time.
-	lock := flock.New(d.Path("authority", "lock"))
-	if err := lock.Lock(); err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, lock.Unlock()) }()
-
-	p := provisioner{renewBefore: time.Now().Add(within)}
-	authorities := map[Authority]pki.Pair{}
-	for _, name := range Authorities() {
-		ca, err := p.ensureAuthority(d.Authority(name), "Sekisho "+string(name)+" CA")
-		if err != nil {
-			return nil, err
-		}
-		authorities[name] = ca
-	}
-	for _, leaf := range d.Leaves(hosts) {
-		if err := p.ensureLeaf(leaf, authorities[leaf.Authority]); err != nil {
-			return nil, err
-		}
-	}
-	if err := ensureTrusted(d.ProxyCA(), authorities[ProxyCA].Certificate); err != nil {
-		return nil, err
-	}
-	if isMissing(d.MasterKey()) {
-		if err := textfile.Write(d.MasterKey(), NewMasterKey(), 0o600); err != nil {
-			return p.written, err
-		}
-	}
-	return p.written, nil
+	p := provisioner{dir: d, renewBefore: time.Now().Add(within)}
+	err = p.run(hosts)
+	return p.written, err
 }
 
 // NewMasterKey returns a line for the master key file.
@@ -68,12 +40,81 @@ func NewMasterKey() []byte {
 	return append(base64.StdEncoding.AppendEncode(nil, key), '\n')
 }
 
-// provisioner is the state of one call to Provision.
+// provisioner is the state of one call to Provision or Revoke.
 type provisioner struct {
+	dir Dir
 	// A certificate that expires before renewBefore is renewed.
 	renewBefore time.Time
-	// written has the paths of the certificates that have been saved.
-	written []string
+	// extend adds to the revocation list. It may be nil.
+	extend func(revocation.List) revocation.List
+
+	revoked     revocation.List
+	authorities map[Authority]pki.Pair
+	// written has the paths of the certificates that have been saved, and replaced those of them that were revoked.
+	written  []string
+	replaced []string
+}
+
+func (p *provisioner) run(hosts []string) (err error) {
+	d := p.dir
+	if err := os.MkdirAll(d.Path("authority"), 0o700); err != nil {
+		return err
+	}
+	// Several processes may start on one directory at the same time.
+	lock := flock.New(d.Path("authority", "lock"))
+	if err := lock.Lock(); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, lock.Unlock()) }()
+
+	p.revoked, err = d.Revoked()
+	if err != nil {
+		return err
+	}
+	if p.extend != nil {
+		p.revoked = p.extend(p.revoked)
+	}
+	p.authorities = map[Authority]pki.Pair{}
+	for _, name := range Authorities() {
+		p.authorities[name], err = p.ensureAuthority(d.Authority(name), "Sekisho "+string(name)+" CA")
+		if err != nil {
+			return err
+		}
+	}
+	// The list is stored first, so that the next run can finish what this one does not.
+	if err := WriteList(d.Path("authority"), p.revoked, p.authorities[ServicesCA]); err != nil {
+		return err
+	}
+	// A part gets its new certificate before the others refuse its old one. But one damaged certificate must not keep
+	// the list from them.
+	var problems []error
+	for _, leaf := range d.Leaves(hosts) {
+		problems = append(problems, p.ensureLeaf(leaf, p.authorities[leaf.Authority]))
+	}
+	if err := errors.Join(append(problems, p.publishList())...); err != nil {
+		return err
+	}
+	if err := ensureTrusted(d.ProxyCA(), p.authorities[ProxyCA].Certificate); err != nil {
+		return err
+	}
+	// A revocation makes no master key: one that is missing here may be kept elsewhere.
+	if p.extend == nil && isMissing(d.MasterKey()) {
+		return textfile.Write(d.MasterKey(), NewMasterKey(), 0o600)
+	}
+	return nil
+}
+
+// publishList gives the revocation list to every part, and to etcd.
+func (p *provisioner) publishList() error {
+	var problems []error
+	for _, role := range pki.Parts() {
+		err := WriteList(p.dir.Path(string(role)), p.revoked, p.authorities[ServicesCA])
+		if err == nil {
+			err = ensureNote(p.dir.Role(role).CA, p.revoked)
+		}
+		problems = append(problems, err)
+	}
+	return errors.Join(append(problems, ensureEtcdCRL(p.dir.EtcdCRL(), p.revoked, p.authorities[EtcdCA]))...)
 }
 
 // ensureAuthority returns the CA at stem, after creating or renewing it if that is needed.
@@ -114,21 +155,28 @@ func (p *provisioner) ensureLeaf(leaf Leaf, ca pki.Pair) error {
 	if err := ensureTrusted(leaf.Bundle.CA, ca.Certificate); err != nil {
 		return err
 	}
+	spec := leaf.Spec
+	spec.EarliestNotBefore = p.revoked.EarliestNotBefore()
 	if isMissing(leaf.Bundle.Cert()) {
-		issued, err := ca.Issue(leaf.Spec)
-		if err != nil {
-			return err
-		}
-		return p.save(issued, leaf.Bundle.Stem)
+		return p.issue(ca, spec, leaf.Bundle.Stem)
 	}
 
-	existing, err := pki.LoadPair(leaf.Bundle.Stem)
+	const advice = "delete the certificate to have a new one made"
+	chain, err := pki.LoadCertificates(pki.Disk{}, leaf.Bundle.Cert())
 	if err != nil {
-		return fmt.Errorf("%w; delete the certificate to have a new one made", err)
+		return fmt.Errorf("%w; %s", err, advice)
 	}
 	// A new certificate keeps the old one's hosts, because another server may share this directory.
-	spec := leaf.Spec
-	spec.Hosts = slices.Concat(leaf.Spec.Hosts, hostsOf(existing.Certificate))
+	spec.Hosts = slices.Concat(leaf.Spec.Hosts, hostsOf(chain[0]))
+	// This comes before the key is read, since an interrupted replacement leaves a key that does not match.
+	if p.revoked.Check(chain[0]) != nil {
+		p.replaced = append(p.replaced, leaf.Bundle.Cert())
+		return p.issue(ca, spec, leaf.Bundle.Stem)
+	}
+	existing, err := pki.LoadPair(leaf.Bundle.Stem)
+	if err != nil {
+		return fmt.Errorf("%w; %s", err, advice)
+	}
 
 	var replacement pki.Pair
 	switch {
@@ -146,10 +194,28 @@ func (p *provisioner) ensureLeaf(leaf Leaf, ca pki.Pair) error {
 	if err != nil {
 		return err
 	}
+	// The old certificate stays valid, and is not on record if release 1 issued it.
+	if err := p.dir.Record(existing.Certificate); err != nil {
+		return err
+	}
 	return p.save(replacement, leaf.Bundle.Stem)
 }
 
+func (p *provisioner) issue(ca pki.Pair, spec pki.Spec, stem string) error {
+	issued, err := ca.Issue(spec)
+	if err != nil {
+		return err
+	}
+	return p.save(issued, stem)
+}
+
 func (p *provisioner) save(pair pki.Pair, stem string) error {
+	if err := p.revoked.Check(pair.Certificate); err != nil {
+		return fmt.Errorf("making %s.crt: %w; is the clock right?", stem, err)
+	}
+	if err := p.dir.Record(pair.Certificate); err != nil {
+		return err
+	}
 	p.written = append(p.written, stem+".crt")
 	return pair.Save(stem)
 }

@@ -22,8 +22,9 @@ const (
 	MigrationNeeded = commonv1.ErrorReason_ERROR_REASON_MIGRATION_NEEDED
 	LimitExceeded   = commonv1.ErrorReason_ERROR_REASON_LIMIT_EXCEEDED
 
-	CallerUnknown    = commonv1.ErrorReason_ERROR_REASON_CALLER_UNKNOWN
-	CallerNotAllowed = commonv1.ErrorReason_ERROR_REASON_CALLER_NOT_ALLOWED
+	CallerUnknown      = commonv1.ErrorReason_ERROR_REASON_CALLER_UNKNOWN
+	CallerNotAllowed   = commonv1.ErrorReason_ERROR_REASON_CALLER_NOT_ALLOWED
+	CertificateRevoked = commonv1.ErrorReason_ERROR_REASON_CERTIFICATE_REVOKED
 
 	CredentialsRejected = commonv1.ErrorReason_ERROR_REASON_CREDENTIALS_REJECTED
 	ProviderUnavailable = commonv1.ErrorReason_ERROR_REASON_PROVIDER_UNAVAILABLE
@@ -67,8 +68,9 @@ var grpcCodes = map[Reason]codes.Code{
 	MigrationNeeded: codes.FailedPrecondition,
 	LimitExceeded:   codes.ResourceExhausted,
 
-	CallerUnknown:    codes.Unauthenticated,
-	CallerNotAllowed: codes.PermissionDenied,
+	CallerUnknown:      codes.Unauthenticated,
+	CallerNotAllowed:   codes.PermissionDenied,
+	CertificateRevoked: codes.Unauthenticated,
 
 	CredentialsRejected: codes.Unauthenticated,
 	ProviderUnavailable: codes.Unavailable,

@@ -22,8 +22,8 @@ const (
 	LeafLifetime = 730 * day
 	// RenewWithin is how long before its expiry a certificate is renewed, or a warning is given.
 	RenewWithin = 60 * day
-	// clockSkew is how far a certificate is backdated, so that a peer with a slow clock accepts it.
-	clockSkew = time.Hour
+	// ClockSkew is how far a certificate is backdated, so that a peer with a slow clock accepts it.
+	ClockSkew = time.Hour
 )
 
 // Spec describes a certificate to make.
@@ -36,6 +36,8 @@ type Spec struct {
 	Client bool
 	// Lifetime is LeafLifetime when zero.
 	Lifetime time.Duration
+	// EarliestNotBefore limits how far the certificate is backdated.
+	EarliestNotBefore time.Time
 }
 
 // NewCA makes a self-signed CA.
@@ -53,7 +55,7 @@ func NewCAWithLifetime(name string, lifetime time.Duration) (Pair, error) {
 	template := newTemplate(name+" "+rand.Text()[:8], lifetime)
 	template.IsCA = true
 	template.MaxPathLenZero = true
-	template.KeyUsage = x509.KeyUsageCertSign
+	template.KeyUsage = x509.KeyUsageCertSign | x509.KeyUsageCRLSign
 	return sign(template, key, Pair{Certificate: template, Key: key})
 }
 
@@ -73,6 +75,7 @@ func (p Pair) IssueForKey(key crypto.Signer, spec Spec) (Pair, error) {
 
 func (spec Spec) template() *x509.Certificate {
 	template := newTemplate(spec.CommonName, cmp.Or(spec.Lifetime, LeafLifetime))
+	limitBackdating(template, spec.EarliestNotBefore)
 	if spec.Role != "" {
 		template.Subject.OrganizationalUnit = []string{string(spec.Role)}
 	}
@@ -97,8 +100,10 @@ func (spec Spec) template() *x509.Certificate {
 // To renew a CA, pass the CA itself as the issuer. What it signed before still verifies under the new certificate.
 func (p Pair) Renewed(issuer Pair) (Pair, error) {
 	template := *p.Certificate
-	lifetime := template.NotAfter.Sub(template.NotBefore) - clockSkew
+	lifetime := template.NotAfter.Sub(template.NotBefore) - ClockSkew
 	setValidity(&template, lifetime)
+	// A revocation may cover what starts before the certificate did.
+	limitBackdating(&template, p.Certificate.NotBefore)
 	template.SerialNumber = nil // CreateCertificate then picks a random one.
 	return sign(&template, p.Key, issuer)
 }
@@ -115,8 +120,15 @@ func newTemplate(commonName string, lifetime time.Duration) *x509.Certificate {
 
 func setValidity(template *x509.Certificate, lifetime time.Duration) {
 	now := time.Now()
-	template.NotBefore = now.Add(-clockSkew)
+	template.NotBefore = now.Add(-ClockSkew)
 	template.NotAfter = now.Add(lifetime)
+}
+
+// limitBackdating moves the start of validity up to earliest, but never into the future.
+func limitBackdating(template *x509.Certificate, earliest time.Time) {
+	if earliest.After(template.NotBefore) && earliest.Before(time.Now()) {
+		template.NotBefore = earliest
+	}
 }
 
 func newKey() (*ecdsa.PrivateKey, error) {

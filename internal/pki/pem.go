@@ -18,11 +18,14 @@ type Reader interface {
 	Read(path string) ([]byte, error)
 }
 
+// MaxFileBytes is the limit on a file that Disk reads.
+const MaxFileBytes = 4 * textfile.MiB
+
 // Disk is a Reader that reads a file once, and does not watch it for changes.
 type Disk struct{}
 
 // Read implements Reader.
-func (Disk) Read(path string) ([]byte, error) { return textfile.Read(path, 4*textfile.MiB) }
+func (Disk) Read(path string) ([]byte, error) { return textfile.Read(path, MaxFileBytes) }
 
 // Blocks returns the PEM blocks in text, even if they were indented, or joined without a newline.
 func Blocks(text []byte) []*pem.Block {

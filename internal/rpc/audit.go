@@ -16,7 +16,7 @@ import (
 // auditRefusal audits err if it is a refusal of the caller. It leaves out the request, since someone may have put
 // a secret where a name belongs.
 func auditRefusal(ctx context.Context, method string, caller Caller, err error) {
-	if !fault.Is(err, fault.CallerNotAllowed) && !fault.Is(err, fault.CallerUnknown) {
+	if !fault.Is(err, fault.CallerNotAllowed) && !fault.Is(err, fault.CallerUnknown) && !fault.Is(err, fault.CertificateRevoked) {
 		return
 	}
 	audit.Refusal(ctx, audit.Record{Event: audit.CallerRefused, Actor: caller.Name(), Action: path.Base(method)}, err)

@@ -49,6 +49,9 @@ func (g Gate) authenticate(ctx context.Context, from origin) (Caller, error) {
 		return Caller{}, fault.New(fault.CallerNotAllowed, "only the gateway may call for someone else")
 	}
 	if from.presented.Token == "" || g.Reviewer == nil {
+		if err := g.Identity.CheckRevoked(from.presented.Certificates); err != nil {
+			return Caller{}, err
+		}
 		return Caller{Role: g.Identity.ExternalRole(from.presented.Certificates)}, nil
 	}
 	// The review leaves the scopes and audiences unchecked, because authorize checks them.

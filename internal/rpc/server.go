@@ -63,7 +63,7 @@ type Listener struct {
 func (s *Server) NewListener() *Listener {
 	const maxHeaderBytes = 256 << 10
 	server := grpc.NewServer(
-		grpc.Creds(s.Identity.Credentials()),
+		grpc.Creds(s.Identity.auditedCredentials(s.Audit)),
 		grpc.UnaryInterceptor(s.interceptUnary),
 		grpc.StreamInterceptor(s.interceptStream),
 		grpc.MaxRecvMsgSize(MaxMessageBytes),

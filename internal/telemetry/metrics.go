@@ -36,6 +36,11 @@ var (
 	// CertificateExpiry is the earliest expiry time among the process's certificates.
 	CertificateExpiry = gauge("certificate_expiry_timestamp_seconds",
 		"When the first certificate in use ends.").WithLabelValues()
+	// Revocations is the length of the revocation list in force.
+	Revocations = gauge("revocation_list_entries", "How many entries the list of revoked certificates has.").WithLabelValues()
+	// RevocationsStale is 1 while the revocation list on disk is not the one in force.
+	RevocationsStale = gauge("revocation_list_reload_failed",
+		"Whether the last reload of the list of revoked certificates failed.").WithLabelValues()
 	// StorageFormat has a series in each process that has a store. It is 1 until the store has been wholly migrated.
 	StorageFormat = gauge("storage_format", "The version of the storage format.")
 	// ProviderUp has a series for each configured identity provider, which is 1 if its last request was answered.

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/credentials"
 
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/revocation"
 )
 
 // reloadingCredentials are TLS credentials that read their folder again before each handshake. Sekisho closes a
@@ -21,6 +22,8 @@ type reloadingCredentials struct {
 	folder string
 	// lastGood is the config from the last time that the folder could be read.
 	lastGood atomic.Pointer[tls.Config]
+	// revoked has the servers' certificates that the folder's revocation list has named.
+	revoked revocation.Set
 }
 
 func newReloadingCredentials(folder string) (*reloadingCredentials, error) {
@@ -45,10 +48,16 @@ func (c *reloadingCredentials) reload() error {
 	if err != nil {
 		return err
 	}
+	list, err := revocation.Load(pki.Disk{}, filepath.Join(c.folder, "ca.crt"))
+	if err != nil {
+		return err
+	}
+	c.revoked.Add(list)
 	c.lastGood.Store(&tls.Config{
-		MinVersion:   tls.VersionTLS13,
-		Certificates: []tls.Certificate{*pair},
-		RootCAs:      pki.Pool(roots...),
+		MinVersion:       tls.VersionTLS13,
+		Certificates:     []tls.Certificate{*pair},
+		RootCAs:          pki.Pool(roots...),
+		VerifyConnection: func(state tls.ConnectionState) error { return c.revoked.Check(state.PeerCertificates[0]) },
 	})
 	return nil
 }

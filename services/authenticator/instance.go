@@ -57,16 +57,17 @@ type instance struct {
 }
 
 // newInstance opens the provider of one entry in the config.
-func newInstance(entry config.IdentityProvider, cfg *config.Config, log *slog.Logger) (*instance, error) {
+func (s *Service) newInstance(entry config.IdentityProvider, cfg *config.Config) (*instance, error) {
 	settings, ok := entry.Provider.Settings.(provider.Settings)
 	if !ok {
 		return nil, fmt.Errorf("the provider %q has no usable settings", entry.Name)
 	}
-	log = log.With("provider", entry.Name)
+	log := s.log.With("provider", entry.Name)
 	p, err := settings.Open(provider.Env{
 		Entry:          entry,
 		TrustedProxies: cfg.Sekisho.TrustedProxies,
 		Log:            log,
+		Revoked:        s.Revoked,
 	})
 	if err != nil {
 		return nil, err

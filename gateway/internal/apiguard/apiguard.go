@@ -12,6 +12,7 @@ import (
 	"github.com/sekisho/sekisho/gateway/internal/credentials"
 	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/gateway/internal/useragent"
+	"github.com/sekisho/sekisho/internal/audit"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/opaque"
 	"github.com/sekisho/sekisho/internal/rpc"
@@ -28,13 +29,20 @@ type Guard struct {
 	Reviewer Reviewer
 	Policy   useragent.Policy
 	Identity *rpc.Identity
+	// Audit records the use of a revoked certificate. It may be nil.
+	Audit *audit.Trail
 
 	crossOrigin http.CrossOriginProtection
 }
 
-// Check refuses a cross-site request that has no token, impersonation, and a user agent that the policy denies.
-// tokenName is the name of the token that the request is about, if any.
+// Check refuses a revoked certificate, a cross-site request that has no token, impersonation, and a user agent that
+// the policy denies. tokenName is the name of the token that the request is about, if any.
 func (g *Guard) Check(r *http.Request, tokenName string) error {
+	if err := g.Identity.CheckRevoked(credentials.Presented(r).Certificates); err != nil {
+		record := audit.Record{Event: audit.CallerRefused, Actor: rpc.Caller{}.Name()}
+		audit.Refusal(audit.With(r.Context(), g.Audit), record, err)
+		return err
+	}
 	// A browser presents its certificate on behalf of any site that asks it to send a request.
 	if credentials.BearerToken(r) == "" && g.crossOrigin.Check(r) != nil {
 		return fault.New(fault.CallerUnknown, "a request from another site's page needs a token")

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/sekisho/sekisho/internal/config"
+	"github.com/sekisho/sekisho/internal/revocation"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 )
 
@@ -54,6 +55,8 @@ type Env struct {
 	Entry          config.IdentityProvider
 	TrustedProxies config.Networks
 	Log            *slog.Logger
+	// Revoked has the certificates that no proxy may use. It may be nil.
+	Revoked *revocation.Set
 }
 
 // Provider lists what an opened provider can do. A field is nil if it cannot do that.

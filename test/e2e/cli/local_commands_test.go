@@ -99,18 +99,20 @@ func TestCerts(t *testing.T) {
 		args  []string
 		cause string
 	}{
-		{args: []string{"issue", "proxy", "p", "--out", admin}, cause: "already has a key"},
-		{args: []string{"issue", "proxy", "p", "--out", string(s.Dir)}, cause: "ca.crt exists"},
 		{args: []string{"issue", "server", "a.example:443", "--out", out}, cause: "no scheme or port"},
 		{args: []string{"issue", "ca", "c", "--signer", ownCA, "--out", out}, cause: "signs itself"},
 		{args: []string{"issue", "proxy", "p", "--days", "0", "--out", out}, cause: "at least 1"},
 		{args: []string{"issue", "client", "c", "--out", out}, cause: "needs --role"},
 		{args: []string{"issue", "service", "s", "--host", "token-issuer", "--out", out}, cause: "cannot serve"},
-		{args: []string{"renew", impostor}, cause: "none of these CAs"},
-		{args: []string{"renew", "--data-dir", t.TempDir()}, cause: "--data-dir right"},
+		{args: []string{"renew", admin, "--all"}, cause: "takes no FOLDER"},
+		{args: []string{"renew", "--signer", ownCA}, cause: "needs the FOLDER"},
 	} {
-		certs.With(c.args...).Fails(t, 1, c.cause)
+		certs.With(c.args...).Fails(t, 2, c.cause)
 	}
+	certs.With("issue", "proxy", "p", "--out", admin).Fails(t, 1, "already has a key")
+	certs.With("issue", "proxy", "p", "--out", string(s.Dir)).Fails(t, 1, "ca.crt exists")
+	certs.With("renew", impostor).Fails(t, 1, "none of these CAs")
+	certs.With("renew", "--data-dir", t.TempDir()).Fails(t, 1, "--data-dir right")
 }
 
 func TestProviderTest(t *testing.T) {

@@ -2,6 +2,8 @@ package cli
 
 import (
 	"errors"
+	"fmt"
+	"io"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -13,10 +15,11 @@ import (
 
 func certsCommand() *cobra.Command {
 	dir := new(datadir.Dir)
-	cmd := parentCommand("certs", "Issue, list and renew certificates",
+	cmd := parentCommand("certs", "Issue, list, renew and revoke certificates",
 		certsIssueCommand(dir),
 		certsListCommand(dir),
 		certsRenewCommand(dir),
+		certsRevokeCommand(dir),
 	)
 	cmd.PersistentFlags().StringVar((*string)(dir), "data-dir", string(datadir.Default),
 		"Use the CAs and certificates in the data directory `DIR`")
@@ -55,12 +58,15 @@ tls.pem, and the CA that signed it in ca.crt. KIND says what the certificate is 
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if days == 0 && flags.Changed("days") {
-			return errors.New("--days must be at least 1")
+			return usageErrorf("--days must be at least 1")
 		}
 		options.Dir = *dir
 		options.Kind = setup.Kind(args[0])
 		options.Name = args[1]
 		options.Lifetime = time.Duration(days) * 24 * time.Hour
+		if err := options.Validate(); err != nil {
+			return usageError{err}
+		}
 		issued, err := setup.Issue(options)
 		if err != nil {
 			return err
@@ -78,22 +84,42 @@ tls.pem, and the CA that signed it in ca.crt. KIND says what the certificate is 
 func certsListCommand(dir *datadir.Dir) *cobra.Command {
 	return &cobra.Command{
 		Use:   "list",
-		Short: "List the data directory's certificates, and when they expire",
+		Short: "List the certificates on record, when they expire, and what is revoked",
 		Args:  cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			rows := [][]string{{"FILE", "SUBJECT", "ENDS"}}
-			for _, stem := range dir.Stems() {
-				path := stem + ".crt"
-				chain, err := pki.LoadCertificates(pki.Disk{}, path)
-				if err != nil {
-					return err
-				}
-				leaf := chain[0]
-				rows = append(rows, []string{path, leaf.Subject.String(), leaf.NotAfter.Format(time.DateOnly)})
-			}
-			return printTable(cmd.OutOrStdout(), rows)
-		},
+		RunE:  func(cmd *cobra.Command, _ []string) error { return listCertificates(cmd.OutOrStdout(), *dir) },
 	}
+}
+
+// listCertificates prints whatever can be read, and then returns the errors of the rest.
+func listCertificates(out io.Writer, dir datadir.Dir) error {
+	inventory := dir.Inventory()
+	if len(inventory.Certificates) == 0 {
+		return fmt.Errorf("%w; is --data-dir right?", inventory.Unreadable[0])
+	}
+	revoked, err := dir.Revoked()
+	if err != nil {
+		return err
+	}
+	rows := [][]string{{"FILE", "SUBJECT", "ENDS", "SERIAL", "REVOKED"}}
+	for _, certificate := range inventory.Certificates {
+		revokedOn := "no"
+		if at, ok := revoked.RevokedAt(certificate.Certificate); ok {
+			revokedOn = at.Format(time.DateOnly)
+		}
+		ends := certificate.NotAfter.Format(time.DateOnly)
+		file := certificate.Path
+		if dir.IsRecord(file) {
+			file = "-"
+		}
+		rows = append(rows, []string{file, certificate.Subject.String(), ends, pki.Serial(certificate.Certificate), revokedOn})
+	}
+	if err := printTable(out, rows); err != nil {
+		return err
+	}
+	for _, line := range describeSubjects(revoked.Subjects) {
+		say(out, "Revoked: %s.", line)
+	}
+	return errors.Join(inventory.Unreadable...)
 }
 
 func certsRenewCommand(dir *datadir.Dir) *cobra.Command {
@@ -104,7 +130,7 @@ func certsRenewCommand(dir *datadir.Dir) *cobra.Command {
 
 With no FOLDER, it renews the data directory's certificates that expire within 60 days, including the CAs. A
 running server loads the new ones by itself. Otherwise it renews the certificate in each FOLDER, which
-"sekisho certs issue" wrote.`,
+"sekisho certs issue" wrote. Either way, it brings the copies of the revocation list up to date.`,
 	}
 	var options setup.RenewOptions
 	cmd.Flags().BoolVar(&options.All, "all", false, "Renew all of the data directory's certificates, whenever they expire")
@@ -114,6 +140,12 @@ running server loads the new ones by itself. Otherwise it renews the certificate
 	cmd.RunE = func(cmd *cobra.Command, folders []string) error {
 		options.Dir = *dir
 		options.Folders = folders
+		if options.All && len(folders) > 0 {
+			return usageErrorf("--all is for the data directory's own certificates, so it takes no FOLDER")
+		}
+		if options.SignerFolder != "" && len(folders) == 0 {
+			return usageErrorf("--signer needs the FOLDER of a certificate that it signed")
+		}
 		// Whatever was renewed before a failure is reported too.
 		renewed, err := setup.Renew(options)
 		for _, path := range renewed {

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -12,6 +11,7 @@ import (
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/priority"
+	"github.com/sekisho/sekisho/internal/rpc"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -34,10 +34,12 @@ type parts struct {
 
 // buildParts builds those of this process's parts that need no etcd, and the connections of all.
 func (s *server) buildParts() error {
-	// A process that runs every part serves gRPC as token-issuer, which is the one that other services call.
-	certificate := s.dir.Role(cmp.Or(s.Only, pki.TokenIssuer))
 	// A connection is made at its first call, by which time the certificate has been read.
-	s.onConfig(func(cfg *config.Config) (func(), error) { return s.identity.Prepare(cfg.Files, certificate) })
+	s.onConfig(func(cfg *config.Config) (func(), error) { return s.identity.Prepare(cfg.Files, s.ownBundle()) })
+	for _, identity := range []*rpc.Identity{&s.identity, &s.etcdIdentity} {
+		identity.Revoked = &s.revoked
+		identity.Log = s.log
+	}
 	s.rpc.Log = s.log
 	s.rpc.Audit = audit.New(s.Stdout, s.log)
 	s.rpc.Identity = &s.identity
@@ -50,6 +52,7 @@ func (s *server) buildParts() error {
 	}
 	if s.runs(pki.Authenticator) {
 		service := authenticator.New(s.log)
+		service.Revoked = &s.revoked
 		authnv1.RegisterAuthenticatorServiceServer(&s.rpc, service)
 		s.onConfig(service.Prepare)
 	}

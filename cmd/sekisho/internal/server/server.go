@@ -3,7 +3,7 @@
 // Start-up goes in the order of Run. It checks the flags (options.go), reads the config, opens the ports (listen.go),
 // and builds the parts that need no etcd (parts.go). From then on the HTTP port answers the probes. It waits for etcd
 // (etcd.go), builds the two services that keep records, and is then ready (ready.go) and watching the config for
-// changes (reload.go).
+// changes (reload.go). The list of revoked certificates is watched by itself (revoked.go).
 package server
 
 import (
@@ -27,6 +27,7 @@ import (
 	"github.com/sekisho/sekisho/internal/heap"
 	"github.com/sekisho/sekisho/internal/logging"
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/revocation"
 	"github.com/sekisho/sekisho/internal/rpc"
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
@@ -46,6 +47,7 @@ type server struct {
 	// identity is this process's certificate among the parts, and etcdIdentity its certificate for an external etcd.
 	identity     rpc.Identity
 	etcdIdentity rpc.Identity
+	revoked      revocation.Set
 	rpc          rpc.Server
 	ready        readiness
 	preparers    []preparer
@@ -115,7 +117,7 @@ func (s *server) start(ctx context.Context) error {
 		return err
 	}
 	apply()
-	return nil
+	return s.loadRevocations(pki.Disk{})
 }
 
 func (s *server) startTracing(ctx context.Context) error {
@@ -138,6 +140,10 @@ func (s *server) startTracing(ctx context.Context) error {
 // serve returns once the listeners have drained. What they depend on is closed only after that.
 func (s *server) serve(ctx context.Context, ports listeners, hangups <-chan os.Signal) error {
 	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		s.watchRevocations(ctx)
+		return nil
+	})
 	if ports.http != nil {
 		useTLS := s.gateway != nil && !s.InsecureHTTP
 		group.Go(func() error { return s.serveHTTP(ctx, ports.http, http.HandlerFunc(s.route), useTLS) })

@@ -1,22 +1,24 @@
 package setup
 
 import (
-	"crypto/x509"
 	"fmt"
 	"os"
 
 	"github.com/sekisho/sekisho/internal/datadir"
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/revocation"
 	"github.com/sekisho/sekisho/internal/textfile"
 )
 
 // signedPair is what a certificate's folder holds: a certificate with its key, and the CA that signed it.
 type signedPair struct {
 	pair pki.Pair
-	ca   *x509.Certificate
+	ca   pki.Pair
+	// revoked is for a holder that calls the parts, and must refuse one whose certificate is on it.
+	revoked revocation.List
 }
 
-// write writes tls.crt, tls.key, tls.pem and ca.crt.
+// write writes tls.crt, tls.key, tls.pem and ca.crt, and the revocation list if there is one.
 func (s signedPair) write(folder string) error {
 	key, err := s.pair.EncodeKey()
 	if err != nil {
@@ -33,7 +35,24 @@ func (s signedPair) write(folder string) error {
 	if err := textfile.Write(combinedFile(bundle), combined, 0o600); err != nil {
 		return err
 	}
-	return textfile.Write(bundle.CA, pki.EncodeCertificates(s.ca), 0o644)
+	if err := datadir.WriteList(folder, s.revoked, s.ca); err != nil {
+		return err
+	}
+	return textfile.Write(bundle.CA, append(s.revoked.Note(), pki.EncodeCertificates(s.ca.Certificate)...), 0o644)
+}
+
+// store records a certificate from one of the data directory's CAs, and writes its folder.
+func (s signedPair) store(dir datadir.Dir, revoked revocation.List, folder string) error {
+	if err := revoked.Check(s.pair.Certificate); err != nil {
+		return fmt.Errorf("making a new certificate: %w; is the clock right?", err)
+	}
+	if err := dir.Record(s.pair.Certificate); err != nil {
+		return err
+	}
+	if pki.RoleOf(s.pair.Certificate) != "" {
+		s.revoked = revoked
+	}
+	return s.write(folder)
 }
 
 // combinedFile is the path of the file that holds both the certificate and its key, as Apache needs.

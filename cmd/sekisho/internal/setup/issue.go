@@ -71,7 +71,7 @@ type Issued struct {
 
 // Issue makes a key and a certificate, and writes them to a folder. It never overwrites a file.
 func Issue(o IssueOptions) (Issued, error) {
-	if err := o.validate(); err != nil {
+	if err := o.Validate(); err != nil {
 		return Issued{}, err
 	}
 	spec, err := o.spec()
@@ -81,18 +81,28 @@ func Issue(o IssueOptions) (Issued, error) {
 	if err := checkFolderUnused(o.Out); err != nil {
 		return Issued{}, err
 	}
+	revoked, err := o.Dir.Revoked()
+	if err != nil {
+		return Issued{}, err
+	}
+	spec.EarliestNotBefore = revoked.EarliestNotBefore()
 	signed, err := o.sign(spec)
 	if err != nil {
 		return Issued{}, err
 	}
-	if err := signed.write(o.Out); err != nil {
+	if o.Kind == kindCA || o.SignerFolder != "" {
+		err = signed.write(o.Out)
+	} else {
+		err = signed.store(o.Dir, revoked, o.Out)
+	}
+	if err != nil {
 		return Issued{}, err
 	}
-	return Issued{Certificate: signed.pair.Certificate, CA: signed.ca}, nil
+	return Issued{Certificate: signed.pair.Certificate, CA: signed.ca.Certificate}, nil
 }
 
-// validate checks that the options suit the kind.
-func (o IssueOptions) validate() error {
+// Validate checks that the options suit the kind.
+func (o IssueOptions) Validate() error {
 	switch {
 	case !slices.Contains(KindNames(), string(o.Kind)):
 		return fmt.Errorf("the kind %q is not one of %s", o.Kind, strings.Join(KindNames(), ", "))
@@ -105,7 +115,8 @@ func (o IssueOptions) validate() error {
 	case o.Kind != kindClient && o.Role != "":
 		return errors.New(`--role is for the kind "client"`)
 	default:
-		return nil
+		_, err := o.spec()
+		return err
 	}
 }
 
@@ -146,7 +157,7 @@ func (o IssueOptions) sign(spec pki.Spec) (signedPair, error) {
 		if err != nil {
 			return signedPair{}, err
 		}
-		return signedPair{pair: ca, ca: ca.Certificate}, nil
+		return signedPair{pair: ca, ca: ca}, nil
 	}
 	ca, err := loadCA(o.Dir, signers[o.Kind], o.SignerFolder)
 	if err != nil {
@@ -156,5 +167,5 @@ func (o IssueOptions) sign(spec pki.Spec) (signedPair, error) {
 	if err != nil {
 		return signedPair{}, err
 	}
-	return signedPair{pair: pair, ca: ca.Certificate}, nil
+	return signedPair{pair: pair, ca: ca}, nil
 }

@@ -57,15 +57,30 @@ func (o RenewOptions) renewFolder(folder string) error {
 	if err != nil {
 		return err
 	}
+	revoked, err := o.Dir.Revoked()
+	if err != nil {
+		return err
+	}
+	if err := revoked.Check(pair.Certificate); err != nil {
+		return fmt.Errorf(`%s cannot be renewed: %w; "sekisho certs issue" makes one with a new key`, folder, err)
+	}
 	renewed, err := pair.Renewed(ca)
 	if err != nil {
 		return err
 	}
 	if pair.Certificate.IsCA {
 		// A CA's folder has its own certificate as ca.crt, so that file is renewed too.
-		ca = renewed
+		return signedPair{pair: renewed, ca: renewed}.write(folder)
 	}
-	return signedPair{pair: renewed, ca: ca.Certificate}.write(folder)
+	signed := signedPair{pair: renewed, ca: ca}
+	if o.SignerFolder != "" {
+		return signed.write(folder)
+	}
+	// The old certificate stays valid, and is not on record if release 1 issued it.
+	if err := o.Dir.Record(pair.Certificate); err != nil {
+		return err
+	}
+	return signed.store(o.Dir, revoked, folder)
 }
 
 // findSigner returns the CA that signed a folder's certificate. A CA can be renewed only if it signed itself.

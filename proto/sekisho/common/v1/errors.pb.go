@@ -53,6 +53,8 @@ const (
 	ErrorReason_ERROR_REASON_CALLER_UNKNOWN ErrorReason = 20
 	// PERMISSION_DENIED. This caller may not make this call.
 	ErrorReason_ERROR_REASON_CALLER_NOT_ALLOWED ErrorReason = 21
+	// UNAUTHENTICATED. The certificate that the caller showed the gateway has been revoked.
+	ErrorReason_ERROR_REASON_CERTIFICATE_REVOKED ErrorReason = 22
 	// UNAUTHENTICATED. No provider accepted the credentials.
 	ErrorReason_ERROR_REASON_CREDENTIALS_REJECTED ErrorReason = 40
 	// UNAVAILABLE. A provider could not check the credentials.
@@ -123,6 +125,7 @@ var (
 		10: "ERROR_REASON_LIMIT_EXCEEDED",
 		20: "ERROR_REASON_CALLER_UNKNOWN",
 		21: "ERROR_REASON_CALLER_NOT_ALLOWED",
+		22: "ERROR_REASON_CERTIFICATE_REVOKED",
 		40: "ERROR_REASON_CREDENTIALS_REJECTED",
 		41: "ERROR_REASON_PROVIDER_UNAVAILABLE",
 		42: "ERROR_REASON_PROVIDER_UNKNOWN",
@@ -163,6 +166,7 @@ var (
 		"ERROR_REASON_LIMIT_EXCEEDED":            10,
 		"ERROR_REASON_CALLER_UNKNOWN":            20,
 		"ERROR_REASON_CALLER_NOT_ALLOWED":        21,
+		"ERROR_REASON_CERTIFICATE_REVOKED":       22,
 		"ERROR_REASON_CREDENTIALS_REJECTED":      40,
 		"ERROR_REASON_PROVIDER_UNAVAILABLE":      41,
 		"ERROR_REASON_PROVIDER_UNKNOWN":          42,
@@ -222,7 +226,7 @@ var File_sekisho_common_v1_errors_proto protoreflect.FileDescriptor
 
 const file_sekisho_common_v1_errors_proto_rawDesc = "" +
 	"\n" +
-	"\x1esekisho/common/v1/errors.proto\x12\x11sekisho.common.v1*\x8f\n" +
+	"\x1esekisho/common/v1/errors.proto\x12\x11sekisho.common.v1*\xb5\n" +
 	"\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x19\n" +
@@ -238,7 +242,8 @@ const file_sekisho_common_v1_errors_proto_rawDesc = "" +
 	"\x1bERROR_REASON_LIMIT_EXCEEDED\x10\n" +
 	"\x12\x1f\n" +
 	"\x1bERROR_REASON_CALLER_UNKNOWN\x10\x14\x12#\n" +
-	"\x1fERROR_REASON_CALLER_NOT_ALLOWED\x10\x15\x12%\n" +
+	"\x1fERROR_REASON_CALLER_NOT_ALLOWED\x10\x15\x12$\n" +
+	" ERROR_REASON_CERTIFICATE_REVOKED\x10\x16\x12%\n" +
 	"!ERROR_REASON_CREDENTIALS_REJECTED\x10(\x12%\n" +
 	"!ERROR_REASON_PROVIDER_UNAVAILABLE\x10)\x12!\n" +
 	"\x1dERROR_REASON_PROVIDER_UNKNOWN\x10*\x12!\n" +

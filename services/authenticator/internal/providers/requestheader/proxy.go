@@ -12,6 +12,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/pki"
+	"github.com/sekisho/sekisho/internal/revocation"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	"github.com/sekisho/sekisho/services/authenticator/provider"
 )
@@ -24,6 +25,7 @@ type proxy struct {
 	settings *Settings
 	// clientCAs verifies the proxy's certificate. If it is nil, the proxy's address must be in trustedProxies.
 	clientCAs      *x509.CertPool
+	revoked        *revocation.Set
 	trustedProxies config.Networks
 	description    *authnv1.Proxy
 	log            *slog.Logger
@@ -96,6 +98,9 @@ func (p *proxy) checkSender(req *authnv1.ProxiedRequest) error {
 func (p *proxy) verifyCertificate(chain [][]byte) error {
 	leaf, err := pki.VerifyClient(chain, p.clientCAs)
 	if err != nil {
+		return err
+	}
+	if err := p.revoked.Check(leaf); err != nil {
 		return err
 	}
 	allowed := p.settings.ClientCommonNames

@@ -114,6 +114,7 @@ func checkNoOtherChallenge(entry config.IdentityProvider, cfg *config.Config) {
 func (s *Settings) Open(env provider.Env) (provider.Provider, error) {
 	p := &proxy{
 		settings:       s,
+		revoked:        env.Revoked,
 		trustedProxies: env.TrustedProxies,
 		description:    &authnv1.Proxy{LoginUrl: s.LoginURL, ChallengeUrl: s.ChallengeURL},
 		log:            env.Log,
