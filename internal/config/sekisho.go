@@ -21,6 +21,8 @@ type Sekisho struct {
 	MaxBytesPerUser int64 `yaml:"maxBytesPerUser"`
 	// BackchannelLogoutCA is trusted, besides the system's roots, at clients' backchannelLogoutURIs.
 	BackchannelLogoutCA File `yaml:"backchannelLogoutCA,omitempty"`
+	// CookieKeyRotationSeconds is how long each generated cookie key encrypts.
+	CookieKeyRotationSeconds int32 `yaml:"cookieKeyRotationSeconds"`
 	// RecheckSeconds is how often providers are asked about those who are logged in. Zero is off.
 	RecheckSeconds int32         `yaml:"recheckSeconds"`
 	IDTokens       IDTokens      `yaml:"idTokens"`
@@ -45,6 +47,10 @@ func (s *Sekisho) Validate(at Cursor) {
 	at.At("singleSignOnSeconds").Seconds(&s.SingleSignOnSeconds, 0)
 	if s.MaxBytesPerUser < 0 {
 		at.At("maxBytesPerUser").Errorf("may not be negative; 0 means no limit")
+	}
+	at.At("cookieKeyRotationSeconds").Seconds(&s.CookieKeyRotationSeconds, 30*day)
+	if s.CookieKeyRotationSeconds < day {
+		at.At("cookieKeyRotationSeconds").Errorf("must be at least %d, which is a day, since each key is kept for a year", day)
 	}
 	checkUniqueNames(at, "clients", s.Clients, func(c Client) string { return c.Name })
 	for i, network := range s.TrustedProxies {

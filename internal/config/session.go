@@ -4,10 +4,20 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"time"
 )
 
 // CSRFCookie is the name of the cookie that ties forms to a browser.
 const CSRFCookie = "csrf"
+
+// MaxFixedCookieLifetime is the most that a cookie may last, unless the config sets its lifetime.
+const MaxFixedCookieLifetime = 365 * 24 * time.Hour
+
+// LongestCookieLifetime is how long a retired cookie key may still be needed.
+func (c *Config) LongestCookieLifetime() time.Duration {
+	sessionSeconds := max(c.Sekisho.SingleSignOnSeconds, c.OAuth.Session.MaxAgeSeconds)
+	return max(MaxFixedCookieLifetime, time.Duration(sessionSeconds)*time.Second)
+}
 
 // Session is sessionConfig.
 type Session struct {

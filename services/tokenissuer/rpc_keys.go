@@ -21,9 +21,9 @@ func (s *Service) GetSigningKeys(ctx context.Context, _ *issuerv1.GetSigningKeys
 	return &issuerv1.GetSigningKeysResponse{KeySet: keySet}, nil
 }
 
-// GetCookieKeys returns the keys that gateways share, making them at the first call.
+// GetCookieKeys returns the keys that gateways share, making or rotating them if that is due.
 func (s *Service) GetCookieKeys(ctx context.Context, _ *issuerv1.GetCookieKeysRequest) (*issuerv1.GetCookieKeysResponse, error) {
-	return s.vault.CookieKeys(ctx)
+	return s.cookies.Keys(ctx)
 }
 
 // ReplaceKeys withdraws keys. New ones are made when they are next needed.

@@ -60,6 +60,7 @@ type Service struct {
 	vault     *keys.Vault
 	signing   *keys.Signing
 	meter     *usage.Meter
+	cookies   *keys.Cookies
 	validator *tokens.Validator
 	tokens    *tokens.Manager
 	notices   *backchannel.Notices
@@ -117,6 +118,7 @@ func New(deps Deps) *Service {
 
 	s.vault = keys.NewVault(deps.Store, s.masterKeys.Load, deps.Log)
 	s.signing = keys.NewSigning(s.vault, currentConfig, deps.Now)
+	s.cookies = keys.NewCookies(s.vault, currentConfig, deps.Now)
 
 	indexes := []usage.Index{tokens.Index(), flows.CodeIndex(), flows.DeviceIndex(), sessions.Index()}
 	maxBytesPerUser := func() int64 { return currentConfig().Sekisho.MaxBytesPerUser }

@@ -18,8 +18,9 @@ const maxCookieBytes = 4096
 // Cookie is a signed and encrypted cookie that holds a T as JSON. One that is absent, has expired or cannot be
 // decrypted reads as T's zero value. An error in reading means that the keys could not be fetched.
 type Cookie[T any] struct {
-	Jar      *Jar
-	Name     string
+	Jar  *Jar
+	Name string
+	// Lifetime must be within Config.LongestCookieLifetime, after which a retired key is dropped.
 	Lifetime time.Duration
 	// Variant is authenticated along with the name. A reader that does not know it cannot decode the cookie.
 	Variant string
@@ -34,7 +35,7 @@ type payload[T any] struct {
 
 // Encode returns the value as text, for a cookie or a parameter. It can be decoded only under the same name.
 func (c Cookie[T]) Encode(ctx context.Context, value T) (string, error) {
-	codecs, err := c.Jar.codecs(ctx)
+	codecs, err := c.Jar.codecs(ctx, c.Lifetime)
 	if err != nil {
 		return "", err
 	}
@@ -51,7 +52,7 @@ func (c Cookie[T]) Decode(ctx context.Context, texts ...string) (T, error) {
 	if len(texts) == 0 {
 		return zero, nil
 	}
-	codecs, err := c.Jar.codecs(ctx)
+	codecs, err := c.Jar.codecs(ctx, c.Lifetime)
 	if err != nil {
 		return zero, err
 	}

@@ -39,40 +39,66 @@ type Options struct {
 
 // Jar has the keys and the attributes that all of the gateway's cookies share.
 type Jar struct {
-	codecs func(context.Context) ([]securecookie.Codec, error)
+	keys   func(context.Context) ([]key, error)
 	secure bool
 	now    func() time.Time
+}
+
+type key struct {
+	codec securecookie.Codec
+	// retiredAt is when the last cookie was made under the key. It is zero if more may be.
+	retiredAt time.Time
 }
 
 // NewJar returns a jar. It makes no RPC until a cookie needs the keys.
 func NewJar(options Options) *Jar {
 	jar := &Jar{secure: options.Secure, now: options.Now}
 	if len(options.Secrets) > 0 {
-		codecs := configuredCodecs(options.Secrets)
-		jar.codecs = func(context.Context) ([]securecookie.Codec, error) { return codecs, nil }
+		keys := configuredKeys(options.Secrets)
+		jar.keys = func(context.Context) ([]key, error) { return keys, nil }
 		return jar
 	}
-	fetch := func(ctx context.Context) ([]securecookie.Codec, error) { return sharedCodecs(ctx, options.Issuer) }
-	jar.codecs = ttlcache.New(sharedKeysTTL, options.Now, fetch).Get
+	fetch := func(ctx context.Context) ([]key, error) { return sharedKeys(ctx, options.Issuer) }
+	jar.keys = ttlcache.New(sharedKeysTTL, options.Now, fetch).Get
 	return jar
 }
 
-func configuredCodecs(secrets []config.SessionSecret) []securecookie.Codec {
-	var codecs []securecookie.Codec
+func configuredKeys(secrets []config.SessionSecret) []key {
+	var keys []key
 	for _, secret := range secrets {
-		codecs = append(codecs, newCodec([]byte(secret.Authentication), []byte(secret.Encryption)))
+		keys = append(keys, key{codec: newCodec([]byte(secret.Authentication), []byte(secret.Encryption))})
 	}
-	return codecs
+	return keys
 }
 
-func sharedCodecs(ctx context.Context, issuer KeySource) ([]securecookie.Codec, error) {
-	shared, err := issuer.GetCookieKeys(ctx, &issuerv1.GetCookieKeysRequest{})
+func sharedKeys(ctx context.Context, issuer KeySource) ([]key, error) {
+	reply, err := issuer.GetCookieKeys(ctx, &issuerv1.GetCookieKeysRequest{})
+	if err != nil {
+		return nil, err
+	}
+	var keys []key
+	for _, shared := range reply.GetKeys() {
+		next := key{codec: newCodec(shared.GetAuthentication(), shared.GetEncryption())}
+		if shared.GetRetireTime() != nil {
+			next.retiredAt = shared.GetRetireTime().AsTime()
+		}
+		keys = append(keys, next)
+	}
+	return keys, nil
+}
+
+// codecs returns the keys under which a live cookie of this lifetime may have been made. So an old key, which is kept
+// for the longest cookie, is of no use for forging a session.
+func (j *Jar) codecs(ctx context.Context, lifetime time.Duration) ([]securecookie.Codec, error) {
+	keys, err := j.keys(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var codecs []securecookie.Codec
-	for _, key := range shared.GetKeys() {
-		codecs = append(codecs, newCodec(key.GetAuthentication(), key.GetEncryption()))
+	for _, key := range keys {
+		if key.retiredAt.IsZero() || j.now().Before(key.retiredAt.Add(lifetime)) {
+			codecs = append(codecs, key.codec)
+		}
 	}
 	return codecs, nil
 }

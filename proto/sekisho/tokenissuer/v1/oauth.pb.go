@@ -11,6 +11,7 @@ import (
 	v1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -1180,8 +1181,12 @@ type CookieKey struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Authentication []byte                 `protobuf:"bytes,1,opt,name=authentication,proto3" json:"authentication,omitempty"`
 	Encryption     []byte                 `protobuf:"bytes,2,opt,name=encryption,proto3" json:"encryption,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// When the key is due to become the first. The key that release 1 made has no such time.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// No cookie is made under the key after this time. It is set once another key has become the first.
+	RetireTime    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=retire_time,json=retireTime,proto3" json:"retire_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CookieKey) Reset() {
@@ -1228,11 +1233,25 @@ func (x *CookieKey) GetEncryption() []byte {
 	return nil
 }
 
+func (x *CookieKey) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *CookieKey) GetRetireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RetireTime
+	}
+	return nil
+}
+
 var File_sekisho_tokenissuer_v1_oauth_proto protoreflect.FileDescriptor
 
 const file_sekisho_tokenissuer_v1_oauth_proto_rawDesc = "" +
 	"\n" +
-	"\"sekisho/tokenissuer/v1/oauth.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1dsekisho/common/v1/login.proto\x1a$sekisho/tokenissuer/v1/session.proto\x1a\"sekisho/tokenissuer/v1/token.proto\"\xe8\x02\n" +
+	"\"sekisho/tokenissuer/v1/oauth.proto\x12\x16sekisho.tokenissuer.v1\x1a\x1bbuf/validate/validate.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a$sekisho/tokenissuer/v1/session.proto\x1a\"sekisho/tokenissuer/v1/token.proto\"\xe8\x02\n" +
 	"\x14AuthorizationRequest\x12%\n" +
 	"\tclient_id\x18\x01 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\bclientId\x12#\n" +
 	"\rresponse_type\x18\x02 \x01(\tR\fresponseType\x12+\n" +
@@ -1310,12 +1329,16 @@ const file_sekisho_tokenissuer_v1_oauth_proto_rawDesc = "" +
 	"\xbaH\x04r\x02 \x01\x80\x01\x01R\x05token\"\x16\n" +
 	"\x14GetCookieKeysRequest\"N\n" +
 	"\x15GetCookieKeysResponse\x125\n" +
-	"\x04keys\x18\x01 \x03(\v2!.sekisho.tokenissuer.v1.CookieKeyR\x04keys\"]\n" +
+	"\x04keys\x18\x01 \x03(\v2!.sekisho.tokenissuer.v1.CookieKeyR\x04keys\"\xd5\x01\n" +
 	"\tCookieKey\x12+\n" +
 	"\x0eauthentication\x18\x01 \x01(\fB\x03\x80\x01\x01R\x0eauthentication\x12#\n" +
 	"\n" +
 	"encryption\x18\x02 \x01(\fB\x03\x80\x01\x01R\n" +
-	"encryptionBMZKgithub.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1;tokenissuerv1b\x06proto3"
+	"encryption\x129\n" +
+	"\n" +
+	"start_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12;\n" +
+	"\vretire_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"retireTimeBMZKgithub.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1;tokenissuerv1b\x06proto3"
 
 var (
 	file_sekisho_tokenissuer_v1_oauth_proto_rawDescOnce sync.Once
@@ -1352,6 +1375,7 @@ var file_sekisho_tokenissuer_v1_oauth_proto_goTypes = []any{
 	(*v1.Login)(nil),                   // 18: sekisho.common.v1.Login
 	(*Browser)(nil),                    // 19: sekisho.tokenissuer.v1.Browser
 	(*IssuedToken)(nil),                // 20: sekisho.tokenissuer.v1.IssuedToken
+	(*timestamppb.Timestamp)(nil),      // 21: google.protobuf.Timestamp
 }
 var file_sekisho_tokenissuer_v1_oauth_proto_depIdxs = []int32{
 	0,  // 0: sekisho.tokenissuer.v1.CheckAuthorizationRequest.request:type_name -> sekisho.tokenissuer.v1.AuthorizationRequest
@@ -1373,11 +1397,13 @@ var file_sekisho_tokenissuer_v1_oauth_proto_depIdxs = []int32{
 	8,  // 16: sekisho.tokenissuer.v1.IntrospectTokenRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
 	8,  // 17: sekisho.tokenissuer.v1.RevokeTokenRequest.client:type_name -> sekisho.tokenissuer.v1.ClientCredentials
 	17, // 18: sekisho.tokenissuer.v1.GetCookieKeysResponse.keys:type_name -> sekisho.tokenissuer.v1.CookieKey
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	21, // 19: sekisho.tokenissuer.v1.CookieKey.start_time:type_name -> google.protobuf.Timestamp
+	21, // 20: sekisho.tokenissuer.v1.CookieKey.retire_time:type_name -> google.protobuf.Timestamp
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_tokenissuer_v1_oauth_proto_init() }

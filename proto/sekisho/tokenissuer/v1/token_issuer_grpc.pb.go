@@ -102,7 +102,7 @@ type TokenIssuerServiceClient interface {
 	AnswerDevice(ctx context.Context, in *AnswerDeviceRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Returns the claims about the owner of a token that has the scope openid.
 	GetUserInfo(ctx context.Context, in *GetUserInfoRequest, opts ...grpc.CallOption) (*GetUserInfoResponse, error)
-	// Returns the keys that verify ID tokens. The first call creates them.
+	// Returns the keys that verify ID tokens. The first call creates them, and a later one rotates them when that is due.
 	GetSigningKeys(ctx context.Context, in *GetSigningKeysRequest, opts ...grpc.CallOption) (*GetSigningKeysResponse, error)
 	// Keeps, sealed, the token with which a login's provider can be asked about it. It replaces the identity's last one.
 	SaveUpstreamToken(ctx context.Context, in *SaveUpstreamTokenRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
@@ -633,7 +633,7 @@ type TokenIssuerServiceServer interface {
 	AnswerDevice(context.Context, *AnswerDeviceRequest) (*emptypb.Empty, error)
 	// Returns the claims about the owner of a token that has the scope openid.
 	GetUserInfo(context.Context, *GetUserInfoRequest) (*GetUserInfoResponse, error)
-	// Returns the keys that verify ID tokens. The first call creates them.
+	// Returns the keys that verify ID tokens. The first call creates them, and a later one rotates them when that is due.
 	GetSigningKeys(context.Context, *GetSigningKeysRequest) (*GetSigningKeysResponse, error)
 	// Keeps, sealed, the token with which a login's provider can be asked about it. It replaces the identity's last one.
 	SaveUpstreamToken(context.Context, *SaveUpstreamTokenRequest) (*emptypb.Empty, error)

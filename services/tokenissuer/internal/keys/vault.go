@@ -43,25 +43,6 @@ func NewVault(records *store.Store, master func() *Cipher, log *slog.Logger) *Va
 	return &Vault{store: records, master: master, log: log}
 }
 
-// CookieKeys returns the keys that gateways share, making them at the first call.
-func (v *Vault) CookieKeys(ctx context.Context) (*issuerv1.GetCookieKeysResponse, error) {
-	return store.UpdateValue(ctx, v.store, func(tx *store.Txn) (*issuerv1.GetCookieKeysResponse, error) {
-		shared := &issuerv1.GetCookieKeysResponse{}
-		revision, err := v.load(ctx, tx, purposeCookies, shared)
-		if err != nil {
-			return nil, err
-		}
-		if revision != 0 {
-			return shared, nil
-		}
-		shared.Keys = []*issuerv1.CookieKey{{Authentication: randomBytes(64), Encryption: randomBytes(32)}}
-		if err := v.put(tx, purposeCookies, shared); err != nil {
-			return nil, err
-		}
-		return shared, nil
-	})
-}
-
 func randomBytes(n int) []byte {
 	key := make([]byte, n)
 	rand.Read(key)
