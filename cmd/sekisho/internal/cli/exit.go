@@ -71,7 +71,7 @@ func notLoggedIn(server string) error {
 func loginAdvice(cmd *cobra.Command) string {
 	if cmd.Flags().Changed("data-dir") {
 		return "The server did not accept the admin certificate. " +
-			"It must be this server's, and no proxy may end TLS on the way."
+			"It must be this server's and not revoked, and no proxy may end TLS on the way."
 	}
 	if os.Getenv(tokenVariable) != "" {
 		return "The token came from $" + tokenVariable + ", which is used in place of any login."
