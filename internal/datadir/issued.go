@@ -21,7 +21,7 @@ func (d Dir) Record(certificate *x509.Certificate) error {
 	if certificate.IsCA || !isMissing(path) {
 		return nil
 	}
-	if err := os.MkdirAll(d.issuedFolder(), 0o700); err != nil {
+	if err := textfile.Mkdir(d.issuedFolder(), 0o700); err != nil {
 		return err
 	}
 	return textfile.Write(path, pki.EncodeCertificates(certificate), 0o644)

@@ -50,7 +50,7 @@ type provisioner struct {
 
 	revoked     revocation.List
 	authorities map[Authority]pki.Pair
-	// written has the paths of the certificates that have been saved, and replaced those of them that were revoked.
+	// written has the paths of the certificates that have been saved, and replaced those of them that were missing or revoked.
 	written  []string
 	replaced []string
 }
@@ -170,7 +170,6 @@ func (p *provisioner) ensureLeaf(leaf Leaf, ca pki.Pair) error {
 	spec.Hosts = slices.Concat(leaf.Spec.Hosts, hostsOf(chain[0]))
 	// This comes before the key is read, since an interrupted replacement leaves a key that does not match.
 	if p.revoked.Check(chain[0]) != nil {
-		p.replaced = append(p.replaced, leaf.Bundle.Cert())
 		return p.issue(ca, spec, leaf.Bundle.Stem)
 	}
 	existing, err := pki.LoadPair(leaf.Bundle.Stem)
@@ -206,6 +205,7 @@ func (p *provisioner) issue(ca pki.Pair, spec pki.Spec, stem string) error {
 	if err != nil {
 		return err
 	}
+	p.replaced = append(p.replaced, stem+".crt")
 	return p.save(issued, stem)
 }
 

@@ -60,7 +60,7 @@ func (d Dir) Revoked() (revocation.List, error) {
 }
 
 // Revoke stores the list that extend returns, gives it to every part, and replaces each of the directory's own
-// certificates that is on it. It returns the paths of the replacements. If it is interrupted, Provision finishes.
+// certificates that is on it or is missing. It returns their paths. If it is interrupted, Provision finishes.
 func (d Dir) Revoke(extend func(revocation.List) revocation.List) (replaced []string, err error) {
 	p := provisioner{dir: d, renewBefore: time.Now(), extend: extend}
 	err = p.run(nil)

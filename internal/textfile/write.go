@@ -44,6 +44,22 @@ func Stream(path string, mode fs.FileMode, write func(io.Writer) error) error {
 	return syncDir(filepath.Dir(path))
 }
 
+// Mkdir makes a folder, unless it exists. If root makes it, it gets its parent's owner, who could otherwise not write there.
+func Mkdir(path string, mode fs.FileMode) error {
+	err := os.Mkdir(path, mode)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	folder, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(keepOwner(folder, filepath.Dir(path)), folder.Close())
+}
+
 // syncDir makes a rename in the directory survive a crash.
 func syncDir(path string) error {
 	dir, err := os.Open(path)

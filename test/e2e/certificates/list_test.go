@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -29,6 +30,11 @@ func TestNothingThatHappensToAPartsListTakesARevocationBack(t *testing.T) {
 	foreign := h.ReadFile(t, stranger.Dir.Path("gateway", revocation.FileName))
 
 	f.Processes = map[pki.Role]*h.Process{pki.Gateway: apart.Gateway()}
+	awaitMetric := func(line string) {
+		h.Await(t, line, func() bool {
+			return strings.Contains(f.Do(t, h.Request{Path: "http://" + f.Metrics[pki.Gateway] + "/metrics"}).Body, line)
+		})
+	}
 	for name, spoil := range map[string]func(){
 		"missing":   func() { require.NoError(t, os.Remove(path)) },
 		"empty":     func() { writeFile(t, path, "") },
@@ -36,15 +42,15 @@ func TestNothingThatHappensToAPartsListTakesARevocationBack(t *testing.T) {
 		"older":     func() { writeFile(t, path, older) },
 		"foreign":   func() { writeFile(t, path, foreign) },
 	} {
+		f.certs(t, "renew").Output(t)
+		awaitMetric("sekisho_revocation_list_reload_failed 0")
 		f.awaitLog(t, "what was revoked stays revoked", spoil)
-		// Only the gateway itself guards this path.
-		discovery := h.Request{Path: "/apis/user.openshift.io/v1", Client: f.HTTP(t, lost)}
-		assert.Contains(t, f.Do(t, discovery).Body, "was revoked", name)
+		awaitMetric("sekisho_revocation_list_reload_failed 1")
+		// identity-mapper would refuse it too, so the gateway's own audit trail must have the refusal.
+		f.awaitLog(t, "CERTIFICATE_REVOKED", func() { assert.Equal(t, http.StatusUnauthorized, f.status(t, lost), name) })
 		f.Serve(t, "--only", "gateway", "--listen", h.Address(t)).Fails(t, 1, revocation.FileName)
 	}
-	metrics := f.Do(t, h.Request{Path: "http://" + f.Metrics[pki.Gateway] + "/metrics"}).Body
-	assert.Contains(t, metrics, "sekisho_revocation_list_reload_failed 1")
-	assert.Contains(t, metrics, "sekisho_revocation_list_entries 4")
+	awaitMetric("sekisho_revocation_list_entries 4")
 
 	f.certs(t, "renew").Output(t)
 	restarted := fixture{f.AnotherGateway(t)}

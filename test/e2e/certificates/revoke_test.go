@@ -133,7 +133,7 @@ func TestRevokingWithoutTheFile(t *testing.T) {
 	lost := copyOf(t, f.Dir.Role(pki.Admin))
 	require.NoError(t, os.RemoveAll(folderOf(f.Dir.Role(pki.Admin))))
 	require.NoError(t, os.RemoveAll(f.Dir.Path("authority", "issued")))
-	f.revoke(t, "--role", "admin")
+	assert.Contains(t, f.revoke(t, "--role", "admin"), "Replaced "+f.Dir.Role(pki.Admin).Cert())
 	assert.Equal(t, http.StatusUnauthorized, f.status(t, lost))
 	assert.Equal(t, http.StatusOK, f.status(t, f.Dir.Role(pki.Admin)))
 	assert.Contains(t, f.certs(t, "list").Output(t), `every certificate with the role "admin"`)

@@ -47,6 +47,9 @@ if the parts run elsewhere. A replica of release 1 ignores the list.`,
 			return usageError{err}
 		}
 		result, err := setup.Revoke(options)
+		if err != nil && result.Entries > 0 {
+			return fmt.Errorf("%w\nSome parts may not have the list yet; put that right, and run the command again", err)
+		}
 		if err != nil {
 			return err
 		}
@@ -88,7 +91,7 @@ func reportRevocation(cmd *cobra.Command, dir datadir.Dir, result setup.Revocati
 	for _, path := range result.Replaced {
 		say(out, "Replaced %s and its key.", path)
 	}
-	say(out, "Each part's folder in %s has the list, which has %d entries. Parts that run from there take it up by themselves.",
+	say(out, "Each part's folder in %s has the list, whose length is now %d. Parts that run from there take it up by themselves.",
 		dir, result.Entries)
 	say(out, "For any other, copy its folder again, or update its Kubernetes Secret.")
 	say(out, "A replica of release 1 ignores the list, and goes on accepting what is on it.")

@@ -29,7 +29,6 @@ func (s *server) loadRevocations(from pki.Reader) error {
 	if err == nil && list.Len() < s.revoked.Len() {
 		err = fmt.Errorf("%s beside %s has lost entries, which a restart would forget", revocation.FileName, s.ownBundle().CA)
 	}
-	telemetry.Set(telemetry.RevocationsStale, err != nil)
 	return err
 }
 
@@ -38,7 +37,9 @@ func (s *server) loadRevocations(from pki.Reader) error {
 func (s *server) watchRevocations(ctx context.Context) {
 	polls := time.NewTicker(pollInterval)
 	defer polls.Stop()
+	// files is nil when they are to be read whether or not they have changed.
 	var files *config.Files
+	var lastLogged string
 	for {
 		select {
 		case <-ctx.Done():
@@ -50,11 +51,21 @@ func (s *server) watchRevocations(ctx context.Context) {
 		}
 		files = &config.Files{}
 		// The config's reload reads the same certificate, and reports what is wrong with it.
-		if apply, err := s.identity.Prepare(files, s.ownBundle()); err == nil {
+		apply, certificateErr := s.identity.Prepare(files, s.ownBundle())
+		if certificateErr == nil {
 			apply()
 		}
-		if err := s.loadRevocations(files); err != nil {
+		err := s.loadRevocations(files)
+		if err == nil {
+			lastLogged = ""
+		} else if err.Error() != lastLogged {
+			lastLogged = err.Error()
 			s.log.Error("the revocation list was not reloaded; what was revoked stays revoked", "error", err)
+		}
+		telemetry.Set(telemetry.RevocationsStale, err != nil)
+		if certificateErr != nil || err != nil {
+			// The cause may pass with no change to a file, as when the process is out of descriptors.
+			files = nil
 		}
 	}
 }
