@@ -14,6 +14,7 @@ import (
 	"github.com/sekisho/sekisho/gateway/internal/credentials"
 	"github.com/sekisho/sekisho/gateway/internal/httpreq"
 	"github.com/sekisho/sekisho/gateway/internal/respond"
+	"github.com/sekisho/sekisho/internal/warning"
 )
 
 // call is a request for a resource, with the options that every verb shares.
@@ -33,7 +34,9 @@ type call struct {
 }
 
 // asCaller returns the context for the call's RPCs.
-func (c *call) asCaller() context.Context { return credentials.AsCaller(c.r) }
+func (c *call) asCaller() context.Context {
+	return warning.ToHeader(credentials.AsCaller(c.r), c.w.Header())
+}
 
 // withCall parses and checks the options of a request.
 func (a *API) withCall(root apiRoot, next func(*call) error) handlerFunc {
@@ -111,7 +114,7 @@ func parseDryRun(values []string) (bool, error) {
 // setWarnings sets the response's warnings, which oc and kubectl print. They replace those of an earlier attempt.
 func (c *call) setWarnings(warnings []string) {
 	c.w.Header().Del("Warning")
-	for _, warning := range warnings {
-		c.w.Header().Add("Warning", "299 - "+strconv.QuoteToASCII(warning))
+	for _, text := range warnings {
+		warning.AddHeader(c.w.Header(), text)
 	}
 }

@@ -26,6 +26,7 @@ import (
 	issuerroutes "github.com/sekisho/sekisho/gateway/rest/internal/sekisho/tokenissuer/v1"
 	policyroutes "github.com/sekisho/sekisho/gateway/rest/internal/sekisho/useragentpolicy/v1"
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/warning"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -101,7 +102,7 @@ func (a *API) serve(w http.ResponseWriter, r *http.Request) {
 		a.writeError(w, r, err)
 		return
 	}
-	r = r.WithContext(credentials.AsCaller(r))
+	r = r.WithContext(warning.ToHeader(credentials.AsCaller(r), w.Header()))
 	r.Body = io.NopCloser(bytes.NewReader(body))
 	a.routes.ServeHTTP(w, r)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/sekisho/sekisho/internal/pki"
 	"github.com/sekisho/sekisho/internal/request"
 	"github.com/sekisho/sekisho/internal/telemetry"
+	"github.com/sekisho/sekisho/internal/warning"
 )
 
 // The keys of the gRPC metadata that carries an origin.
@@ -63,7 +64,7 @@ func presentedIn(ctx context.Context) *Presented {
 }
 
 // sendOrigin is the client interceptor. It replaces whatever metadata the call had, so that nothing an HTTP client
-// sent can get through.
+// sent can get through. It also passes on the warnings in the reply.
 func sendOrigin(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn,
 	invoke grpc.UnaryInvoker, options ...grpc.CallOption,
 ) error {
@@ -88,7 +89,16 @@ func sendOrigin(ctx context.Context, method string, req, reply any, conn *grpc.C
 			md.Append(certificateKey, string(certificate))
 		}
 	}
-	return invoke(metadata.NewOutgoingContext(ctx, md), method, req, reply, conn, options...)
+	ctx = metadata.NewOutgoingContext(ctx, md)
+	if !warning.HasHandler(ctx) {
+		return invoke(ctx, method, req, reply, conn, options...)
+	}
+	var header metadata.MD
+	err := invoke(ctx, method, req, reply, conn, append(options, grpc.Header(&header))...)
+	for _, text := range header.Get(warning.MetadataKey) {
+		warning.Add(ctx, text)
+	}
+	return err
 }
 
 // receiveOrigin reads the origin of a call that came over the network.

@@ -68,13 +68,18 @@ func (s *Service) CreateGroup(ctx context.Context, req *mapperv1.CreateGroupRequ
 		return nil, err
 	}
 	name := nameOf(given)
-	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
+	created, err := resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
 		if err := kindGroup.CheckAbsent(ctx, tx, groups.Key(name), name); err != nil {
 			return nil, err
 		}
 		meta := resource.NewMeta(name, given.GetMetadata(), s.now())
 		return putGroup(ctx, tx, meta, nil, given.GetUsers()), nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	s.warnOfUnclaimedAdmins(ctx, name, created.GetUsers())
+	return created, nil
 }
 
 // UpdateGroup replaces a group's members, labels and annotations.
@@ -83,14 +88,21 @@ func (s *Service) UpdateGroup(ctx context.Context, req *mapperv1.UpdateGroupRequ
 	if err := checkGroup(given); err != nil {
 		return nil, err
 	}
-	return resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
+	var before []membership
+	updated, err := resource.Save(ctx, s.store, req, func(tx *store.Txn) (*mapperv1.Group, error) {
 		stored, err := expectGroup(ctx, tx, nameOf(given), given.GetMetadata())
 		if err != nil {
 			return nil, err
 		}
+		before = stored.memberships
 		meta := resource.UpdatedMeta(stored.Value.GetMetadata(), given.GetMetadata())
 		return putGroup(ctx, tx, meta, stored.memberships, given.GetUsers()), nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	s.warnOfUnclaimedAdmins(ctx, nameOf(given), newMembers(before, updated.GetUsers()))
+	return updated, nil
 }
 
 // DeleteGroup deletes a group and its memberships.

@@ -156,6 +156,10 @@ func (s *Service) importGroup(
 		}
 		stored = stored || storedBatch
 	}
+	// A dry run has not stored the users that come before the group, so it would warn of them all.
+	if stored && !req.GetValidateOnly() {
+		s.warnOfUnclaimedAdmins(ctx, nameOf(given), given.GetUsers())
+	}
 	return stored, nil
 }
 

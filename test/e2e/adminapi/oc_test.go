@@ -119,6 +119,10 @@ func testCommonCommands(t *testing.T, s *h.Server, tool h.Command) {
 	review := `{"kind":"TokenReview","apiVersion":"authentication.k8s.io/v1","spec":{"token":"` + token + `"}}`
 	assert.Equal(t, "admin", run("create -f - -o jsonpath={.status.user.username}", review))
 
+	s.Reconfigure(t, withGuests("claim"))
+	admins := tool.WithStdin(`{"kind":"Group","apiVersion":"user.openshift.io/v1","metadata":{"name":"operators"},"users":["dave"]}`)
+	assert.Regexp(t, `^Warning: .*no user yet: "dave"`, admins.With("create", "-f", "-").Run(t).Stderr)
+
 	assert.Contains(t, run("api-resources"), "useridentitymappings")
 	assert.Contains(t, run("explain oauthclient"), "redirectURIs")
 	tool.With("get", "users", "--watch").Fails(t, 1, "does not support watch")

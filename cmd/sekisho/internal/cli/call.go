@@ -10,6 +10,7 @@ import (
 	"github.com/sekisho/sekisho/cmd/sekisho/internal/remote"
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/retry"
+	"github.com/sekisho/sekisho/internal/warning"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
@@ -44,7 +45,7 @@ func (c *connection) newCall(ctx context.Context, cmd *cobra.Command) (apiCall, 
 		return apiCall{}, notLoggedIn(conn.URL)
 	}
 	return apiCall{
-		ctx:    ctx,
+		ctx:    warning.WithHandler(ctx, func(text string) { say(cmd.ErrOrStderr(), "warning: %s", text) }),
 		cmd:    cmd,
 		conn:   conn,
 		mapper: mapperv1.NewIdentityMapperServiceClient(conn),

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/warning"
 )
 
 // Conn is a connection to a server's gateway. It implements grpc.ClientConnInterface over the REST API, and its
@@ -60,6 +61,7 @@ func (c *Conn) Invoke(ctx context.Context, method string, args, reply any, _ ...
 	if err != nil {
 		return err
 	}
+	warning.FromHeader(ctx, resp.header)
 	if resp.status != http.StatusOK {
 		return c.apiError(resp)
 	}

@@ -142,6 +142,13 @@ func (s *server) buildPartsWithRecords(ctx context.Context) error {
 			return err
 		}
 		s.mapper = identitymapper.New(records, time.Now)
+		s.mapper.Log = s.log
+		apply, err := s.mapper.Prepare(s.startConfig)
+		if err != nil {
+			return err
+		}
+		apply()
+		s.onConfig(s.mapper.Prepare)
 		mapperv1.RegisterIdentityMapperServiceServer(&s.rpc, s.mapper)
 	}
 	if s.runs(pki.TokenIssuer) {

@@ -104,6 +104,9 @@ func (n *Notices) drain(ctx context.Context, client string) error {
 		if len(due) == 0 {
 			return nil
 		}
+		if leave, err := n.isForOtherReplicas(ctx, due[0]); err != nil || leave {
+			return err
+		}
 		var attempts errgroup.Group
 		for _, entry := range due {
 			attempts.Go(func() error {
@@ -116,6 +119,21 @@ func (n *Notices) drain(ctx context.Context, client string) error {
 	}
 }
 
+// isForOtherReplicas reports whether a notice is for a client that only their configs have. To claim it here would
+// only delay it.
+func (n *Notices) isForOtherReplicas(ctx context.Context, entry store.Entry) (bool, error) {
+	view := n.deps.Store.NewView()
+	client, err := n.deps.Clients.Load(ctx, view, clientIn(entry.Key))
+	if err != nil || client.Exists() {
+		return false, err
+	}
+	queued, err := store.Decode[*recordpb.LogoutNotice](entry)
+	if err != nil {
+		return false, err
+	}
+	return n.deps.Clients.Hides(ctx, view, clientIn(entry.Key), queued.Value)
+}
+
 // attempt posts a notice, unless another replica has taken it, and stores the outcome.
 func (n *Notices) attempt(ctx context.Context, key store.Key) error {
 	claimed, err := n.claim(ctx, key)
@@ -124,6 +142,10 @@ func (n *Notices) attempt(ctx context.Context, key store.Key) error {
 	}
 	client, err := n.deps.Clients.Load(ctx, n.deps.Store, clientIn(key))
 	if err != nil {
+		return err
+	}
+	// The notice of a hidden client falls due again when the claim runs out.
+	if hidden, err := n.deps.Clients.Hides(ctx, n.deps.Store, clientIn(key), claimed.Value); err != nil || hidden {
 		return err
 	}
 	if !client.Owns(claimed.Value) || !client.WantsLogoutToken() {

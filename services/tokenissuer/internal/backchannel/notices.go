@@ -63,10 +63,16 @@ func (n *Notices) Queue(ctx context.Context, tx *store.Txn, sessionID string, pa
 		if err != nil {
 			return err
 		}
-		if !client.Owns(participant) || !client.WantsLogoutToken() {
+		// Whether a hidden client wants a notice is for a replica whose config has it to say.
+		hidden, err := n.deps.Clients.Hides(ctx, view, participant.GetClient(), participant)
+		if err != nil {
+			return err
+		}
+		wanted := client.Owns(participant) && client.WantsLogoutToken()
+		if !wanted && !hidden {
 			continue
 		}
-		put(tx, client.Name(), now, &recordpb.LogoutNotice{
+		put(tx, participant.GetClient(), now, &recordpb.LogoutNotice{
 			ClientUid:   participant.GetClientUid(),
 			ClientEpoch: participant.GetClientEpoch(),
 			UserUid:     participant.GetLogin().GetUserUid(),

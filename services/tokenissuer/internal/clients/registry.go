@@ -85,6 +85,19 @@ func (r *Registry) Keeps(found store.Result, name string, record Reference) (boo
 	return false, nil
 }
 
+// Hides reports whether the client that a record refers to is still stored, but does not exist for this replica.
+func (r *Registry) Hides(ctx context.Context, from store.Reader, name string, record Reference) (bool, error) {
+	found, err := from.Get(ctx, Keys(name)...)
+	if err != nil {
+		return false, err
+	}
+	client, err := r.From(found, name)
+	if err != nil || client.Owns(record) {
+		return false, err
+	}
+	return r.Keeps(found, name, record)
+}
+
 // storedClient is a private copy of a client, which its holder may change, with the revision that it was read at.
 type storedClient struct {
 	Client

@@ -1,0 +1,3 @@
+// Package clients checks what config edits, replicas with different configs and a client's rules do to clients and
+// to the tokens that they already have.
+package clients
