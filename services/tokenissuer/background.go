@@ -49,7 +49,7 @@ func (s *Service) requestSync() {
 	}
 }
 
-// Sync brings etcd in line with the settings: it stores the config's clients, and encrypts the stored keys under the
+// Sync brings etcd in line with the settings: it gives the config's clients their records, and encrypts the stored keys under the
 // newest master key.
 func (s *Service) Sync(ctx context.Context) error {
 	// This call serves any request that is waiting.

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -178,4 +180,48 @@ func TestAClientThatIsRemovedBetweenCrashesRevivesNothing(t *testing.T) {
 	restart(oldClients)
 	restart(newClients)
 	assert.False(t, a.Accepts(t, token))
+}
+
+func TestALogoutAtAReplicaThatIsBehindReachesANewerClient(t *testing.T) {
+	t.Parallel()
+	var notices atomic.Int32
+	application := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { notices.Add(1) }))
+	t.Cleanup(application.Close)
+	a, b := newReplicas(t)
+	a.start(t, fmt.Sprintf(`[{name: wiki, secret: wiki, redirectURIs: ["https://wiki.example/"], backchannelLogoutURI: %q}]`, application.URL))
+	b.start(t, "[]")
+	v := a.NewVisitor(t)
+	request := "/oauth/authorize?client_id=wiki&response_type=code&scope=openid&redirect_uri=https://wiki.example/"
+	code := v.Follow(t, v.LogIn(t, request, "admin")).Location(t).Query().Get("code")
+	exchange := h.Values("grant_type", "authorization_code", "code", code, "redirect_uri", "https://wiki.example/")
+	h.IssuedTokens(t, a.Do(t, h.Request{Path: "/oauth/token", User: "wiki", Password: "wiki", Form: exchange}))
+
+	admin := b.HTTP(t, b.Dir.Role(pki.Admin))
+	type session struct{ Metadata struct{ Name string } }
+	listed := h.Decode[struct{ Sessions []session }](t, b.Do(t, h.Request{Path: "/v1/sessions", Client: admin}), http.StatusOK)
+	require.Len(t, listed.Sessions, 1)
+	ended := b.Do(t, h.Request{Method: http.MethodDelete, Path: "/v1/sessions/" + listed.Sessions[0].Metadata.Name, Client: admin})
+	require.Equal(t, http.StatusOK, ended.Status, ended.Body)
+	h.Await(t, "the logout token", func() bool { return notices.Load() > 0 })
+}
+
+func TestABackupHasAHiddenClient(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{})
+	app := h.NewApp(t, s, nil)
+	hiddenToken := app.Authorize(t, "admin").Fragment(t).Get("access_token")
+	s.Reconfigure(t, fmt.Sprintf(`sekisho: {clients: [{name: %s, secret: declared, redirectURIs: ["https://app.example/callback"]}]}`, app.Name))
+	h.Await(t, "the declared client", func() bool { return s.AcceptsSecret(t, app.Name, "declared") })
+	declaredToken := app.Authorize(t, "admin").Fragment(t).Get("access_token")
+
+	backup := filepath.Join(t.TempDir(), "backup")
+	administer(t, s, "backup", backup)
+	s.Gateway().Stop()
+	h.CLI(t, "restore", backup, "--config", s.ConfigFile(), "--replace", "--keep-tokens").Output(t)
+	s.Gateway().Start(t)
+	s.AwaitReady(t)
+	assert.Equal(t, []bool{false, true}, []bool{s.Accepts(t, hiddenToken), s.Accepts(t, declaredToken)})
+
+	s.Reconfigure(t, "sekisho: {clients: []}")
+	assert.Equal(t, []bool{true, false}, []bool{s.Accepts(t, hiddenToken), s.Accepts(t, declaredToken)})
 }
