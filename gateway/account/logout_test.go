@@ -117,3 +117,41 @@ func TestRPInitiatedLogout(t *testing.T) {
 		Want:   gt.Want{Status: http.StatusSeeOther, Location: "/oauth/logout?" + query.Encode(), Cookies: bothCookies},
 	}})
 }
+
+func TestLogoutOfARecordedSession(t *testing.T) {
+	const sidCookie = "sekisho-sid"
+	ended := gt.Want{
+		Status:  http.StatusOK,
+		Cookies: map[string]bool{gt.SessionCookie: false, sidCookie: false},
+		Calls:   []string{"LogOut"},
+		Sent:    &issuerv1.LogOutRequest{SessionId: "sid"},
+	}
+	gt.Run(t, gt.Case{
+		Name:   "valid",
+		Setup:  (*gt.Fixture).LogIn,
+		Method: http.MethodPost,
+		Path:   "/logout",
+		Header: browser,
+		Form:   gt.Values{"csrf": gt.CSRF},
+		Replies: gt.Replies{
+			"StartSession": gt.Return(&issuerv1.StartSessionResponse{SessionId: "sid"}),
+			"LogOut":       gt.Succeed(),
+		},
+		Want: ended,
+	}, []gt.Case{{
+		Name: "the session cookie has gone",
+		Setup: func(f *gt.Fixture) {
+			f.LogIn()
+			delete(f.Cookies, gt.SessionCookie)
+		},
+		Want: ended,
+	}, {
+		Name:    "an outage keeps the cookies, so that the logout can be repeated",
+		Replies: gt.Replies{"LogOut": gt.Fail(fault.Unavailable)},
+		Want: gt.Want{
+			Status:  http.StatusServiceUnavailable,
+			Cookies: map[string]bool{gt.SessionCookie: true, sidCookie: true},
+			Calls:   []string{"LogOut"},
+		},
+	}})
+}

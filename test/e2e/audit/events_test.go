@@ -98,6 +98,7 @@ func TestEveryAuditEventAcrossProcesses(t *testing.T) {
 	checkAuthorizationEvents(t, app, a)
 	checkTokenEvents(t, app, a)
 	checkDeviceEvents(t, app, a)
+	checkSessionEvents(t, s, a)
 	checkAdminEvents(t, app, a)
 	checkRecheckEvents(t, s, a)
 
@@ -171,6 +172,17 @@ func checkDeviceEvents(t *testing.T, app *h.App, a trail) {
 	a.expect(app.AnswerDevice(t, ann, denied.UserCode, "deny"), "device.refused user=ann client="+app.Name)
 	a.expect(app.AnswerDevice(t, ann, device.UserCode, "approve"), "device.approved user=ann client="+app.Name)
 	a.expect(app.Poll(t, device), "token.issued user=ann grant_type=device_code")
+}
+
+func checkSessionEvents(t *testing.T, s *h.Server, a trail) {
+	t.Helper()
+	// The client gets no token, so nothing is posted to it.
+	app := h.NewApp(t, s, func(client *issuerv1.Client) { client.BackchannelLogoutUri = "https://127.0.0.1:1/" })
+	v := s.NewVisitor(t)
+	v.LogIn(t, "/oauth/authorize?response_type=code&client_id="+app.Name, ann)
+	name := s.Sessions(t, ann)[0].GetMetadata().GetName()
+	deletion := h.Request{Method: http.MethodDelete, Path: "/v1/sessions/" + name, Token: s.Token(t, "admin")}
+	a.expect(s.Do(t, deletion), "session.ended actor=admin user=ann reason=DELETED session="+name)
 }
 
 func checkAdminEvents(t *testing.T, app *h.App, a trail) {

@@ -20,6 +20,7 @@ oauthConfig:
       groupsHeaders: [X-Remote-Groups]
   # This and the other lifetimes are long enough that nothing expires during a test.
   tokenConfig: {authorizeTokenMaxAgeSeconds: 3600}
+  sessionConfig: {sessionMaxAgeSeconds: 3600}
 sekisho:
   dataDir: ..
   logLevel: debug

@@ -1,0 +1,150 @@
+package sessions
+
+import (
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/coreos/go-oidc/v3/oidc"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	h "github.com/sekisho/sekisho/test/internal/harness"
+)
+
+func TestEveryEndingTellsEveryClient(t *testing.T) {
+	t.Parallel()
+	// Without single sign-on, the session cookie is gone before any of these.
+	s := h.Start(t, h.Setup{})
+	wiki := newApp(t, s, httptest.NewServer)
+	chat := newApp(t, s, httptest.NewServer)
+	sekisho := h.CLI(t, "--data-dir", string(s.Dir))
+
+	type browser struct {
+		h.Visitor
+		login
+		user string
+	}
+	tests := []struct {
+		name  string
+		cause string
+		end   func(*testing.T, browser)
+	}{
+		{"the logout page", "LOGOUT", func(t *testing.T, b browser) { logOut(t, b.Visitor) }},
+		{"a client's logout with no hint asks first", "LOGOUT", func(t *testing.T, b browser) {
+			page := b.Get(t, "/oauth/logout")
+			require.True(t, s.Accepts(t, b.Access))
+			b.Follow(t, b.Submit(t, page))
+		}},
+		{"a hint, in a browser that has lost its cookies", "LOGOUT", func(t *testing.T, b browser) {
+			s.NewVisitor(t).Get(t, "/oauth/logout?id_token_hint="+b.ID)
+		}},
+		{"another user logs in", "REPLACED", func(t *testing.T, b browser) {
+			require.NotEqual(t, b.sid, wiki.logIn(t, b.Visitor, s.NewUser(t)).sid)
+		}},
+		{"the account page in another browser", "DELETED", func(t *testing.T, b browser) {
+			v := s.NewVisitor(t)
+			page := v.Follow(t, v.LogIn(t, "/account", b.user))
+			require.Contains(t, page.Body, `name="end_session" value="`+b.sid+`"`)
+			_, form := page.Form(t)
+			after := v.Follow(t, v.Post(t, "/account", h.Values("csrf", form.Get("csrf"), "end_session", b.sid)))
+			require.Contains(t, after.Body, "The session has ended.")
+		}},
+		{"its owner, by REST", "DELETED", func(t *testing.T, b browser) {
+			request := h.Request{Method: http.MethodDelete, Path: "/v1/sessions/" + b.sid, Token: s.Token(t, s.NewUser(t))}
+			require.Equal(t, http.StatusNotFound, s.Do(t, request).Status, "someone else")
+			request.Token = s.Token(t, b.user)
+			require.Equal(t, http.StatusOK, s.Do(t, request).Status)
+		}},
+		{"sessions delete", "DELETED", func(t *testing.T, b browser) {
+			assert.Regexp(t, b.sid+" +"+b.user+" .* 127.0.0.1 .*"+wiki.Name, sekisho.With("sessions", "list", "--user", b.user).Output(t))
+			assert.Contains(t, sekisho.With("sessions", "get", b.sid, "-o", "yaml").Output(t), "identity: htpasswd:"+b.user)
+			sekisho.With("sessions", "delete", b.sid).Output(t)
+		}},
+		{"users disable", "USER_DISABLED", func(t *testing.T, b browser) { s.DisableUser(t, b.user) }},
+		{"users delete", "USER_DELETED", func(t *testing.T, b browser) { sekisho.With("users", "delete", b.user).Output(t) }},
+		{"all tokens are revoked", "USER_TOKENS_REVOKED", func(t *testing.T, b browser) {
+			s.Do(t, h.Request{Path: "/v1/users/" + b.user + ":revokeTokens", Body: "{}", Token: b.Access})
+		}},
+		{"identities delete", "IDENTITY_ENDED", func(t *testing.T, b browser) {
+			sekisho.With("identities", "delete", "htpasswd:"+b.user).Output(t)
+		}},
+	}
+	for _, test := range tests {
+		t.Run(test.name, func(t *testing.T) {
+			b := browser{Visitor: s.NewVisitor(t), user: s.NewUser(t)}
+			b.login = wiki.logIn(t, b.Visitor, b.user)
+			second := chat.logIn(t, b.Visitor, b.user, "prompt", "login")
+			require.Equal(t, b.sid, second.sid, "authenticating again keeps the session")
+
+			test.end(t, b)
+			assert.False(t, s.Accepts(t, b.Access))
+			assert.False(t, s.Accepts(t, second.Access))
+			assert.Empty(t, s.Sessions(t, b.user))
+			wiki.awaitLogout(t, b.sid)
+			chat.awaitLogout(t, b.sid)
+			assert.Equal(t, test.cause, awaitCause(t, s, b.sid))
+		})
+	}
+}
+
+func TestLogoutToken(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{Config: h.WithProxyProvider + "sekisho: {trustedProxies: [127.0.0.1]}"})
+	wiki := newApp(t, s, httptest.NewServer)
+	// A login by a proxy's header has no session cookie at all.
+	v := s.NewVisitor(t)
+	byProxy := h.Request{Path: wiki.authorizePath("nonce", "n"), Client: v.Client}.WithHeader("X-User", "ann")
+	held := wiki.redeem(t, s.Do(t, byProxy))
+	require.Equal(t, held.sid, wiki.redeem(t, s.Do(t, byProxy)).sid)
+	logOut(t, v)
+	token := wiki.awaitLogout(t, held.sid)
+
+	ctx := oidc.ClientContext(t.Context(), s.HTTP(t))
+	provider, err := oidc.NewProvider(ctx, s.URL)
+	require.NoError(t, err)
+	var metadata map[string]any
+	require.NoError(t, provider.Claims(&metadata))
+	assert.Equal(t, true, metadata["backchannel_logout_supported"])
+	assert.Equal(t, true, metadata["backchannel_logout_session_supported"])
+	verified, err := provider.Verifier(&oidc.Config{ClientID: wiki.Name}).Verify(ctx, token)
+	require.NoError(t, err)
+	assert.Equal(t, claimsOf(t, held.ID)["sub"], verified.Subject)
+
+	claims := claimsOf(t, token)
+	assert.Equal(t, []string{"aud", "events", "exp", "iat", "iss", "jti", "sid", "sub"}, slices.Sorted(maps.Keys(claims)))
+	assert.Equal(t, map[string]any{"http://schemas.openid.net/event/backchannel-logout": map[string]any{}}, claims["events"])
+	assert.Equal(t, "logout+jwt", jwtPart(t, token, 0)["typ"])
+	assert.Equal(t, http.StatusBadRequest, v.Get(t, "/oauth/logout?id_token_hint="+token).Status)
+}
+
+func TestARestoreRevivesNoSession(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{Config: singleSignOn})
+	wiki := newApp(t, s, httptest.NewServer)
+	v := s.NewVisitor(t)
+	user := s.NewUser(t)
+	cookie := v.LogIn(t, wiki.authorizePath(), user).Cookie("ssn")
+	held := wiki.logIn(t, v, user)
+	require.True(t, wiki.acceptsCookie(t, s, cookie))
+	file := filepath.Join(t.TempDir(), "backup")
+	h.CLI(t, "backup", file, "--data-dir", string(s.Dir)).Output(t)
+
+	for _, keepTokens := range []bool{true, false} {
+		require.Zero(t, s.Gateway().Stop())
+		restore := h.CLI(t, "restore", file, "--config", s.ConfigFile(), "--replace")
+		if keepTokens {
+			restore = restore.With("--keep-tokens")
+		}
+		restore.Output(t)
+		s.Gateway().Start(t)
+		s.AwaitReady(t)
+		assert.Equal(t, keepTokens, s.Accepts(t, held.Access))
+		assert.Empty(t, s.Sessions(t, user))
+		assert.NotEqual(t, held.sid, wiki.logIn(t, v, user).sid)
+		assert.False(t, wiki.acceptsCookie(t, s, cookie))
+	}
+}
