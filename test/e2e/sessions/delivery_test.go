@@ -114,6 +114,14 @@ func TestReplicas(t *testing.T) {
 		moved.awaitLogout(t, sid)
 	})
 
+	t.Run("a client that is deleted is not tried again", func(t *testing.T) {
+		wiki := newApp(t, first, httptest.NewServer)
+		wiki.answerWith(answer(http.StatusServiceUnavailable))
+		logInAndOut(t, wiki)
+		h.CLI(t, "clients", "delete", wiki.Name, "--data-dir", string(first.Dir)).Output(t)
+		awaitEmptyQueue(t, first, wiki)
+	})
+
 	t.Run("retries outlast every replica", func(t *testing.T) {
 		wiki := newApp(t, first, httptest.NewServer)
 		wiki.answerWith(answer(http.StatusServiceUnavailable))
@@ -141,5 +149,26 @@ func TestAClientBehindAPrivateCA(t *testing.T) {
 
 	s.WriteFile(t, "apps.crt", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: wiki.server.Certificate().Raw})))
 	s.Reconfigure(t, "sekisho: {backchannelLogoutCA: apps.crt}")
+	wiki.awaitLogout(t, held.sid)
+}
+
+func TestAReplicaWhoseConfigIsBehindLosesNoNotice(t *testing.T) {
+	t.Parallel()
+	wiki := &app{}
+	server := httptest.NewServer(wiki)
+	t.Cleanup(server.Close)
+	configWith := func(logoutURI string) string {
+		const config = "sekisho: {clients: [{name: wiki, secret: wiki-secret, redirectURIs: [%q], backchannelLogoutURI: %q}]}"
+		return fmt.Sprintf(config, redirectURI, logoutURI)
+	}
+	s := h.Start(t, h.Setup{Config: configWith(server.URL)})
+	wiki.App = &h.App{Server: s, Name: "wiki", Secret: "wiki-secret"}
+	v := s.NewVisitor(t)
+	held := wiki.logIn(t, v, s.NewUser(t))
+
+	s.Reconfigure(t, configWith(""))
+	logOut(t, v)
+	s.Gateway().AwaitLog(t, "config has no backchannelLogoutURI")
+	s.Reconfigure(t, configWith(server.URL))
 	wiki.awaitLogout(t, held.sid)
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/sekisho/sekisho/internal/panics"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/internal/telemetry"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
@@ -140,23 +142,18 @@ func (n *Notices) attempt(ctx context.Context, key store.Key) error {
 	if err != nil || claimed.Value == nil {
 		return err
 	}
-	client, err := n.deps.Clients.Load(ctx, n.deps.Store, clientIn(key))
-	if err != nil {
-		return err
-	}
-	// The notice of a hidden client falls due again when the claim runs out.
-	if hidden, err := n.deps.Clients.Hides(ctx, n.deps.Store, clientIn(key), claimed.Value); err != nil || hidden {
-		return err
-	}
-	if !client.Owns(claimed.Value) || !client.WantsLogoutToken() {
+	client, failure := n.recipient(ctx, claimed)
+	if errors.Is(failure, errNoRecipient) {
 		return n.remove(ctx, claimed)
 	}
-	failure := n.post(ctx, client, claimed.Value)
+	if failure == nil {
+		failure = n.post(ctx, client, claimed.Value)
+	}
 
 	// A replica that is stopping still stores the outcome, so that the notice need not wait for the claim to run out.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), postTimeout)
 	defer cancel()
-	log := n.deps.Log.With("client", client.Name(), "session", claimed.Value.GetSessionId())
+	log := n.deps.Log.With("client", clientIn(key), "session", claimed.Value.GetSessionId())
 	switch {
 	case failure == nil:
 		telemetry.LogoutNotices.WithLabelValues(resultDelivered).Inc()
@@ -169,6 +166,39 @@ func (n *Notices) attempt(ctx context.Context, key store.Key) error {
 		telemetry.LogoutNotices.WithLabelValues(resultFailed).Inc()
 		log.WarnContext(ctx, "could not deliver a logout token; will try again", "attempt", claimed.Value.GetAttempts(), "error", failure)
 		return n.retryLater(ctx, claimed)
+	}
+}
+
+var (
+	errNoRecipient   = errors.New("the client has been deleted, or no longer wants logout tokens")
+	errNotConfigured = errors.New("this replica's config has no backchannelLogoutURI for the client")
+)
+
+// recipient returns the client to post a notice to. What this replica's config lacks, another's may have.
+func (n *Notices) recipient(ctx context.Context, claimed notice) (clients.Client, error) {
+	name := clientIn(claimed.Key)
+	found, err := n.deps.Store.Get(ctx, clients.Keys(name)...)
+	if err != nil {
+		return clients.Client{}, err
+	}
+	client, err := n.deps.Clients.From(found, name)
+	if err != nil {
+		return clients.Client{}, err
+	}
+	isStored, err := n.deps.Clients.Keeps(found, name, claimed.Value)
+	switch {
+	case err != nil:
+		return clients.Client{}, err
+	case !isStored:
+		return clients.Client{}, errNoRecipient
+	case !client.Owns(claimed.Value):
+		return clients.Client{}, errNotConfigured
+	case client.WantsLogoutToken():
+		return client, nil
+	case client.GetSource() == issuerv1.ClientSource_CLIENT_SOURCE_API:
+		return clients.Client{}, errNoRecipient
+	default:
+		return clients.Client{}, errNotConfigured
 	}
 }
 

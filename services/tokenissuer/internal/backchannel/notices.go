@@ -55,27 +55,22 @@ func NewNotices(deps Deps) *Notices {
 }
 
 // Queue writes into tx a notice of a session's end, for each of the participants whose client wants one.
-func (n *Notices) Queue(ctx context.Context, tx *store.Txn, sessionID string, participants []*recordpb.Authority) error {
+func (n *Notices) Queue(ctx context.Context, tx *store.Txn, sessionID string, participants []*recordpb.Participant) error {
 	now := n.deps.Now()
 	view := n.deps.Store.NewView()
 	for _, participant := range participants {
-		client, err := n.deps.Clients.Load(ctx, view, participant.GetClient())
+		authorization := participant.GetAuthority()
+		client, err := n.deps.Clients.Load(ctx, view, authorization.GetClient())
 		if err != nil {
 			return err
 		}
-		// Whether a hidden client wants a notice is for a replica whose config has it to say.
-		hidden, err := n.deps.Clients.Hides(ctx, view, participant.GetClient(), participant)
-		if err != nil {
-			return err
-		}
-		wanted := client.Owns(participant) && client.WantsLogoutToken()
-		if !wanted && !hidden {
+		if !participant.GetWantsLogoutToken() && !client.WantsLogoutToken() {
 			continue
 		}
-		put(tx, participant.GetClient(), now, &recordpb.LogoutNotice{
-			ClientUid:   participant.GetClientUid(),
-			ClientEpoch: participant.GetClientEpoch(),
-			UserUid:     participant.GetLogin().GetUserUid(),
+		put(tx, authorization.GetClient(), now, &recordpb.LogoutNotice{
+			ClientUid:   authorization.GetClientUid(),
+			ClientEpoch: authorization.GetClientEpoch(),
+			UserUid:     authorization.GetLogin().GetUserUid(),
 			SessionId:   sessionID,
 			ExpireTime:  timestamppb.New(now.Add(giveUpAfter)),
 		})

@@ -30,11 +30,10 @@ type Session struct {
 	Login      *v1.Login              `protobuf:"bytes,1,opt,name=login,proto3" json:"login,omitempty"`
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// No earlier than the expiry of the cookie, or of any code or token that ends with the session. Absent means never.
-	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
-	// The latest authorization of each client that has had a token, with only what says whether it is still valid.
-	Participants []*Authority `protobuf:"bytes,4,rep,name=participants,proto3" json:"participants,omitempty"`
-	UserAgent    string       `protobuf:"bytes,5,opt,name=user_agent,json=userAgent,proto3" json:"user_agent,omitempty"`
-	Source       string       `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
+	ExpireTime   *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	Participants []*Participant         `protobuf:"bytes,4,rep,name=participants,proto3" json:"participants,omitempty"`
+	UserAgent    string                 `protobuf:"bytes,5,opt,name=user_agent,json=userAgent,proto3" json:"user_agent,omitempty"`
+	Source       string                 `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
 	// Set if it came from a backup. It then only keeps its tokens valid, and no browser can use it.
 	Restored      bool `protobuf:"varint,7,opt,name=restored,proto3" json:"restored,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -92,7 +91,7 @@ func (x *Session) GetExpireTime() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *Session) GetParticipants() []*Authority {
+func (x *Session) GetParticipants() []*Participant {
 	if x != nil {
 		return x.Participants
 	}
@@ -120,6 +119,61 @@ func (x *Session) GetRestored() bool {
 	return false
 }
 
+// A client that has had a token in a session.
+type Participant struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its latest authorization, with only what says whether that has been taken away.
+	Authority *Authority `protobuf:"bytes,1,opt,name=authority,proto3" json:"authority,omitempty"`
+	// Whether it had a backchannelLogoutURI then. The replica that ends the session may have a config that lacks it.
+	WantsLogoutToken bool `protobuf:"varint,2,opt,name=wants_logout_token,json=wantsLogoutToken,proto3" json:"wants_logout_token,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *Participant) Reset() {
+	*x = Participant{}
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Participant) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Participant) ProtoMessage() {}
+
+func (x *Participant) ProtoReflect() protoreflect.Message {
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Participant.ProtoReflect.Descriptor instead.
+func (*Participant) Descriptor() ([]byte, []int) {
+	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Participant) GetAuthority() *Authority {
+	if x != nil {
+		return x.Authority
+	}
+	return nil
+}
+
+func (x *Participant) GetWantsLogoutToken() bool {
+	if x != nil {
+		return x.WantsLogoutToken
+	}
+	return false
+}
+
 // A logout token that has yet to be delivered. Stored at logout-notices/<client>/<when it is due>/<random ID>.
 type LogoutNotice struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -137,7 +191,7 @@ type LogoutNotice struct {
 
 func (x *LogoutNotice) Reset() {
 	*x = LogoutNotice{}
-	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -149,7 +203,7 @@ func (x *LogoutNotice) String() string {
 func (*LogoutNotice) ProtoMessage() {}
 
 func (x *LogoutNotice) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -162,7 +216,7 @@ func (x *LogoutNotice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogoutNotice.ProtoReflect.Descriptor instead.
 func (*LogoutNotice) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{1}
+	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *LogoutNotice) GetClientUid() string {
@@ -211,18 +265,21 @@ var File_tokenissuer_internal_recordpb_session_proto protoreflect.FileDescriptor
 
 const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
 	"\n" +
-	"+tokenissuer/internal/recordpb/session.proto\x12\x1dsekisho.tokenissuer.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a*tokenissuer/internal/recordpb/record.proto\"\xd4\x02\n" +
+	"+tokenissuer/internal/recordpb/session.proto\x12\x1dsekisho.tokenissuer.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a*tokenissuer/internal/recordpb/record.proto\"\xd6\x02\n" +
 	"\aSession\x12.\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\x12;\n" +
 	"\vcreate_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\x12L\n" +
-	"\fparticipants\x18\x04 \x03(\v2(.sekisho.tokenissuer.record.v1.AuthorityR\fparticipants\x12\x1d\n" +
+	"expireTime\x12N\n" +
+	"\fparticipants\x18\x04 \x03(\v2*.sekisho.tokenissuer.record.v1.ParticipantR\fparticipants\x12\x1d\n" +
 	"\n" +
 	"user_agent\x18\x05 \x01(\tR\tuserAgent\x12\x16\n" +
 	"\x06source\x18\x06 \x01(\tR\x06source\x12\x1a\n" +
-	"\brestored\x18\a \x01(\bR\brestored\"\xe3\x01\n" +
+	"\brestored\x18\a \x01(\bR\brestored\"\x83\x01\n" +
+	"\vParticipant\x12F\n" +
+	"\tauthority\x18\x01 \x01(\v2(.sekisho.tokenissuer.record.v1.AuthorityR\tauthority\x12,\n" +
+	"\x12wants_logout_token\x18\x02 \x01(\bR\x10wantsLogoutToken\"\xe3\x01\n" +
 	"\fLogoutNotice\x12\x1d\n" +
 	"\n" +
 	"client_uid\x18\x01 \x01(\tR\tclientUid\x12!\n" +
@@ -246,25 +303,27 @@ func file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP() []byte {
 	return file_tokenissuer_internal_recordpb_session_proto_rawDescData
 }
 
-var file_tokenissuer_internal_recordpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_tokenissuer_internal_recordpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_tokenissuer_internal_recordpb_session_proto_goTypes = []any{
 	(*Session)(nil),               // 0: sekisho.tokenissuer.record.v1.Session
-	(*LogoutNotice)(nil),          // 1: sekisho.tokenissuer.record.v1.LogoutNotice
-	(*v1.Login)(nil),              // 2: sekisho.common.v1.Login
-	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
-	(*Authority)(nil),             // 4: sekisho.tokenissuer.record.v1.Authority
+	(*Participant)(nil),           // 1: sekisho.tokenissuer.record.v1.Participant
+	(*LogoutNotice)(nil),          // 2: sekisho.tokenissuer.record.v1.LogoutNotice
+	(*v1.Login)(nil),              // 3: sekisho.common.v1.Login
+	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
+	(*Authority)(nil),             // 5: sekisho.tokenissuer.record.v1.Authority
 }
 var file_tokenissuer_internal_recordpb_session_proto_depIdxs = []int32{
-	2, // 0: sekisho.tokenissuer.record.v1.Session.login:type_name -> sekisho.common.v1.Login
-	3, // 1: sekisho.tokenissuer.record.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	3, // 2: sekisho.tokenissuer.record.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
-	4, // 3: sekisho.tokenissuer.record.v1.Session.participants:type_name -> sekisho.tokenissuer.record.v1.Authority
-	3, // 4: sekisho.tokenissuer.record.v1.LogoutNotice.expire_time:type_name -> google.protobuf.Timestamp
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	3, // 0: sekisho.tokenissuer.record.v1.Session.login:type_name -> sekisho.common.v1.Login
+	4, // 1: sekisho.tokenissuer.record.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	4, // 2: sekisho.tokenissuer.record.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
+	1, // 3: sekisho.tokenissuer.record.v1.Session.participants:type_name -> sekisho.tokenissuer.record.v1.Participant
+	5, // 4: sekisho.tokenissuer.record.v1.Participant.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
+	4, // 5: sekisho.tokenissuer.record.v1.LogoutNotice.expire_time:type_name -> google.protobuf.Timestamp
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tokenissuer_internal_recordpb_session_proto_init() }
@@ -279,7 +338,7 @@ func file_tokenissuer_internal_recordpb_session_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tokenissuer_internal_recordpb_session_proto_rawDesc), len(file_tokenissuer_internal_recordpb_session_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -95,7 +95,7 @@ func (s session) user() *commonv1.ObjectReference {
 func (s session) resource() *issuerv1.Session {
 	var clients []string
 	for _, participant := range s.GetParticipants() {
-		clients = append(clients, participant.GetClient())
+		clients = append(clients, participant.GetAuthority().GetClient())
 	}
 	slices.Sort(clients)
 	return &issuerv1.Session{

@@ -8,6 +8,7 @@ import (
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/internal/sweep"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
 
@@ -110,10 +111,10 @@ func (s *Sessions) review(ctx context.Context, tx *store.Txn, indexKey store.Key
 		return s.end(ctx, tx, current, why)
 	}
 
-	var kept, lost []*tokens.Authorization
+	var kept, lost []*recordpb.Participant
 	allDead := validity.Dead
 	for _, participant := range current.GetParticipants() {
-		validity, err := s.deps.Resolver.ValidityOf(ctx, s.deps.Store, participant)
+		validity, err := s.deps.Resolver.ValidityOf(ctx, s.deps.Store, participant.GetAuthority())
 		if err != nil {
 			return err
 		}

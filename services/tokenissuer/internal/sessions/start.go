@@ -165,12 +165,14 @@ func (s *Sessions) Join(ctx context.Context, tx *store.Txn, admission tokens.Adm
 		return errEnded()
 	}
 
-	isSameClient := func(other *tokens.Authorization) bool { return other.GetClient() == authorization.GetClient() }
+	isSameClient := func(other *recordpb.Participant) bool {
+		return other.GetAuthority().GetClient() == authorization.GetClient()
+	}
 	others := slices.DeleteFunc(current.GetParticipants(), isSameClient)
 	if len(others) >= maxParticipants {
 		return fault.New(fault.LimitExceeded, "the session has reached its limit of %d clients; log out and in again", maxParticipants)
 	}
-	current.Participants = slices.Concat(others, []*tokens.Authorization{participant(authorization)})
+	current.Participants = slices.Concat(others, []*recordpb.Participant{newParticipant(admission)})
 
 	isOffline := issued.FamilyDigest != ""
 	if !isOffline {
@@ -186,14 +188,14 @@ func (s *Sessions) Join(ctx context.Context, tx *store.Txn, admission tokens.Adm
 	return nil
 }
 
-// participant leaves out of an authorization what does not bear on whether it is valid.
-func participant(authorization *tokens.Authorization) *tokens.Authorization {
-	kept := proto.CloneOf(authorization)
+// newParticipant leaves out of the authorization what does not bear on whether it has been taken away.
+func newParticipant(admission tokens.Admission) *recordpb.Participant {
+	kept := proto.CloneOf(admission.Authorization())
 	kept.Scopes = nil
 	kept.Audiences = nil
 	kept.RedirectUri = ""
 	kept.Session = nil
-	return kept
+	return &recordpb.Participant{Authority: kept, WantsLogoutToken: admission.Client().WantsLogoutToken()}
 }
 
 func seconds(n int32) time.Duration { return time.Duration(n) * time.Second }
