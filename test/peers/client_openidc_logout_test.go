@@ -68,6 +68,8 @@ func TestApacheBackChannelLogout(t *testing.T) {
 		user := h.Unique("user")
 		dn := addEntry(t, admin, "uid="+user+","+ldapUsers,
 			"objectClass", "inetOrgPerson", "uid", user, "cn", user, "sn", user, "userPassword", "pw")
+		// Apache refuses a browser that has too many cookies from logins that it did not finish.
+		tab.ClearCookies()
 		require.Equal(t, user, tab.Visit(wiki).LogIn(user, "pw").Text("h1"), way)
 		require.Equal(t, user, tab.Visit(chat).Text("h1"), way)
 
