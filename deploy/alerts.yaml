@@ -47,6 +47,11 @@ groups:
     for: 5m
     labels: {severity: warning}
     annotations: {summary: "{{ $labels.instance }} refused an edit of its config, and would not start again."}
+  - alert: SekishoRevocationListStale
+    expr: sekisho_revocation_list_reload_failed == 1
+    for: 5m
+    labels: {severity: critical}
+    annotations: {summary: "{{ $labels.instance }} cannot load the list of revoked certificates, and may accept one."}
   - alert: SekishoCertificateEnding
     expr: (sekisho_certificate_expiry_timestamp_seconds > 0) - time() < 30 * 86400
     labels: {severity: warning}

@@ -118,6 +118,18 @@ tests:
     - exp_labels: {severity: warning, instance: a}
       exp_annotations: {summary: "a refused an edit of its config, and would not start again."}
 
+- name: the revocation list is damaged
+  interval: 1m
+  input_series:
+  - {series: 'sekisho_revocation_list_reload_failed{instance="a"}', values: 0x9 1x10}
+  alert_rule_test:
+  - {alertname: SekishoRevocationListStale, eval_time: 12m, exp_alerts: []}
+  - alertname: SekishoRevocationListStale
+    eval_time: 16m
+    exp_alerts:
+    - exp_labels: {severity: critical, instance: a}
+      exp_annotations: {summary: "a cannot load the list of revoked certificates, and may accept one."}
+
 - name: a certificate ends 30 days after the tenth minute
   interval: 1m
   input_series:

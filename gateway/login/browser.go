@@ -4,11 +4,11 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/sekisho/sekisho/internal/config"
 	"github.com/sekisho/sekisho/internal/fault"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
@@ -16,7 +16,7 @@ import (
 
 const (
 	// lastSessionLifetime only has to outlast a browser that is never closed.
-	lastSessionLifetime = 365 * 24 * time.Hour
+	lastSessionLifetime = config.MaxFixedCookieLifetime
 
 	// These are within the limits of the RPCs' fields.
 	maxUserAgentBytes = 250

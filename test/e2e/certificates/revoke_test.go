@@ -266,6 +266,12 @@ func TestEtcdRefusesARevokedClient(t *testing.T) {
 	assert.False(t, answers(lost))
 	assert.False(t, answers(earlier))
 	assert.True(t, answers(own))
+
+	// Revoking a part by its role covers its certificate for etcd, which names none.
+	issuer := copyOf(t, f.Dir.EtcdClient(pki.TokenIssuer))
+	assert.True(t, answers(issuer))
+	f.revoke(t, "--role", "token-issuer")
+	assert.False(t, answers(issuer))
 	assert.True(t, answers(f.Dir.EtcdClient(pki.TokenIssuer)))
 }
 
@@ -292,6 +298,7 @@ func TestBadInputChangesNothing(t *testing.T) {
 		{args: []string{"--serial", "0A:1B"}, code: 1, cause: "no certificate on record"},
 		{args: []string{"--name", "admin"}, code: 1, cause: "give --role admin"},
 		{args: []string{admin.Cert(), "billing"}, code: 1, cause: "use --name"},
+		{args: []string{string(f.Dir)}, code: 1, cause: "use --name"},
 		{args: []string{admin.Key()}, code: 1, cause: "give a certificate"},
 		{args: []string{admin.CA}, code: 1, cause: "is a CA"},
 		{args: []string{two}, code: 1, cause: "holds 2 certificates"},

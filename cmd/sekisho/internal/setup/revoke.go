@@ -165,7 +165,7 @@ func (r *revoker) selectPath(path string) error {
 	if !info.IsDir() {
 		return r.selectFile(path)
 	}
-	if err := r.selectFile(datadir.BundleIn(path).Cert()); err != nil {
+	if err := r.selectPath(datadir.BundleIn(path).Cert()); err != nil {
 		return err
 	}
 	// A part's folder may hold its certificate for etcd too.
@@ -237,24 +237,39 @@ func (r *revoker) selectCertificate(certificate datadir.Certificate) error {
 	return nil
 }
 
-func (r *revoker) selectSubject() error {
-	issuers := r.issuers()
-	if r.Role != "" {
-		// Only the first CA's certificates have a role.
-		issuers = issuers[:1]
-	}
-	isOnRecord := false
-	for _, issuer := range issuers {
-		subject := revocation.Subject{
+// subjects returns an entry for each CA that may have issued a certificate with the name and the role.
+func (r *revoker) subjects() []revocation.Subject {
+	subject := func(issuer *x509.Certificate, name string, role pki.Role) revocation.Subject {
+		return revocation.Subject{
 			Issuer:        issuer.Subject.CommonName,
-			Name:          r.Name,
-			Role:          r.Role,
+			Name:          name,
+			Role:          role,
 			LastNotBefore: r.now.Add(-pki.ClockSkew).Unix(),
 			RevokedAt:     r.now.Unix(),
 		}
-		r.selected.Subjects = append(r.selected.Subjects, subject)
+	}
+	var subjects []revocation.Subject
+	if r.Role == "" || r.signer != nil {
+		for _, issuer := range r.issuers() {
+			subjects = append(subjects, subject(issuer, r.Name, r.Role))
+		}
+		return subjects
+	}
+	subjects = append(subjects, subject(r.authorities[datadir.ServicesCA], r.Name, r.Role))
+	// These parts keep a certificate for etcd in the same folder. It has the part's name, and no role.
+	usesEtcd := r.Role == pki.IdentityMapper || r.Role == pki.TokenIssuer
+	if usesEtcd && (r.Name == "" || r.Name == string(r.Role)) {
+		subjects = append(subjects, subject(r.authorities[datadir.EtcdCA], string(r.Role), ""))
+	}
+	return subjects
+}
+
+func (r *revoker) selectSubject() error {
+	r.selected.Subjects = r.subjects()
+	isOnRecord := false
+	for _, subject := range r.selected.Subjects {
 		for _, certificate := range r.known.Certificates {
-			// This also covers one that starts too late for the entry above, such as a replacement made this second.
+			// This also covers one that starts too late for the subject's entry, such as a replacement made this second.
 			if !certificate.IsCA && subject.Names(certificate.Certificate) {
 				r.selected = r.selected.WithKey(certificate.Certificate, r.now)
 				isOnRecord = true
