@@ -92,7 +92,7 @@ groups:
     expr: |
       max by (job, provider) (
         sekisho_recheck_oldest_age_seconds
-        > on (job, instance) group_left () 2 * (sekisho_recheck_interval_seconds > 0) + 60
+        > on (job, instance) group_left() 2 * (sekisho_recheck_interval_seconds > 0) + 60
       )
     for: 5m
     labels: {severity: warning}

@@ -14,11 +14,11 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 
 	"github.com/sekisho/sekisho/internal/pki"
-	"github.com/sekisho/sekisho/test/internal/flows"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 	"github.com/sekisho/sekisho/test/internal/history"
 )
@@ -91,9 +91,11 @@ func TestFaults(t *testing.T) {
 		t.Run(fault.name, func(t *testing.T) {
 			operations := c.load.Len()
 			failures := len(c.load.Failures())
+			endings := c.load.Endings()
 			fault.cause(t)
 			ended := time.Now()
 			lastFailure := c.awaitRecovery(t)
+			h.Await(t, "a recheck to end someone", func() bool { return c.load.Endings() > endings })
 			recovery := max(lastFailure.Sub(ended), 0).Round(100 * time.Millisecond)
 			t.Logf("%d operations, %d requests failed, the last %s after the fault ended",
 				c.load.Len()-operations, len(c.load.Failures())-failures, recovery)
@@ -194,46 +196,44 @@ func (c *cluster) loseQuorum(t *testing.T) {
 	h.Docker("start").With(two...).Output(t)
 }
 
+// fillTheQuota plays someone who shares the etcd, and who never compacts, defragments or disarms.
 func (c *cluster) fillTheQuota(t *testing.T) {
 	t.Helper()
-	token := c.TokenFor(t, h.Challenge("witness", "any"))
+	const quotaMiB = 64
 	ctx := t.Context()
-	filler := strings.Repeat("x", 1<<20)
-	var err error
-	for i := range 200 {
-		_, err = c.etcd.Put(ctx, "/filler/"+strconv.Itoa(i), filler)
-		if err != nil {
-			break
-		}
+	mebibyte := strings.Repeat("x", 1<<20)
+	admin := c.HTTP(t, c.Certificate(t, pki.Admin))
+	tokens := map[string]string{}
+	for _, user := range []string{"first-witness", "second-witness"} {
+		tokens[user] = c.TokenFor(t, h.Challenge(user, "any"))
 	}
-	require.ErrorContains(t, err, "database space exceeded")
-	h.Await(t, "logins to fail", func() bool {
-		return strings.Contains(c.Do(t, h.Challenge("witness", "any")).Body, "storage is full")
-	})
-	assert.True(t, c.Accepts(t, token), "validation goes on")
-	assert.Equal(t, http.StatusOK, c.Do(t, flows.DeleteToken(token, token)).Status,
-		"and so does the revocation of one token")
-	assert.False(t, c.Accepts(t, token))
+	disable := func(user string) int {
+		return c.Do(t, h.Request{Path: "/v1/users/" + user + ":disable", Body: "{}", Client: admin}).Status
+	}
 
-	// etcd stays read-only until an operator has done this.
-	deleted, err := c.etcd.Delete(ctx, "/filler/", clientv3.WithPrefix())
-	require.NoError(t, err)
-	_, err = c.etcd.Compact(ctx, deleted.Header.GetRevision(), clientv3.WithCompactPhysical())
-	require.NoError(t, err)
-	for _, endpoint := range c.endpoints {
-		h.Await(t, "the space to be freed", func() bool {
-			if _, err := c.etcd.Defragment(ctx, endpoint); err != nil {
-				return false
-			}
-			status, err := c.etcd.Status(ctx, endpoint)
-			if err != nil {
-				return false
-			}
-			return status.DbSize < 32<<20
-		})
+	for i := range quotaMiB * 72 / 100 {
+		_, err := c.etcd.Put(ctx, "/filler/"+strconv.Itoa(i), mebibyte)
+		require.NoError(t, err)
 	}
-	_, err = c.etcd.AlarmDisarm(ctx, &clientv3.AlarmMember{})
+	h.Await(t, "logins to fail", func() bool {
+		return strings.Contains(c.Do(t, h.Challenge("witness", "any")).Body, "quota of 64 MiB")
+	})
+	assert.True(t, c.Accepts(t, tokens["first-witness"]), "validation goes on")
+	assert.Equal(t, http.StatusOK, disable("first-witness"), "and so does disabling")
+	assert.False(t, c.Accepts(t, tokens["first-witness"]))
+
+	// One record, written over and over, takes the rest as history.
+	var err error
+	for i := 0; err == nil && i < 10*quotaMiB; i++ {
+		_, err = c.etcd.Put(ctx, "/filler/0", mebibyte)
+	}
+	require.ErrorIs(t, err, rpctypes.ErrNoSpace)
+	h.Await(t, "the alarm to be disarmed", func() bool { return disable("second-witness") == http.StatusOK })
+	assert.False(t, c.Accepts(t, tokens["second-witness"]))
+
+	_, err = c.etcd.Delete(ctx, "/filler/", clientv3.WithPrefix())
 	require.NoError(t, err)
+	h.Await(t, "logins to resume", func() bool { return c.Do(t, h.Challenge("witness", "any")).Status == http.StatusFound })
 }
 
 func (c *cluster) restartInTurn(t *testing.T) {

@@ -34,10 +34,24 @@ func TestTheCheckerNoticesEachBrokenGuarantee(t *testing.T) {
 		require.NoError(t, err)
 		require.EqualValues(t, 1, reply.Deleted)
 	}
+	// undoEnding runs an operation that ends a user's tokens, and then brings one of them back.
+	undoEnding := func(user, token string, operation func()) {
+		undo(key("tokens", token), func() {
+			undo("/sekisho/identity-mapper/users/"+user, func() {
+				operation()
+				h.Await(t, "the user's records to be swept", func() bool {
+					_, pending := s.Etcd.Dump(t)["/sekisho/identity-mapper/endings/"+user]
+					return !pending
+				})
+			})
+		})
+		// Without this key, identity-mapper does not trust its cache.
+		remove("/sekisho/identity-mapper/stamp")
+	}
 
 	undisturbed := history.New(t, s)
 	undisturbed.Start()
-	h.Await(t, "some load", func() bool { return undisturbed.Len() > 300 })
+	h.Await(t, "some load", func() bool { return undisturbed.Len() > 300 && undisturbed.Endings() > 0 })
 	require.NoError(t, undisturbed.Check(t))
 
 	for _, c := range []struct {
@@ -56,9 +70,22 @@ func TestTheCheckerNoticesEachBrokenGuarantee(t *testing.T) {
 			want: "a revoked token was accepted",
 			sabotage: func(l *history.Load) {
 				token := l.LogInToDisable("banned")
-				undo("/sekisho/identity-mapper/users/banned", func() { l.Revoke(token) })
-				// Without this key, identity-mapper does not trust its cache.
-				remove("/sekisho/identity-mapper/stamp")
+				undoEnding("banned", token, func() { l.Revoke(token) })
+			},
+		},
+		{
+			want: "a revoked token was accepted",
+			sabotage: func(l *history.Load) {
+				family := l.LogInWithRefresh("refresher")
+				require.Len(t, family.Tokens, 3)
+				undo("/sekisho/token-issuer/tokens/"+family.Digest(), func() { l.Revoke(family.Tokens[0]) })
+			},
+		},
+		{
+			want: "a token outlived its source",
+			sabotage: func(l *history.Load) {
+				leaver := l.Join()
+				undoEnding(leaver.Name, leaver.Tokens[0], func() { l.Leave(ctx, leaver) })
 			},
 		},
 		{

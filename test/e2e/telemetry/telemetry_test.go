@@ -75,6 +75,7 @@ func TestMetrics(t *testing.T) {
 		}
 		require.NoError(t, yaml.UnmarshalStrict([]byte(h.ReadFile(t, "../../../deploy/alerts.yaml")), &file))
 		require.NotEmpty(t, file.Groups)
+		h.Await(t, "the metrics of rechecks", func() bool { return strings.Contains(scrape(t, s, address), "sekisho_recheck_identities{") })
 		text := scrape(t, s, address)
 		for _, group := range file.Groups {
 			require.NotEmpty(t, group.Rules, group.Name)

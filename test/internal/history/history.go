@@ -1,8 +1,9 @@
 // Package history puts a server under load, records every operation and its outcome, and checks that this history
-// is linearizable: no token that was issued is lost, no revoked token is accepted, and no code works twice. It
-// also checks that no user is half made.
+// is linearizable: no token that was issued is lost, no revoked token is accepted, no token outlives a recheck that
+// found its identity gone, and no code works twice. It also checks that no user is half made.
 //
-// load.go is the clients, and this file is the model that porcupine checks their history against.
+// load.go, grants.go and leavers.go are the clients, and
+// this file is the model that porcupine checks their history against.
 package history
 
 import (
@@ -25,6 +26,8 @@ const (
 	issue  kind = "issue"
 	review kind = "review"
 	revoke kind = "revoke"
+	// end lasts from a person's removal from their provider until a round of rechecks that began after it has closed.
+	end    kind = "end"
 	redeem kind = "redeem"
 	// identify is a review that told the client a user's UID.
 	identify kind = "identify"
@@ -83,7 +86,7 @@ func step(current state, in input, out output) (possible bool, next state) {
 		return true, state{tokenValid: true}
 	case review:
 		return out.accepted == current.tokenValid, current
-	case revoke:
+	case revoke, end:
 		return true, state{}
 	case redeem:
 		// A code must be accepted if it is not yet spent, and refused if it is.
@@ -107,10 +110,14 @@ type History struct {
 
 // record adds an operation that has just returned.
 func (h *History) record(in input, called time.Time, out output) {
-	op := operation{input: in, output: out, called: called.Sub(h.started), returned: time.Since(h.started)}
+	h.recordBetween(in, called, time.Now(), out)
+}
+
+func (h *History) recordBetween(in input, called, returned time.Time, out output) {
+	op := operation{input: in, output: out, called: called.Sub(h.started), returned: returned.Sub(h.started)}
 	if out.unknown {
-		// Only a revocation or a redemption could have changed what a later operation sees.
-		if in.kind != revoke && in.kind != redeem {
+		// Only a revocation, an ending or a redemption could have changed what a later operation sees.
+		if in.kind != revoke && in.kind != end && in.kind != redeem {
 			return
 		}
 		op.returned = never
@@ -137,6 +144,19 @@ func (h *History) Len() int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return len(h.operations)
+}
+
+// Endings returns how many tokens so far are known to have been ended by a recheck.
+func (h *History) Endings() int {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	count := 0
+	for _, op := range h.operations {
+		if op.input.kind == end && !op.output.unknown {
+			count++
+		}
+	}
+	return count
 }
 
 // Failures returns the requests so far whose outcome is unknown.
@@ -205,6 +225,8 @@ func brokenGuarantee(operations []operation) string {
 		return "a code did not work exactly once"
 	case first.input.kind == identify:
 		return "a user changed"
+	case last.output.accepted && slices.ContainsFunc(operations, func(op operation) bool { return op.input.kind == end }):
+		return "a token outlived its source"
 	case last.output.accepted:
 		return "a revoked token was accepted"
 	default:

@@ -22,9 +22,12 @@ import (
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
-// Config accepts any password, so that the load can make up its users.
+// Config has a provider that accepts any password, so that the load can make up its users, and one that they can leave.
 const Config = `
-oauthConfig: {identityProviders: [{name: anyone, challenge: true, provider: {kind: AllowAllPasswordIdentityProvider}}]}
+oauthConfig:
+  identityProviders:
+  - {name: anyone, challenge: true, provider: {kind: AllowAllPasswordIdentityProvider}}
+  - {name: htpasswd, challenge: true, provider: {kind: HTPasswdPasswordIdentityProvider, file: ../authenticator/users.htpasswd}}
 sekisho: {logLevel: info}`
 
 const (
@@ -36,9 +39,10 @@ const (
 	redirectURI = "https://app.example/callback"
 )
 
-// Load is clients that log in, review, revoke and redeem, behind a balancer that follows /readyz.
+// Load is clients that log in, review, revoke, redeem, refresh and leave, behind a balancer that follows /readyz.
 type Load struct {
 	History
+	t        *testing.T
 	server   *h.Server
 	client   *http.Client
 	admin    *http.Client
@@ -49,13 +53,18 @@ type Load struct {
 
 	tokensMu sync.Mutex
 	tokens   []string
-	// revocations says how to revoke each token that is the only one of its user or client.
+	// revocations says how to revoke each token that is not revoked by itself.
 	revocations map[string]*revocation
 }
 
-// revocation is an administrator's request that revokes a token without touching its record.
+// revocation is a way to revoke a token without touching its record.
 type revocation struct {
+	// method and path are those of an administrator's request.
 	method, path string
+	// family is revoked by its refresh token, and takes its other access tokens with it.
+	family *Family
+	// byRecheck is for a token that only its holder's leaving may end.
+	byRecheck bool
 }
 
 // New returns a load that is not running. With no gateways it uses the server's URL.
@@ -66,6 +75,7 @@ func New(t *testing.T, s *h.Server, gateways ...string) *Load {
 	}
 	l := &Load{
 		History:     History{started: time.Now()},
+		t:           t,
 		server:      s,
 		client:      s.HTTP(t),
 		admin:       s.HTTP(t, s.Certificate(t, pki.Admin)),
@@ -99,6 +109,7 @@ func (l *Load) Start() {
 		dice := rand.New(rand.NewPCG(seed, seed))
 		repeat(pause, func() { l.randomOperation(dice) })
 	}
+	repeat(pause, func() { l.joinAndLeave(ctx) })
 	l.stop = func() {
 		cancel()
 		running.Wait()
@@ -115,11 +126,11 @@ func (l *Load) randomOperation(dice *rand.Rand) {
 	recent := l.recentTokens()
 	// A new user empties every replica's cache. So that the caches are tested too, every other second has no logins.
 	noLogins := time.Since(l.started)/time.Second%2 == 1
-	roll := dice.IntN(10)
+	roll := dice.IntN(12)
 	switch {
 	case len(recent) == 0:
 		l.LogIn()
-	case roll < 3 && noLogins:
+	case roll < 4 && noLogins:
 		l.Review(recent[dice.IntN(len(recent))])
 	case roll == 0:
 		l.LogIn()
@@ -128,6 +139,8 @@ func (l *Load) randomOperation(dice *rand.Rand) {
 	case roll == 2:
 		l.raceRedemptions()
 	case roll == 3:
+		l.LogInWithRefresh(l.nextUser())
+	case roll == 4:
 		l.Revoke(recent[dice.IntN(len(recent))])
 	default:
 		l.Review(recent[dice.IntN(len(recent))])
@@ -141,26 +154,23 @@ func (l *Load) recentTokens() []string {
 	return l.tokens[max(len(l.tokens)-20, 0):]
 }
 
-// raceRedemptions presents a new code twice at once.
-func (l *Load) raceRedemptions() {
-	code := l.Code()
-	if code == "" {
-		return
-	}
-	var both sync.WaitGroup
-	both.Go(func() { l.Redeem(code) })
-	both.Go(func() { l.Redeem(code) })
-	both.Wait()
-}
-
 type response struct {
 	status   int
 	location *url.URL
-	// body has the fields of an introspection response.
+	// body has the fields of an introspection response, a token response and the status of rechecks.
 	body struct {
 		Active   bool
 		Username string
 		Sub      string
+
+		AccessToken  string `json:"access_token"`
+		RefreshToken string `json:"refresh_token"`
+
+		RequestedRound int64 `json:",string"`
+		LastRound      struct {
+			Number     int64 `json:",string"`
+			Unanswered int
+		}
 	}
 }
 
@@ -214,9 +224,16 @@ func (l *Load) send(client *http.Client, req *http.Request, expected ...int) *re
 func (l *Load) nextUser() string { return "user" + strconv.FormatInt(l.logins.Add(1)/3, 10) }
 
 // authorize logs in, and returns the wanted parameter of the redirect, or "".
-func (l *Load) authorize(client, user, responseType, wanted string) string {
-	form := h.Values("client_id", client, "response_type", responseType, "redirect_uri", redirectURI)
-	r := l.call("/oauth/authorize", user, "any", form, http.StatusFound)
+func (l *Load) authorize(client, user, responseType, wanted string, scopes ...string) string {
+	provider := "anyone"
+	if strings.HasPrefix(user, leaverPrefix) {
+		provider = "htpasswd"
+	}
+	form := h.Values("client_id", client, "response_type", responseType, "redirect_uri", redirectURI, "idp", provider)
+	if len(scopes) > 0 {
+		form.Set("scope", strings.Join(scopes, " "))
+	}
+	r := l.call("/oauth/authorize", user, h.Password(user), form, http.StatusFound)
 	if r == nil {
 		return ""
 	}
@@ -268,26 +285,18 @@ func (l *Load) logIn(client, user string, how *revocation) string {
 		return ""
 	}
 	l.record(input{kind: issue, subject: token}, called, output{accepted: true})
-	l.tokensMu.Lock()
-	defer l.tokensMu.Unlock()
-	l.tokens = append(l.tokens, token)
-	l.revocations[token] = how
+	l.share(how, token)
 	return token
 }
 
-// Code returns a new code, or "".
-func (l *Load) Code() string { return l.authorize("app", l.nextUser(), "code", "code") }
-
-// Redeem presents a code.
-func (l *Load) Redeem(code string) {
-	called := time.Now()
-	form := h.Values("grant_type", "authorization_code", "code", code)
-	r := l.call("/oauth/token", "app", "app secret/+&%", form, http.StatusOK, http.StatusBadRequest)
-	out := output{unknown: true}
-	if r != nil {
-		out = output{accepted: r.status == http.StatusOK}
+// share lets every worker review and revoke the tokens.
+func (l *Load) share(how *revocation, tokens ...string) {
+	l.tokensMu.Lock()
+	defer l.tokensMu.Unlock()
+	for _, token := range tokens {
+		l.tokens = append(l.tokens, token)
+		l.revocations[token] = how
 	}
-	l.record(input{kind: redeem, subject: code}, called, out)
 }
 
 func (l *Load) asResourceServer(path, token string) *response {
@@ -301,17 +310,25 @@ func (l *Load) Revoke(token string) {
 	l.tokensMu.Unlock()
 
 	called := time.Now()
+	revoked := []string{token}
 	var r *response
 	switch {
 	case how == nil:
 		r = l.asResourceServer("/oauth/revoke", token)
+	case how.byRecheck:
+		return
+	case how.family != nil:
+		revoked = how.family.Tokens
+		r = l.asApp("/oauth/revoke", h.Values("token", how.family.refreshToken), http.StatusOK)
 	case how.method == http.MethodDelete:
 		// Another worker may have been first.
 		r = l.asAdministrator(how.method, how.path, "", http.StatusOK, http.StatusNotFound)
 	default:
 		r = l.asAdministrator(how.method, how.path, "{}", http.StatusOK)
 	}
-	l.record(input{kind: revoke, subject: token}, called, output{unknown: r == nil})
+	for _, subject := range revoked {
+		l.record(input{kind: revoke, subject: subject}, called, output{unknown: r == nil})
+	}
 }
 
 // Review introspects a token, and reports whether there was an answer.
