@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/sekisho/sekisho/internal/priority"
 	"github.com/sekisho/sekisho/internal/store"
 	"github.com/sekisho/sekisho/internal/sweep"
 	"github.com/sekisho/sekisho/services/identitymapper/internal/recordpb"
@@ -17,6 +18,7 @@ const groupsPerDeletion = 16
 
 // Run does the background work until ctx ends.
 func (s *Service) Run(ctx context.Context, log *slog.Logger) {
+	ctx = priority.With(ctx, priority.Essential)
 	queue := sweep.NewQueue(func(ctx context.Context, group string) error { return s.deleteIfUnused(ctx, group) }, log)
 	s.emptiedGroups.Store(queue)
 	var work sync.WaitGroup
