@@ -101,8 +101,9 @@ func (s *Sweeper) SweepIfDue(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if stored.due.IsZero() {
-		return s.save(ctx, progress{due: s.now().Add(minRest)})
+	if stored.due.IsZero() && s.notBefore.IsZero() {
+		s.notBefore = s.now().Add(minRest)
+		return s.save(ctx, progress{due: s.notBefore})
 	}
 	if s.now().Before(stored.due) {
 		return nil

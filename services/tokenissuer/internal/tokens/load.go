@@ -3,11 +3,13 @@ package tokens
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sekisho/sekisho/internal/panics"
 	"github.com/sekisho/sekisho/internal/store"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/consent"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
 
@@ -96,9 +98,13 @@ func (r *Resolver) decodeAll(ctx context.Context, from store.Reader, entries []s
 // they share round trips, but one batch at a time, so that they do not fill the queue that validations wait in.
 func (r *Resolver) resolveAll(ctx context.Context, from store.Reader, authorizations []*Authorization) ([]status, error) {
 	statuses := make([]status, len(authorizations))
-	for start := 0; start < len(authorizations); start += maxLoginsPerBatch {
+	for start := 0; start < len(authorizations); {
+		size, err := batchSize(ctx, from, authorizations[start:])
+		if err != nil {
+			return nil, err
+		}
 		var group errgroup.Group
-		for i := start; i < min(start+maxLoginsPerBatch, len(authorizations)); i++ {
+		for i := start; i < start+size; i++ {
 			group.Go(func() error {
 				return panics.Catch(func() (err error) {
 					statuses[i], err = r.resolveQuery(ctx, from, query{authorization: authorizations[i], withoutGroups: true})
@@ -109,6 +115,38 @@ func (r *Resolver) resolveAll(ctx context.Context, from store.Reader, authorizat
 		if err := group.Wait(); err != nil {
 			return nil, err
 		}
+		start += size
 	}
 	return statuses, nil
+}
+
+// batchSize returns how many of the first authorizations to resolve together. Each decodes its grant, and release 1 let
+// one grow to a megabyte, so their sizes are looked up first. That also brings them into the cache.
+func batchSize(ctx context.Context, from store.Reader, authorizations []*Authorization) (int, error) {
+	const (
+		grantsPerRead = 4
+		maxGrantBytes = 1 << 20
+	)
+	size := 0
+	grantBytes := 0
+	for chunk := range slices.Chunk(authorizations[:min(len(authorizations), maxLoginsPerBatch)], grantsPerRead) {
+		var keys []store.Key
+		for _, authorization := range chunk {
+			if authorization.GetGrantEpoch() != "" {
+				keys = append(keys, consent.Keys(authorization.GetLogin().GetUser(), authorization.GetClient())...)
+			}
+		}
+		found, err := from.Get(ctx, keys...)
+		if err != nil {
+			return 0, err
+		}
+		for _, key := range keys {
+			grantBytes += len(found.Entry(key).Value)
+		}
+		size += len(chunk)
+		if grantBytes > maxGrantBytes {
+			break
+		}
+	}
+	return size, nil
 }
