@@ -38,6 +38,10 @@ func TestScansAreBoundedByBytes(t *testing.T) {
 	}))
 	require.Equal(t, []int{18, 18, 4}, pageSizes)
 
+	streamed := &scanPage{limit: 1}
+	require.NoError(t, s.streamRange(t.Context(), s.prefix, clientv3.GetPrefixRangeEnd(s.prefix), 0, streamed), "the embedded etcd streams")
+	require.True(t, streamed.more)
+
 	// An etcd without streams gives the same pages.
 	end := clientv3.GetPrefixRangeEnd(s.path(boundedTable.Prefix()))
 	for _, c := range []struct {

@@ -64,6 +64,7 @@ func Start(ctx context.Context, dir string, quotaBytes int64, log *slog.Logger) 
 
 func newClient(server *embed.Etcd) *clientv3.Client {
 	client := v3client.New(server.Server)
+	client.KV = clientv3.NewKVFromKVClient(newStreamingKV(server.Server), client)
 	client.Maintenance = maintenance{Maintenance: client.Maintenance, server: server}
 	return client
 }
