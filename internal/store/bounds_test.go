@@ -16,7 +16,7 @@ const boundedTable Table = "bounded"
 
 func openOwnEtcd(t *testing.T) *Store {
 	t.Helper()
-	etcd, err := embedded.Start(t.Context(), t.TempDir(), slog.Default())
+	etcd, err := embedded.Start(t.Context(), t.TempDir(), 0, slog.Default())
 	require.NoError(t, err)
 	t.Cleanup(etcd.Close)
 	s, err := Open(t.Context(), etcd.Client, "/test/")

@@ -69,6 +69,14 @@ func (p *scanPage) add(entries []Entry) {
 // streamRange reads until the page is full, and then cancels the stream. It gives etcd no limit, because
 // etcd would then count all the keys past it, and a page would cost more the larger its table is.
 func (s *Store) streamRange(ctx context.Context, start, end string, at Revision, page *scanPage) error {
+	return s.stream(ctx, start, end, at, func(entries []Entry) bool {
+		page.add(entries)
+		return !page.more
+	})
+}
+
+// stream hands take each chunk that etcd sends, for as long as it wants more. Its errors are etcd's own.
+func (s *Store) stream(ctx context.Context, start, end string, at Revision, take func([]Entry) (wantsMore bool)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	chunks, err := s.client.GetStream(ctx, start, clientv3.WithRange(end), clientv3.WithRev(int64(at)))
@@ -85,8 +93,7 @@ func (s *Store) streamRange(ctx context.Context, start, end string, at Revision,
 		if err := chunk.Err(); err != nil {
 			return err
 		}
-		page.add(s.entries(chunk.GetKvs()))
-		if page.more {
+		if !take(s.entries(chunk.GetKvs())) {
 			return nil
 		}
 	}
@@ -139,6 +146,26 @@ func (s *Store) Walk(ctx context.Context, prefix Key, visit func([]Entry) error)
 		}
 		after = entries[len(entries)-1].Key
 	}
+}
+
+// WalkSmall is Walk for entries that are all small, such as an index's, and a visit that is quick. It reads them in one
+// stream, which costs a fraction of what a scan for each page does. ctx must have a deadline.
+func (s *Store) WalkSmall(ctx context.Context, prefix Key, visit func([]Entry) error) error {
+	var visitErr error
+	count := 0
+	err := s.stream(ctx, s.path(prefix), clientv3.GetPrefixRangeEnd(s.path(prefix)), 0, func(entries []Entry) bool {
+		count += len(entries)
+		visitErr = visit(entries)
+		return visitErr == nil
+	})
+	if status.Code(err) == codes.Unimplemented {
+		return s.Walk(ctx, prefix, visit)
+	}
+	telemetry.Etcd("scan", count, err)
+	if err != nil {
+		return translate(err)
+	}
+	return visitErr
 }
 
 // Revision returns etcd's present revision.

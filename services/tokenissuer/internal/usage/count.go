@@ -35,14 +35,18 @@ func (t *tally) bytes() int64 {
 	return t.current + max(t.revoked-t.limit-t.limit, 0)
 }
 
+const countTimeout = 30 * time.Second
+
 // errFarOver ends a count early. Release 1 let a user store any amount.
 var errFarOver = errors.New("the owner is far over the limit")
 
 // count returns how many bytes the owner has in etcd. Far beyond the limit, it may return too few.
 func (m *Meter) count(ctx context.Context, owner Owner, limit int64) (int64, error) {
+	ctx, cancel := context.WithTimeout(ctx, countTimeout)
+	defer cancel()
 	sum := &tally{owner: owner, limit: limit, now: m.now()}
 	for _, index := range m.indexes {
-		err := m.store.Walk(ctx, index.Table.Prefix(owner.Name), func(entries []store.Entry) error {
+		err := m.store.WalkSmall(ctx, index.Table.Prefix(owner.Name), func(entries []store.Entry) error {
 			if err := m.addPage(ctx, sum, index, entries); err != nil {
 				return err
 			}
