@@ -33,11 +33,11 @@ func (p holder) isPresent(t *testing.T) h.User {
 	return p.server.Self(t, p.token)
 }
 
-// isUnclear runs a round that must get no clear answer, and returns the holder's user.
-func (p holder) isUnclear(t *testing.T) h.User {
+// isUnclear runs a round that must get no clear answer, and must leave the token good.
+func (p holder) isUnclear(t *testing.T) {
 	t.Helper()
 	p.server.Recheck(t, p.provider).Fails(t, 1, "no clear answer")
-	return p.server.Self(t, p.token)
+	require.True(t, p.server.Accepts(t, p.token))
 }
 
 func (p holder) isEnded(t *testing.T) {

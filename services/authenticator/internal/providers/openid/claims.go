@@ -86,7 +86,7 @@ func isBlank(value json.RawMessage) bool {
 // fetchUserInfo returns the claims from the userinfo endpoint, or nil if the provider has none.
 func fetchUserInfo(ctx context.Context, api oauthclient.API, userInfoURL, subject string) (Claims, error) {
 	if userInfoURL == "" {
-		return nil, nil
+		return nil, nil //nolint:nilnil // Nil Claims are valid, and stand for a source that sent nothing.
 	}
 	userInfo, err := oauthclient.Get[Claims](ctx, api, userInfoURL)
 	if err != nil {

@@ -93,7 +93,7 @@ func (rp *relyingParty) refresh(ctx context.Context, endpoints *endpoints, s *se
 func (rp *relyingParty) refreshedIDToken(ctx context.Context, keys oidc.KeySet, token *oauth2.Token, subject string) (Claims, error) {
 	raw, _ := token.Extra("id_token").(string)
 	if raw == "" {
-		return nil, nil
+		return nil, nil //nolint:nilnil // Nil Claims are valid, and stand for a source that sent nothing.
 	}
 	const noNonce = ""
 	idToken, err := rp.verifyIDToken(ctx, keys, raw, noNonce)
