@@ -58,27 +58,3 @@ func TestDevicesAndPersonalTokensNeedTheSameFreshLogin(t *testing.T) {
 		})
 	}
 }
-
-func TestAnOldSessionYieldsNoTokenThatAdministers(t *testing.T) {
-	f := start(t)
-	f.configure("", `adminIdentities: ["p:ann"]`)
-	ann := f.login("ann")
-	bob := f.login("bob")
-	f.wait(5 * time.Minute)
-	inTime := must(f.Authorize(f.ctx, &issuerv1.AuthorizeRequest{Request: ask(builtin.ChallengingClient, "token"), Login: ann}))
-	f.wait(time.Second)
-	require.True(t, must(f.review(inTime.GetToken().GetAccessToken())).GetAdministrator())
-
-	for _, req := range []*issuerv1.AuthorizationRequest{ask(builtin.ChallengingClient, "token"), ask(builtin.BrowserClient, "code")} {
-		f.refused(fault.LoginEnded, func() error {
-			return errOf(f.Authorize(f.ctx, &issuerv1.AuthorizeRequest{Request: req, Login: ann}))
-		})
-	}
-	for name, req := range map[string]*issuerv1.AuthorizeRequest{
-		"another user":     {Request: ask(builtin.ChallengingClient, "token"), Login: bob},
-		"another client":   {Request: ask("app", "token"), Login: ann},
-		"a narrower scope": {Request: ask(builtin.ChallengingClient, "token", "user:info"), Login: ann},
-	} {
-		require.NoError(t, errOf(f.Authorize(f.ctx, req)), name)
-	}
-}

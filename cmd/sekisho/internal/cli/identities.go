@@ -46,7 +46,7 @@ linked to.`
 		}),
 		identities.actionCommand(action{
 			use:     "delete NAME...",
-			short:   "Delete identities, but keep their users and tokens",
+			short:   "Delete identities and end their tokens, but keep their users",
 			success: "Deleted the identity %q.",
 			run:     deleteIdentity,
 		}),

@@ -210,9 +210,6 @@ func (e *AuthorizationEndpoint) decide(ctx context.Context, from readers, call u
 	if err != nil {
 		return decision{}, valid.redirectError(err)
 	}
-	if err := e.deps.requireRecentLoginToAdminister(admission); err != nil {
-		return decision{}, valid.redirectError(err)
-	}
 	if err := e.checkIDTokenHint(ctx, from.view, req.GetIdTokenHint(), login); err != nil {
 		return decision{}, valid.redirectError(err)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/store"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
 )
@@ -48,6 +49,9 @@ func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Au
 	if status.withdrawn {
 		return Admission{}, fault.New(fault.AccessDenied, "the client, or the user's approval of it, has been withdrawn, or the session has ended")
 	}
+	if status.user.GetInactiveReason() == mapperv1.InactiveReason_INACTIVE_REASON_SUSPENDED {
+		return Admission{}, fault.New(fault.LoginEnded, "the identity provider of this login is not in the config of token-issuer")
+	}
 	if status.loginEnded() {
 		return Admission{}, fault.New(fault.LoginEnded, "the login has ended; log in again")
 	}
@@ -66,11 +70,6 @@ func (i *Issuer) Admit(ctx context.Context, from store.Reader, authorization *Au
 		authorization.Audiences = audiences
 	}
 	return Admission{authorization: authorization, status: status, grantType: grantType, reader: from}, nil
-}
-
-// WouldAdminister reports whether a token that is issued for the admission could administer now.
-func (i *Issuer) WouldAdminister(admission Admission) bool {
-	return mayAdminister(i.config(), admission.authorization, admission.status)
 }
 
 func overlap(a, b []string) bool {

@@ -165,19 +165,20 @@ func (v *Validator) recordUse(ctx context.Context, token *Token) {
 func (v *Validator) describe(token *Token) *issuerv1.ReviewTokenResponse {
 	groups := append(slices.Clone(token.status.user.GetGroups()), names.OAuthGroup)
 	slices.Sort(groups)
-	administrator := mayAdminister(v.config(), token.Authorization(), token.status)
-	return &issuerv1.ReviewTokenResponse{Token: token.resource(), Groups: groups, Administrator: administrator}
+	return &issuerv1.ReviewTokenResponse{Token: token.resource(), Groups: groups, Administrator: v.mayAdminister(token)}
 }
 
 // mayAdminister wants a token and a login that are fit for it, and a user who is an administrator.
-func mayAdminister(cfg *config.Config, authorization *Authorization, status status) bool {
-	if !status.client.GetMayAdminister() {
+func (v *Validator) mayAdminister(token *Token) bool {
+	authorization := token.Authorization()
+	if !token.status.client.GetMayAdminister() {
 		return false
 	}
 	if !slices.Contains(authorization.GetScopes(), scope.Full) || len(authorization.GetAudiences()) > 0 {
 		return false
 	}
-	user := status.user
+	cfg := v.config()
+	user := token.status.user
 	identity := authorization.GetLogin().GetIdentity()
 	provider := cfg.OAuth.ProviderOf(identity)
 	if provider == nil || !provider.Provider.MayAdminister || user.GetIdentityMissing() {
