@@ -70,7 +70,8 @@ func TestOverloadIsRefused(t *testing.T) {
 		held = append(held, holdRequest(t, s, tokenReviewPath, token, 10))
 	}
 	client := h.Values("token", token, "client_id", "resource-server", "client_secret", "resource-server-secret")
-	assert.Equal(t, http.StatusOK, s.Do(t, h.Request{Path: "/forward-auth", Token: token}).Status)
+	forwardAuth := h.Request{Path: "/forward-auth", Token: token}.WithHeader("X-Forwarded-Method", "GET")
+	assert.Equal(t, http.StatusOK, s.Do(t, forwardAuth).Status)
 	assert.Contains(t, s.Do(t, h.Request{Path: "/oauth/introspect", Form: client}).Body, `"active":true`)
 	assert.Contains(t, s.Do(t, h.Request{Path: tokenReviewPath, Token: token, Body: h.TokenReviewBody(token)}).Body, `"authenticated":true`)
 
