@@ -35,7 +35,8 @@ func logInUntilFull(t *testing.T, user string, servers ...*h.Server) {
 			clients.Go(func() {
 				for time.Now().Before(deadline) {
 					resp, err := client.Do(req)
-					if !assert.NoError(t, err) {
+					if err != nil {
+						t.Error(err)
 						return
 					}
 					body, _ := io.ReadAll(resp.Body)
