@@ -91,7 +91,7 @@ func TestTheListIsNeverStartedAfresh(t *testing.T) {
 	h.CLI(t, "init", string(f.Dir), "--config", f.ConfigFile()).Output(t)
 	list, err := revocation.Load(pki.Disk{}, f.Dir.Role(pki.Authenticator).CA)
 	require.NoError(t, err)
-	assert.Error(t, list.Check(h.TLS(t, proxy).Certificates[0].Leaf), "a new services CA signs the same list")
+	require.Error(t, list.Check(h.TLS(t, proxy).Certificates[0].Leaf), "a new services CA signs the same list")
 
 	copies, err := filepath.Glob(f.Dir.Path("*", revocation.FileName))
 	require.NoError(t, err)
