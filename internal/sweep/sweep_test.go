@@ -18,10 +18,9 @@ import (
 
 func TestMain(m *testing.M) { storetest.Main(m) }
 
-const (
-	things     store.Table = "things"
-	thingCount             = 600
-)
+const things store.Table = "things"
+
+const thingCount = 600
 
 var quiet = slog.New(slog.DiscardHandler)
 
