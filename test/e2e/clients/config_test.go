@@ -13,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
 
 	"github.com/sekisho/sekisho/internal/pki"
 	h "github.com/sekisho/sekisho/test/internal/harness"
@@ -97,7 +98,7 @@ func newReplicas(t *testing.T) (a, b replica) {
 	etcd.Start(t, first.Dir)
 	newReplica := func(name, url string) replica {
 		return replica{
-			Server:     &h.Server{URL: url, Dir: first.Dir, Processes: map[pki.Role]*h.Process{}},
+			Server:     &h.Server{URL: url, Dir: first.Dir, Etcd: etcd, Processes: map[pki.Role]*h.Process{}},
 			configFile: filepath.Join(filepath.Dir(first.ConfigFile()), name+".yaml"),
 			base:       h.ReadFile(t, first.ConfigFile()),
 		}
@@ -224,4 +225,22 @@ func TestABackupHasAHiddenClient(t *testing.T) {
 
 	s.Reconfigure(t, "sekisho: {clients: []}")
 	assert.Equal(t, []bool{true, false}, []bool{s.Accepts(t, hiddenToken), s.Accepts(t, declaredToken)})
+}
+
+func TestAReplicaStartsOnAFullEtcd(t *testing.T) {
+	t.Parallel()
+	a, b := newReplicas(t)
+	a.start(t, newClients)
+	token := a.Token(t, "admin", "client_id", "wiki")
+	a.Gateway().Stop()
+	maintenance := etcdserverpb.NewMaintenanceClient(a.Etcd.Client(t).ActiveConnection())
+	_, err := maintenance.Alarm(t.Context(), &etcdserverpb.AlarmRequest{
+		Action:   etcdserverpb.AlarmRequest_ACTIVATE,
+		Alarm:    etcdserverpb.AlarmType_NOSPACE,
+		MemberID: 1,
+	})
+	require.NoError(t, err)
+
+	b.start(t, newClients)
+	assert.True(t, b.Accepts(t, token))
 }
