@@ -21,10 +21,10 @@ import (
 
 const challengingClient = "openshift-challenging-client"
 
-// administer runs a command with the admin certificate, and returns what it printed.
-func administer(t *testing.T, s *h.Server, args ...string) string {
+// administer runs a command with the admin certificate.
+func administer(t *testing.T, s *h.Server, args ...string) {
 	t.Helper()
-	return h.CLI(t, args...).With("--data-dir", string(s.Dir)).Output(t)
+	h.CLI(t, args...).With("--data-dir", string(s.Dir)).Output(t)
 }
 
 // refusal returns the error that a command-line login is sent back with, or "" if it gets a token.

@@ -126,7 +126,8 @@ func (s *Syncer) syncOne(ctx context.Context, name string, defined *definition) 
 		outcome, err = s.define(ctx, tx, name, defined)
 		return err
 	})
-	if err != nil && !(store.IsFull(err) && outcome.wasStored) {
+	usableAnyway := store.IsFull(err) && outcome.wasStored
+	if err != nil && !usableAnyway {
 		return err
 	}
 	storedAs := outcome.record.Key.Parts()[0]

@@ -52,7 +52,7 @@ func WithEpoch(found store.Result, userName, clientName, epoch string) (*recordp
 			return record.Value, nil
 		}
 	}
-	return nil, nil
+	return nil, nil //nolint:nilnil // Having no grant is no error.
 }
 
 // Grants reads and writes grants.

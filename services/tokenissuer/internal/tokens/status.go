@@ -163,7 +163,7 @@ func dependencies(authorization *Authorization) []store.Key {
 // grantOf returns the grant that an authorization was made under, or nil if there was none or it has been withdrawn.
 func grantOf(found store.Result, authorization *Authorization) (*recordpb.Grant, error) {
 	if authorization.GetGrantEpoch() == "" {
-		return nil, nil
+		return nil, nil //nolint:nilnil // Having no grant is no error.
 	}
 	return consent.WithEpoch(found, authorization.GetLogin().GetUser(), authorization.GetClient(), authorization.GetGrantEpoch())
 }
