@@ -4,8 +4,10 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/coreos/go-oidc/v3/oidc"
@@ -26,61 +28,62 @@ func TestEveryEndingTellsEveryClient(t *testing.T) {
 	type browser struct {
 		h.Visitor
 		login
+		t    *testing.T
 		user string
 	}
 	tests := []struct {
 		name  string
 		cause string
-		end   func(*testing.T, browser)
+		end   func(browser)
 	}{
-		{"the logout page", "LOGOUT", func(t *testing.T, b browser) { logOut(t, b.Visitor) }},
-		{"a client's logout with no hint asks first", "LOGOUT", func(t *testing.T, b browser) {
-			page := b.Get(t, "/oauth/logout")
-			require.True(t, s.Accepts(t, b.Access))
-			b.Follow(t, b.Submit(t, page))
+		{"the logout page", "LOGOUT", func(b browser) { logOut(b.t, b.Visitor) }},
+		{"a client's logout with no hint asks first", "LOGOUT", func(b browser) {
+			page := b.Get(b.t, "/oauth/logout")
+			require.True(b.t, s.Accepts(b.t, b.Access))
+			b.Follow(b.t, b.Submit(b.t, page))
 		}},
-		{"a hint, in a browser that has lost its cookies", "LOGOUT", func(t *testing.T, b browser) {
-			s.NewVisitor(t).Get(t, "/oauth/logout?id_token_hint="+b.ID)
+		{"a hint, in a browser that has lost its cookies", "LOGOUT", func(b browser) {
+			s.NewVisitor(b.t).Get(b.t, "/oauth/logout?id_token_hint="+b.ID)
 		}},
-		{"another user logs in", "REPLACED", func(t *testing.T, b browser) {
-			require.NotEqual(t, b.sid, wiki.logIn(t, b.Visitor, s.NewUser(t)).sid)
+		{"another user logs in", "REPLACED", func(b browser) {
+			require.NotEqual(b.t, b.sid, wiki.logIn(b.t, b.Visitor, s.NewUser(b.t)).sid)
 		}},
-		{"the account page in another browser", "DELETED", func(t *testing.T, b browser) {
-			v := s.NewVisitor(t)
-			page := v.Follow(t, v.LogIn(t, "/account", b.user))
-			require.Contains(t, page.Body, `name="end_session" value="`+b.sid+`"`)
-			_, form := page.Form(t)
-			after := v.Follow(t, v.Post(t, "/account", h.Values("csrf", form.Get("csrf"), "end_session", b.sid)))
-			require.Contains(t, after.Body, "The session has ended.")
+		{"the account page in another browser", "DELETED", func(b browser) {
+			v := s.NewVisitor(b.t)
+			page := v.Follow(b.t, v.LogIn(b.t, "/account", b.user))
+			require.Contains(b.t, page.Body, `name="end_session" value="`+b.sid+`"`)
+			_, form := page.Form(b.t)
+			after := v.Follow(b.t, v.Post(b.t, "/account", h.Values("csrf", form.Get("csrf"), "end_session", b.sid)))
+			require.Contains(b.t, after.Body, "The session has ended.")
 		}},
-		{"its owner, by REST", "DELETED", func(t *testing.T, b browser) {
-			request := h.Request{Method: http.MethodDelete, Path: "/v1/sessions/" + b.sid, Token: s.Token(t, s.NewUser(t))}
-			require.Equal(t, http.StatusNotFound, s.Do(t, request).Status, "someone else")
-			request.Token = s.Token(t, b.user)
-			require.Equal(t, http.StatusOK, s.Do(t, request).Status)
+		{"its owner, by REST", "DELETED", func(b browser) {
+			request := h.Request{Method: http.MethodDelete, Path: "/v1/sessions/" + b.sid, Token: s.Token(b.t, s.NewUser(b.t))}
+			require.Equal(b.t, http.StatusNotFound, s.Do(b.t, request).Status, "someone else")
+			request.Token = s.Token(b.t, b.user)
+			require.Equal(b.t, http.StatusOK, s.Do(b.t, request).Status)
 		}},
-		{"sessions delete", "DELETED", func(t *testing.T, b browser) {
-			assert.Regexp(t, b.sid+" +"+b.user+" .* 127.0.0.1 .*"+wiki.Name, sekisho.With("sessions", "list", "--user", b.user).Output(t))
-			assert.Contains(t, sekisho.With("sessions", "get", b.sid, "-o", "yaml").Output(t), "identity: htpasswd:"+b.user)
-			sekisho.With("sessions", "delete", b.sid).Output(t)
+		{"sessions delete", "DELETED", func(b browser) {
+			assert.Regexp(b.t, b.sid+" +"+b.user+" .* 127.0.0.1 .*"+wiki.Name, sekisho.With("sessions", "list", "--user", b.user).Output(b.t))
+			assert.Contains(b.t, sekisho.With("sessions", "get", b.sid, "-o", "yaml").Output(b.t), "identity: htpasswd:"+b.user)
+			sekisho.With("sessions", "delete", b.sid).Output(b.t)
 		}},
-		{"users disable", "USER_DISABLED", func(t *testing.T, b browser) { s.DisableUser(t, b.user) }},
-		{"users delete", "USER_DELETED", func(t *testing.T, b browser) { sekisho.With("users", "delete", b.user).Output(t) }},
-		{"all tokens are revoked", "USER_TOKENS_REVOKED", func(t *testing.T, b browser) {
-			s.Do(t, h.Request{Path: "/v1/users/" + b.user + ":revokeTokens", Body: "{}", Token: b.Access})
+		{"users disable", "USER_DISABLED", func(b browser) { s.DisableUser(b.t, b.user) }},
+		{"users delete", "USER_DELETED", func(b browser) { sekisho.With("users", "delete", b.user).Output(b.t) }},
+		{"all tokens are revoked", "USER_TOKENS_REVOKED", func(b browser) {
+			s.Do(b.t, h.Request{Path: "/v1/users/" + b.user + ":revokeTokens", Body: "{}", Token: b.Access})
 		}},
-		{"identities delete", "IDENTITY_ENDED", func(t *testing.T, b browser) {
-			sekisho.With("identities", "delete", "htpasswd:"+b.user).Output(t)
+		{"identities delete", "IDENTITY_ENDED", func(b browser) {
+			sekisho.With("identities", "delete", "htpasswd:"+b.user).Output(b.t)
 		}},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
-			b := browser{Visitor: s.NewVisitor(t), user: s.NewUser(t)}
+			b := browser{Visitor: s.NewVisitor(t), t: t, user: s.NewUser(t)}
 			b.login = wiki.logIn(t, b.Visitor, b.user)
 			second := chat.logIn(t, b.Visitor, b.user, "prompt", "login")
 			require.Equal(t, b.sid, second.sid, "authenticating again keeps the session")
 
-			test.end(t, b)
+			test.end(b)
 			assert.False(t, s.Accepts(t, b.Access))
 			assert.False(t, s.Accepts(t, second.Access))
 			assert.Empty(t, s.Sessions(t, b.user))
@@ -89,6 +92,22 @@ func TestEveryEndingTellsEveryClient(t *testing.T) {
 			assert.Equal(t, test.cause, awaitCause(t, s, b.sid))
 		})
 	}
+}
+
+func TestAUserWhoHasOnlyASessionIsRechecked(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{Config: singleSignOn})
+	user := s.NewUser(t)
+	// The browser stops before it gets a code.
+	s.NewVisitor(t).LogIn(t, "/account", user)
+	sessions := s.Sessions(t, user)
+	require.Len(t, sessions, 1)
+
+	others := strings.Replace(h.ReadFile(t, s.UsersFile()), h.PasswordLine(user), "", 1)
+	require.NoError(t, os.WriteFile(s.UsersFile(), []byte(others), 0o600))
+	s.AwaitRecheck(t, "htpasswd")
+	assert.Empty(t, s.Sessions(t, user))
+	assert.Equal(t, "IDENTITY_ENDED", awaitCause(t, s, sessions[0].GetMetadata().GetName()))
 }
 
 func TestLogoutToken(t *testing.T) {

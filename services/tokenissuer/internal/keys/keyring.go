@@ -19,7 +19,7 @@ type JWTType string
 // The types that are signed.
 const (
 	IDToken     JWTType = "JWT"
-	LogoutToken JWTType = "logout+jwt"
+	LogoutToken JWTType = "logout+jwt" //nolint:gosec // It is a media type.
 )
 
 // KeyRing is the signing keys, parsed and ready for use. It never changes.

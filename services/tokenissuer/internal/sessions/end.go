@@ -21,7 +21,7 @@ const (
 	causeReplaced      cause = "REPLACED"
 	causeUserDeleted   cause = "USER_DELETED"
 	causeUserDisabled  cause = "USER_DISABLED"
-	causeTokensRevoked cause = "USER_TOKENS_REVOKED"
+	causeTokensRevoked cause = "USER_TOKENS_REVOKED" //nolint:gosec // It is a reason.
 	causeIdentityEnded cause = "IDENTITY_ENDED"
 )
 
