@@ -36,7 +36,8 @@ func allowedCallers() map[string][]string {
 	allow([]string{"gateway"}, `ListProviders Authenticate BeginLogin FinishLogin MapIdentity CheckAuthorization
 		Authorize GetConsent Approve Exchange IntrospectToken RevokeToken GetCookieKeys AuthorizeDevice GetUserInfo
 		GetSigningKeys CheckLogout`)
-	allow([]string{"gateway"}, "SaveUpstreamToken")
+	allow([]string{"gateway"}, "SaveUpstreamToken StartSession LogOut")
+	allow(owners, "GetSession ListSessions DeleteSession")
 	allow([]string{"token-issuer"}, "ResolveLogins RefreshIdentity RecheckIdentity")
 	allow([]string{"token-issuer"}, `RecheckWithToken GetIdentitiesToRecheck MarkIdentityMissing EndMissingIdentity
 		ListEndings AcknowledgeEndings`)
