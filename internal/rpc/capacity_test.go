@@ -49,9 +49,9 @@ func TestSlowCallsLeaveRoomForValidation(t *testing.T) {
 	service.arrived.Wait()
 	err := slowCall()
 	assert.True(t, fault.Is(err, fault.Unavailable), err)
-	assert.ErrorContains(t, err, "limit of 2048 calls")
+	require.ErrorContains(t, err, "limit of 2048 calls")
 	_, err = client.ReviewToken(t.Context(), &issuerv1.ReviewTokenRequest{Token: "any"})
-	assert.NoError(t, err)
+	require.NoError(t, err)
 
 	close(service.released)
 	calls.Wait()

@@ -96,6 +96,7 @@ func (s *limitedServer) requireValidationWorks(t *testing.T) {
 
 func TestOtherRequestsCannotTakeValidationsCapacity(t *testing.T) {
 	bothProtocols(t, func(t *testing.T, s *limitedServer) {
+		t.Helper()
 		s.hold(t, "/oauth/token")
 		require.Eventually(t, func() bool { return s.inFlight.other.Load() == 1 }, patience, time.Millisecond)
 
@@ -112,6 +113,7 @@ func TestOtherRequestsCannotTakeValidationsCapacity(t *testing.T) {
 
 func TestTheOldestUnfinishedValidationIsCutOff(t *testing.T) {
 	bothProtocols(t, func(t *testing.T, s *limitedServer) {
+		t.Helper()
 		oldest := s.hold(t, "/oauth/introspect")
 		s.awaitUploads(t, 1)
 		for range minUploads - 1 {
@@ -127,6 +129,7 @@ func TestTheOldestUnfinishedValidationIsCutOff(t *testing.T) {
 
 func TestALargeValidationBodyArrivesWhole(t *testing.T) {
 	bothProtocols(t, func(t *testing.T, s *limitedServer) {
+		t.Helper()
 		large := strings.Repeat("0123456789", maxUploadBytes/5)
 		status, echoed := s.post(tokenReviewPath, io.MultiReader(strings.NewReader(large)))
 		assert.Equal(t, http.StatusOK, status)

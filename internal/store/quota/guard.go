@@ -122,7 +122,7 @@ func (g *Guard) trySpend(level priority.Level, bytes int64) (measured <-chan str
 	}
 	g.spent += bytes
 	g.pending += bytes
-	return nil, nil
+	return nil, nil //nolint:nilnil // There is nothing to wait for.
 }
 
 // isExhausted reports whether etcd is refusing puts, or is about to, however few bytes are in use.

@@ -123,7 +123,7 @@ func TestReplicasStopShortOfTheQuotaAndResume(t *testing.T) {
 	assert.Less(t, status.DbSize, int64(quotaBytes*90/100))
 
 	s := replicas[0]
-	assert.ErrorContains(t, put(t.Context(), s, "refused"), "quota of 8 MiB")
+	require.ErrorContains(t, put(t.Context(), s, "refused"), "quota of 8 MiB")
 	refused, err := store.Get(t.Context(), s, table.Key("refused"))
 	require.NoError(t, err)
 	assert.False(t, refused.Exists())
@@ -191,7 +191,7 @@ func TestAnEtcdThatIsLeftAloneKeepsItsHistory(t *testing.T) {
 	etcd := startEtcd(t)
 	s := etcd.replica(t, quota.Options{LeaveAlone: true, Bytes: quotaBytes / 2})
 	fill(t, func() string { return rand.Text()[:2] }, s)
-	assert.ErrorContains(t, put(t.Context(), s, "a"), "quota of 4 MiB")
+	require.ErrorContains(t, put(t.Context(), s, "a"), "quota of 4 MiB")
 	assert.Never(t, func() bool { return put(t.Context(), s, "a") == nil }, 12*time.Second, time.Second)
 	_, err := etcd.Get(t.Context(), "/", clientv3.WithRev(1))
 	require.NoError(t, err)
