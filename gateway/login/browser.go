@@ -73,8 +73,7 @@ func (l *Logins) startSession(w http.ResponseWriter, r *http.Request, login *com
 		Browser:  browser,
 		ClientId: shorten(clientIDIn(then), maxClientIDBytes),
 	})
-	// A token-issuer of release 1 does not know the call. It can only be running in format 1, which has no records.
-	if err != nil && status.Code(err) != codes.Unimplemented {
+	if err != nil && !isRelease1(err) {
 		return err
 	}
 	l.loggedOutCookie.Clear(w, r)
@@ -121,6 +120,9 @@ func (l *Logins) LogOut(w http.ResponseWriter, r *http.Request, hinted string) e
 	if err != nil {
 		return err
 	}
+	if err := l.logOutUnrecorded(r); err != nil {
+		return err
+	}
 	ids := slices.Compact([]string{last.ID, hinted})
 	for _, id := range ids {
 		if id == "" {
@@ -133,6 +135,27 @@ func (l *Logins) LogOut(w http.ResponseWriter, r *http.Request, hinted string) e
 	l.ForgetSession(w, r)
 	return l.NoteLogout(w, r)
 }
+
+// logOutUnrecorded ends the copies of a cookie for single sign-on that names no session.
+func (l *Logins) logOutUnrecorded(r *http.Request) error {
+	login, err := l.Session(r)
+	if err != nil || login == nil || login.GetSessionId() != "" || l.singleSignOnSeconds == 0 {
+		return err
+	}
+	browser, err := l.Browser(r, true)
+	if err != nil {
+		return err
+	}
+	_, err = l.issuer.LogOut(r.Context(), &issuerv1.LogOutRequest{Login: login, Browser: browser})
+	if isRelease1(err) {
+		return nil
+	}
+	return err
+}
+
+// isRelease1 reports whether token-issuer does not know a call about sessions. It can then only be running in storage
+// format 1, which has none.
+func isRelease1(err error) bool { return status.Code(err) == codes.Unimplemented }
 
 // ForgetSession removes the cookies of a session that has ended.
 func (l *Logins) ForgetSession(w http.ResponseWriter, r *http.Request) {

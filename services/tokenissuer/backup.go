@@ -2,6 +2,7 @@ package tokenissuer
 
 import (
 	"context"
+	"slices"
 
 	"github.com/sekisho/sekisho/internal/resource"
 	"github.com/sekisho/sekisho/internal/store"
@@ -15,12 +16,15 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/tokens"
 )
 
+// tokenTables are backed up and restored only with the tokens.
+var tokenTables = []store.Table{tokens.Table(), tokens.SessionTable, sessions.LogoutTable, recheck.UpstreamTable()}
+
 // BackUpIssuer returns a page of the records that are worth keeping. Codes are not, since a restore would make
 // a spent one valid again. Nor are the indexes, which follow from the tokens.
 func (s *Service) BackUpIssuer(ctx context.Context, req *issuerv1.BackUpIssuerRequest) (*commonv1.BackupPage, error) {
 	tables := []store.Table{clients.Table(), consent.Table(), keys.Table()}
 	if !req.GetWithoutTokens() {
-		tables = append(tables, tokens.Table(), tokens.SessionTable, recheck.UpstreamTable())
+		tables = append(tables, tokenTables...)
 	}
 	return resource.Backup(ctx, s.Store, req.GetPageToken(), tables...)
 }
@@ -30,12 +34,14 @@ func (s *Service) BackUpIssuer(ctx context.Context, req *issuerv1.BackUpIssuerRe
 func Restore(tx *store.Txn, entry store.Entry, keepTokens bool) error {
 	table := entry.Key.Table()
 	switch {
-	case !keepTokens && (table == tokens.Table() || table == tokens.SessionTable || table == recheck.UpstreamTable()):
+	case !keepTokens && slices.Contains(tokenTables, table):
 		return nil
 	case table == tokens.Table():
 		return tokens.Restore(tx, entry)
 	case table == tokens.SessionTable:
 		return sessions.Restore(tx, entry)
+	case table == sessions.LogoutTable:
+		return sessions.RestoreLogout(tx, entry)
 	default:
 		tx.PutEntry(entry)
 		return nil

@@ -24,6 +24,11 @@ func (s *Service) StartSession(ctx context.Context, req *issuerv1.StartSessionRe
 
 // LogOut ends the session of a browser that is logging out.
 func (s *Service) LogOut(ctx context.Context, req *issuerv1.LogOutRequest) (*emptypb.Empty, error) {
+	if req.GetLogin() != nil {
+		if err := s.sessions.LogOutUnrecorded(ctx, req.GetLogin(), req.GetBrowser()); err != nil {
+			return nil, err
+		}
+	}
 	return emptyReply(s.sessions.LogOut(ctx, req.GetSessionId()))
 }
 

@@ -204,12 +204,36 @@ func TestWithdrawingAGrantTellsOnlyItsClient(t *testing.T) {
 	assert.Equal(t, []string{"other"}, f.listedSessions()[0].GetClients())
 }
 
-func TestACookieWithNoRecordServesOnlyBriefly(t *testing.T) {
-	f := start(t)
-	fromFormat1 := f.login("ann")
-	assert.NotEmpty(t, must(f.authorizeIn(fromFormat1, ask("app", "code"))).GetSessionId())
-	f.wait(5 * time.Minute)
-	f.refused(fault.LoginEnded, func() error { return errOf(f.authorizeIn(fromFormat1, ask("app", "code"))) })
+func TestACookieFromFormat1LastsUntilALogoutEndsEveryCopy(t *testing.T) {
+	logOutBy := map[string]func(f *fixture, cookie *commonv1.Login){
+		"its session": func(f *fixture, cookie *commonv1.Login) {
+			id := must(f.authorizeIn(cookie, ask("app", "code"))).GetSessionId()
+			require.Equal(f.t, id, must(f.authorizeIn(cookie, ask("app", "code"))).GetSessionId(), "copies share a session")
+			must(f.LogOut(f.ctx, &issuerv1.LogOutRequest{SessionId: id}))
+		},
+		"a copy that was never used": func(f *fixture, cookie *commonv1.Login) {
+			must(f.LogOut(f.ctx, &issuerv1.LogOutRequest{Login: cookie, Browser: withSingleSignOn("")}))
+		},
+		"a copy, after another was used": func(f *fixture, cookie *commonv1.Login) {
+			token := f.tokenIn(cookie, "app")
+			must(f.LogOut(f.ctx, &issuerv1.LogOutRequest{Login: cookie, Browser: withSingleSignOn("")}))
+			require.False(f.t, f.isActive(token))
+		},
+	}
+	for name, logOut := range logOutBy {
+		t.Run(name, func(t *testing.T) {
+			f := start(t)
+			cookie := f.login("ann")
+			f.wait(time.Second)
+			otherBrowser := f.login("ann")
+			f.wait(59 * time.Minute)
+			logOut(f, cookie)
+			for _, client := range []string{"app", builtin.BrowserClient} {
+				f.refused(fault.LoginEnded, func() error { return errOf(f.authorizeIn(cookie, ask(client, "code"))) })
+			}
+			assert.True(t, f.isActive(f.tokenIn(otherBrowser, "app")))
+		})
+	}
 }
 
 func TestFormat1HasNoSessions(t *testing.T) {

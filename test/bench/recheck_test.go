@@ -60,22 +60,18 @@ func measureRechecks(t *testing.T, people int) {
 		require.NoError(t, err)
 		return status
 	}
-	// The first round does not know how many people there are, and so starts slowly. The second is the usual kind.
 	const defaultInterval = 300
 	s.Reconfigure(t, fmt.Sprintf(recheckConfig, address, ca, defaultInterval))
-	for _, label := range []string{"first round", "second round"} {
-		requested, err := issuer.RecheckProvider(t.Context(), &issuerv1.RecheckProviderRequest{Name: "directory"})
-		require.NoError(t, err)
-		cpuBefore := s.cpuTimes(t)
-		for status().GetLastRound().GetNumber() < requested.GetRequestedRound() {
-			time.Sleep(time.Second)
-		}
-		round := status().GetLastRound()
-		require.EqualValues(t, people, round.GetPresent())
-		took := round.GetCloseTime().AsTime().Sub(round.GetStartTime().AsTime())
-		fmt.Printf("%-44s %.0f s, %.0f checks/s; for each check %s\n", name+": "+label, took.Seconds(),
-			float64(people)/took.Seconds(), s.costEach(t, cpuBefore, people))
+	cpuBefore := s.cpuTimes(t)
+	s.ensureRound(t, issuer, status)
+	for status().GetLastRound() == nil {
+		time.Sleep(time.Second)
 	}
+	round := status().GetLastRound()
+	require.EqualValues(t, people, round.GetPresent())
+	took := round.GetCloseTime().AsTime().Sub(round.GetStartTime().AsTime())
+	fmt.Printf("%-44s %.0f s, %.0f checks/s; for each check %s\n", name+": a round", took.Seconds(),
+		float64(people)/took.Seconds(), s.costEach(t, cpuBefore, people))
 
 	// Turning the provider's rechecks off pauses its round, so the two can take turns while the machine's speed drifts.
 	workers := connectAll(s.introspect(t, tokens))

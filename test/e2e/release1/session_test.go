@@ -3,6 +3,7 @@
 package release1
 
 import (
+	"net/url"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -37,6 +38,7 @@ func TestSessionCookiesAndAGatewayOfRelease1(t *testing.T) {
 	}
 	assert.True(t, accepts(old, logInAt(s)), "in format 1")
 	fromRelease1 := logInAt(old)
+	loggingOut := logInAt(old)
 	require.True(t, accepts(s, fromRelease1), "in format 1")
 	require.Empty(t, s.Sessions(t, "ann"))
 
@@ -47,4 +49,12 @@ func TestSessionCookiesAndAGatewayOfRelease1(t *testing.T) {
 	assert.True(t, accepts(s, fromRelease1))
 	assert.False(t, accepts(old, fromRelease1), "the cookie has been given a record")
 	assert.Len(t, s.Sessions(t, "ann"), 2)
+
+	copied := s.NewVisitor(t)
+	address, err := url.Parse(s.URL)
+	require.NoError(t, err)
+	copied.Client.Jar.SetCookies(address, loggingOut.Client.Jar.Cookies(address))
+	loggingOut.Server = s.Server
+	loggingOut.Post(t, "/logout", h.Values("then", ""))
+	assert.False(t, accepts(s, copied), "a logout ends a copy of a cookie that never had a record")
 }

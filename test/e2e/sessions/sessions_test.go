@@ -140,7 +140,7 @@ func TestLogoutToken(t *testing.T) {
 	assert.Equal(t, http.StatusBadRequest, v.Get(t, "/oauth/logout?id_token_hint="+token).Status)
 }
 
-func TestARestoreRevivesNoSession(t *testing.T) {
+func TestARestoreKeepsSessionsOnlyWithTheTokens(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: singleSignOn})
 	wiki := newApp(t, s, httptest.NewServer)
@@ -162,8 +162,7 @@ func TestARestoreRevivesNoSession(t *testing.T) {
 		s.Gateway().Start(t)
 		s.AwaitReady(t)
 		assert.Equal(t, keepTokens, s.Accepts(t, held.Access))
-		assert.Empty(t, s.Sessions(t, user))
-		assert.NotEqual(t, held.sid, wiki.logIn(t, v, user).sid)
-		assert.False(t, wiki.acceptsCookie(t, s, cookie))
+		assert.Equal(t, keepTokens, len(s.Sessions(t, user)) == 1)
+		assert.Equal(t, keepTokens, wiki.acceptsCookie(t, s, cookie))
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -60,7 +59,6 @@ func TestBackupAndRestore(t *testing.T) {
 			assert.ElementsMatch(t, recordLines(saved), recordLines(h.ReadFile(t, takeBackup(t, s))))
 			data.checkRecords(t, s)
 			data.checkTokensValid(t, s)
-			assert.Equal(t, "login_required", data.authorizeBySession(t, s).Get("error"), "no session is revived")
 			redeemed := redeemAsWiki(t, s, data.Code)
 			assert.Equal(t, "invalid_grant", redeemed.OAuthError(t, http.StatusBadRequest), "no code is restored")
 		})
@@ -86,8 +84,7 @@ func addManyRecords(t *testing.T, s *h.Server) {
 // recordLines returns a backup's lines without the header and the checksum, which change with the time.
 func recordLines(text string) []string {
 	lines := strings.Split(strings.TrimSpace(text), "\n")
-	// A restore marks each session, so that no browser can use it.
-	return slices.DeleteFunc(lines[1:len(lines)-1], func(line string) bool { return strings.Contains(line, `"sessions/`) })
+	return lines[1 : len(lines)-1]
 }
 
 func TestRestoreRefusals(t *testing.T) {

@@ -180,12 +180,13 @@ func (data dataset) authorizeBySession(t *testing.T, s *h.Server) url.Values {
 	return s.Do(t, req).Location(t).Query()
 }
 
-// checkTokensValid checks that every token still works.
+// checkTokensValid checks that every token and the session still work.
 func (data dataset) checkTokensValid(t *testing.T, s *h.Server) {
 	t.Helper()
 	for i, token := range data.accessTokens() {
 		assert.True(t, s.Accepts(t, token), "token %d", i)
 	}
+	assert.Contains(t, data.authorizeBySession(t, s), "code", "the session")
 	assert.Contains(t, s.Self(t, data.Proxied).Groups, "corp-staff")
 	listed := s.Do(t, h.Request{Path: "/v1/tokens", Token: data.Token})
 	assert.Contains(t, listed.Body, `"lasting"`, "the index of a user's tokens")

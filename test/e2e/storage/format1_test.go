@@ -50,7 +50,6 @@ func TestFormat1(t *testing.T) {
 		serve(t, s)
 		data.checkRecords(t, s)
 		data.checkTokensValid(t, s)
-		assert.Contains(t, data.authorizeBySession(t, s), "code", "the session")
 		checkCodes(t, s, data)
 	})
 	t.Run("backup", func(t *testing.T) {

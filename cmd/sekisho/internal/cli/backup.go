@@ -116,7 +116,7 @@ func restoreCommand() *cobra.Command {
 		Long: `Write a backup directly to the etcd that "sekisho serve" would use with the same flags.
 Stop every server first.
 
-Every session ends, and by default no token is restored, so that nothing revoked since the backup
+By default no token is restored, and every session ends, so that nothing revoked since the backup
 becomes valid again.`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

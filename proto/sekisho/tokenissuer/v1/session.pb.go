@@ -315,8 +315,13 @@ func (x *StartSessionResponse) GetSessionId() string {
 
 // The request for LogOut.
 type LogOutRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	SessionId     string                 `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The session to end, if there is one.
+	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	// The login in a cookie that names no session, as one from storage format 1 does not. Its copies end too.
+	Login *v1.Login `protobuf:"bytes,2,opt,name=login,proto3" json:"login,omitempty"`
+	// It goes with login.
+	Browser       *Browser `protobuf:"bytes,3,opt,name=browser,proto3" json:"browser,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -356,6 +361,20 @@ func (x *LogOutRequest) GetSessionId() string {
 		return x.SessionId
 	}
 	return ""
+}
+
+func (x *LogOutRequest) GetLogin() *v1.Login {
+	if x != nil {
+		return x.Login
+	}
+	return nil
+}
+
+func (x *LogOutRequest) GetBrowser() *Browser {
+	if x != nil {
+		return x.Browser
+	}
+	return nil
 }
 
 // The request for GetSession.
@@ -631,10 +650,12 @@ const file_sekisho_tokenissuer_v1_session_proto_rawDesc = "" +
 	"\tclient_id\x18\x03 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\bclientId\"5\n" +
 	"\x14StartSessionResponse\x12\x1d\n" +
 	"\n" +
-	"session_id\x18\x01 \x01(\tR\tsessionId\"9\n" +
-	"\rLogOutRequest\x12(\n" +
+	"session_id\x18\x01 \x01(\tR\tsessionId\"\xa2\x01\n" +
+	"\rLogOutRequest\x12&\n" +
 	"\n" +
-	"session_id\x18\x01 \x01(\tB\t\xbaH\x06r\x04 \x01(@R\tsessionId\"3\n" +
+	"session_id\x18\x01 \x01(\tB\a\xbaH\x04r\x02(@R\tsessionId\x12.\n" +
+	"\x05login\x18\x02 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\x129\n" +
+	"\abrowser\x18\x03 \x01(\v2\x1f.sekisho.tokenissuer.v1.BrowserR\abrowser\"3\n" +
 	"\x11GetSessionRequest\x12\x1e\n" +
 	"\x04name\x18\x01 \x01(\tB\n" +
 	"\xbaH\ar\x05 \x01(\x80\x14R\x04name\"\xd9\x01\n" +
@@ -690,13 +711,15 @@ var file_sekisho_tokenissuer_v1_session_proto_depIdxs = []int32{
 	11, // 3: sekisho.tokenissuer.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
 	12, // 4: sekisho.tokenissuer.v1.StartSessionRequest.login:type_name -> sekisho.common.v1.Login
 	1,  // 5: sekisho.tokenissuer.v1.StartSessionRequest.browser:type_name -> sekisho.tokenissuer.v1.Browser
-	0,  // 6: sekisho.tokenissuer.v1.ListSessionsResponse.sessions:type_name -> sekisho.tokenissuer.v1.Session
-	13, // 7: sekisho.tokenissuer.v1.DeleteSessionRequest.preconditions:type_name -> sekisho.common.v1.Preconditions
-	8,  // [8:8] is the sub-list for method output_type
-	8,  // [8:8] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	12, // 6: sekisho.tokenissuer.v1.LogOutRequest.login:type_name -> sekisho.common.v1.Login
+	1,  // 7: sekisho.tokenissuer.v1.LogOutRequest.browser:type_name -> sekisho.tokenissuer.v1.Browser
+	0,  // 8: sekisho.tokenissuer.v1.ListSessionsResponse.sessions:type_name -> sekisho.tokenissuer.v1.Session
+	13, // 9: sekisho.tokenissuer.v1.DeleteSessionRequest.preconditions:type_name -> sekisho.common.v1.Preconditions
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_sekisho_tokenissuer_v1_session_proto_init() }

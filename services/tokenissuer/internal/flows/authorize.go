@@ -79,7 +79,7 @@ func (e *AuthorizationEndpoint) sessionFor(ctx context.Context, req *issuerv1.Au
 	if req.GetBrowser() == nil {
 		return "", nil
 	}
-	return e.deps.Sessions.Start(ctx, req.GetLogin(), req.GetBrowser(), client)
+	return e.deps.Sessions.Adopt(ctx, req.GetLogin(), req.GetBrowser(), client)
 }
 
 // Check validates a request before anyone has logged in. It writes nothing.

@@ -40,7 +40,9 @@ type round struct {
 	provider  string
 	previous  *issuerv1.RecheckRound
 	confirmed bool
-	pace      *rate.Limiter
+	// expected is about how many identities there are to ask about.
+	expected int32
+	pace     *rate.Limiter
 
 	// mu guards the rest while checks are in flight.
 	mu      sync.Mutex
@@ -82,6 +84,11 @@ func (r *Rounds) runIfDue(ctx context.Context, provider string) error {
 func (r *round) run(ctx context.Context, afterUser string) error {
 	// The round's calls and audit events share one ID, as those of a request do.
 	ctx = request.With(ctx, request.Info{ID: request.NewID()})
+	expected, err := r.expectedIdentities(ctx)
+	if err != nil {
+		return err
+	}
+	r.expected = expected
 	if err := r.eachPage(ctx, afterUser, r.checkPage); err != nil {
 		return err
 	}
@@ -147,12 +154,27 @@ func (r *round) checkPage(ctx context.Context, page page) error {
 	return r.saveProgress(ctx, page.lastUser)
 }
 
-// rate takes the number of identities from the previous round, or from this one once it has gone past that.
+// expectedIdentities takes the number from the previous round. If that asked about nobody, it counts them.
+func (r *round) expectedIdentities(ctx context.Context) (int32, error) {
+	count := asked(r.previous)
+	if count > 0 {
+		return count, nil
+	}
+	err := r.eachPage(ctx, "", func(_ context.Context, page page) error {
+		for range page.identities {
+			count++
+		}
+		return nil
+	})
+	return count, err
+}
+
+// rate rises once the round has gone past the number of identities that it expected.
 func (r *round) rate() rate.Limit {
 	if r.interval() == 0 {
 		return minRate
 	}
-	identities := max(asked(r.previous), asked(r.current))
+	identities := max(r.expected, asked(r.current))
 	wanted := rate.Limit(2 * float64(identities) / r.interval().Seconds())
 	return min(max(wanted, minRate), maxRate)
 }

@@ -34,10 +34,10 @@ type Session struct {
 	Participants []*Participant         `protobuf:"bytes,4,rep,name=participants,proto3" json:"participants,omitempty"`
 	UserAgent    string                 `protobuf:"bytes,5,opt,name=user_agent,json=userAgent,proto3" json:"user_agent,omitempty"`
 	Source       string                 `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
-	// Set if it came from a backup. It then only keeps its tokens valid, and no browser can use it.
-	Restored      bool `protobuf:"varint,7,opt,name=restored,proto3" json:"restored,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// Set if the session was made for a cookie that had none. Copies of that cookie last until then.
+	UnrecordedCookieExpireTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=unrecorded_cookie_expire_time,json=unrecordedCookieExpireTime,proto3" json:"unrecorded_cookie_expire_time,omitempty"`
+	unknownFields              protoimpl.UnknownFields
+	sizeCache                  protoimpl.SizeCache
 }
 
 func (x *Session) Reset() {
@@ -112,11 +112,56 @@ func (x *Session) GetSource() string {
 	return ""
 }
 
-func (x *Session) GetRestored() bool {
+func (x *Session) GetUnrecordedCookieExpireTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.Restored
+		return x.UnrecordedCookieExpireTime
 	}
-	return false
+	return nil
+}
+
+// Stored at logouts/<sid> when such a session ends, so that a copy of its first cookie cannot start it again.
+type Logout struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Logout) Reset() {
+	*x = Logout{}
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Logout) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Logout) ProtoMessage() {}
+
+func (x *Logout) ProtoReflect() protoreflect.Message {
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Logout.ProtoReflect.Descriptor instead.
+func (*Logout) Descriptor() ([]byte, []int) {
+	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Logout) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
 }
 
 // A client that has had a token in a session.
@@ -132,7 +177,7 @@ type Participant struct {
 
 func (x *Participant) Reset() {
 	*x = Participant{}
-	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -144,7 +189,7 @@ func (x *Participant) String() string {
 func (*Participant) ProtoMessage() {}
 
 func (x *Participant) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[1]
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -157,7 +202,7 @@ func (x *Participant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Participant.ProtoReflect.Descriptor instead.
 func (*Participant) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{1}
+	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Participant) GetAuthority() *Authority {
@@ -191,7 +236,7 @@ type LogoutNotice struct {
 
 func (x *LogoutNotice) Reset() {
 	*x = LogoutNotice{}
-	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[2]
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -203,7 +248,7 @@ func (x *LogoutNotice) String() string {
 func (*LogoutNotice) ProtoMessage() {}
 
 func (x *LogoutNotice) ProtoReflect() protoreflect.Message {
-	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[2]
+	mi := &file_tokenissuer_internal_recordpb_session_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -216,7 +261,7 @@ func (x *LogoutNotice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LogoutNotice.ProtoReflect.Descriptor instead.
 func (*LogoutNotice) Descriptor() ([]byte, []int) {
-	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{2}
+	return file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *LogoutNotice) GetClientUid() string {
@@ -265,7 +310,7 @@ var File_tokenissuer_internal_recordpb_session_proto protoreflect.FileDescriptor
 
 const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
 	"\n" +
-	"+tokenissuer/internal/recordpb/session.proto\x12\x1dsekisho.tokenissuer.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a*tokenissuer/internal/recordpb/record.proto\"\xd6\x02\n" +
+	"+tokenissuer/internal/recordpb/session.proto\x12\x1dsekisho.tokenissuer.record.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dsekisho/common/v1/login.proto\x1a*tokenissuer/internal/recordpb/record.proto\"\x99\x03\n" +
 	"\aSession\x12.\n" +
 	"\x05login\x18\x01 \x01(\v2\x18.sekisho.common.v1.LoginR\x05login\x12;\n" +
 	"\vcreate_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
@@ -275,8 +320,11 @@ const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
 	"\fparticipants\x18\x04 \x03(\v2*.sekisho.tokenissuer.record.v1.ParticipantR\fparticipants\x12\x1d\n" +
 	"\n" +
 	"user_agent\x18\x05 \x01(\tR\tuserAgent\x12\x16\n" +
-	"\x06source\x18\x06 \x01(\tR\x06source\x12\x1a\n" +
-	"\brestored\x18\a \x01(\bR\brestored\"\x83\x01\n" +
+	"\x06source\x18\x06 \x01(\tR\x06source\x12]\n" +
+	"\x1dunrecorded_cookie_expire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x1aunrecordedCookieExpireTime\"E\n" +
+	"\x06Logout\x12;\n" +
+	"\vexpire_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTime\"\x83\x01\n" +
 	"\vParticipant\x12F\n" +
 	"\tauthority\x18\x01 \x01(\v2(.sekisho.tokenissuer.record.v1.AuthorityR\tauthority\x12,\n" +
 	"\x12wants_logout_token\x18\x02 \x01(\bR\x10wantsLogoutToken\"\xe3\x01\n" +
@@ -303,27 +351,30 @@ func file_tokenissuer_internal_recordpb_session_proto_rawDescGZIP() []byte {
 	return file_tokenissuer_internal_recordpb_session_proto_rawDescData
 }
 
-var file_tokenissuer_internal_recordpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_tokenissuer_internal_recordpb_session_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_tokenissuer_internal_recordpb_session_proto_goTypes = []any{
 	(*Session)(nil),               // 0: sekisho.tokenissuer.record.v1.Session
-	(*Participant)(nil),           // 1: sekisho.tokenissuer.record.v1.Participant
-	(*LogoutNotice)(nil),          // 2: sekisho.tokenissuer.record.v1.LogoutNotice
-	(*v1.Login)(nil),              // 3: sekisho.common.v1.Login
-	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
-	(*Authority)(nil),             // 5: sekisho.tokenissuer.record.v1.Authority
+	(*Logout)(nil),                // 1: sekisho.tokenissuer.record.v1.Logout
+	(*Participant)(nil),           // 2: sekisho.tokenissuer.record.v1.Participant
+	(*LogoutNotice)(nil),          // 3: sekisho.tokenissuer.record.v1.LogoutNotice
+	(*v1.Login)(nil),              // 4: sekisho.common.v1.Login
+	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
+	(*Authority)(nil),             // 6: sekisho.tokenissuer.record.v1.Authority
 }
 var file_tokenissuer_internal_recordpb_session_proto_depIdxs = []int32{
-	3, // 0: sekisho.tokenissuer.record.v1.Session.login:type_name -> sekisho.common.v1.Login
-	4, // 1: sekisho.tokenissuer.record.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	4, // 2: sekisho.tokenissuer.record.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
-	1, // 3: sekisho.tokenissuer.record.v1.Session.participants:type_name -> sekisho.tokenissuer.record.v1.Participant
-	5, // 4: sekisho.tokenissuer.record.v1.Participant.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
-	4, // 5: sekisho.tokenissuer.record.v1.LogoutNotice.expire_time:type_name -> google.protobuf.Timestamp
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	4, // 0: sekisho.tokenissuer.record.v1.Session.login:type_name -> sekisho.common.v1.Login
+	5, // 1: sekisho.tokenissuer.record.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	5, // 2: sekisho.tokenissuer.record.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
+	2, // 3: sekisho.tokenissuer.record.v1.Session.participants:type_name -> sekisho.tokenissuer.record.v1.Participant
+	5, // 4: sekisho.tokenissuer.record.v1.Session.unrecorded_cookie_expire_time:type_name -> google.protobuf.Timestamp
+	5, // 5: sekisho.tokenissuer.record.v1.Logout.expire_time:type_name -> google.protobuf.Timestamp
+	6, // 6: sekisho.tokenissuer.record.v1.Participant.authority:type_name -> sekisho.tokenissuer.record.v1.Authority
+	5, // 7: sekisho.tokenissuer.record.v1.LogoutNotice.expire_time:type_name -> google.protobuf.Timestamp
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_tokenissuer_internal_recordpb_session_proto_init() }
@@ -338,7 +389,7 @@ func file_tokenissuer_internal_recordpb_session_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tokenissuer_internal_recordpb_session_proto_rawDesc), len(file_tokenissuer_internal_recordpb_session_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

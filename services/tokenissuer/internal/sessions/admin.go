@@ -59,7 +59,7 @@ func (s *Sessions) List(ctx context.Context, caller rpc.Caller, req *issuerv1.Li
 // visible returns a session as the API shows it, or nil unless it is active and the caller may see it.
 func (s *Sessions) visible(ctx context.Context, caller rpc.Caller, id string) (*issuerv1.Session, error) {
 	found, err := load(ctx, s.deps.Store, id)
-	if err != nil || !found.isOpen(s.deps.Now()) || !caller.Owns(found.user()) {
+	if err != nil || !found.isCurrent(s.deps.Now()) || !caller.Owns(found.user()) {
 		return nil, err
 	}
 	validity, err := s.deps.Resolver.ValidityOfLogin(ctx, found.GetLogin())

@@ -54,6 +54,9 @@ func (s *Sessions) LogOut(ctx context.Context, id string) error {
 // end deletes a session that tx has read, and queues its logout tokens.
 func (s *Sessions) end(ctx context.Context, tx *store.Txn, ended session, why cause) error {
 	ended.remove(tx)
+	if expiry := ended.GetUnrecordedCookieExpireTime(); expiry != nil {
+		s.putLogout(tx, ended.id, expiry.AsTime())
+	}
 	s.deps.Meter.Release(tx, ended.counted())
 	if err := s.deps.Notices.Queue(ctx, tx, ended.id, ended.GetParticipants()); err != nil {
 		return err

@@ -73,9 +73,6 @@ func (s session) isCurrent(now time.Time) bool {
 	return s.Session != nil && (s.GetExpireTime() == nil || now.Before(s.GetExpireTime().AsTime()))
 }
 
-// isOpen reports whether a browser may use the session, provided that its login counts.
-func (s session) isOpen(now time.Time) bool { return s.isCurrent(now) && !s.GetRestored() }
-
 // keepUntil puts the expiry off, unless it is later already. The zero time means for ever.
 func (s session) keepUntil(t time.Time) {
 	switch {
@@ -99,14 +96,12 @@ func (s session) put(tx *store.Txn) { Index().Put(tx, s.counted()) }
 
 func (s session) remove(tx *store.Txn) { Index().Delete(tx, usage.UserOf(s.GetLogin()), s.id) }
 
-// Restore writes a session from a backup, for the sake of its tokens alone. Its owner may have logged out since, so
-// no browser can use it.
+// Restore writes a session from a backup, with the index entry that a backup leaves out.
 func Restore(tx *store.Txn, entry store.Entry) error {
 	record, err := store.Decode[*recordpb.Session](entry)
 	if err != nil {
 		return err
 	}
-	record.Value.Restored = true
 	session{Session: record.Value, id: idIn(entry.Key)}.put(tx)
 	return nil
 }

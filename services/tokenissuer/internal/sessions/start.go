@@ -56,11 +56,7 @@ func (s *Sessions) Start(ctx context.Context, login *commonv1.Login, browser *is
 			current.id = strings.ToLower(rand.Text())
 			current.Session = &recordpb.Session{CreateTime: timestamppb.New(now), ExpireTime: timestamppb.New(expiry)}
 		}
-		current.Login = tokens.WithoutSession(login)
-		current.UserAgent = browser.GetUserAgent()
-		if source := request.From(ctx).Source; source.IsValid() {
-			current.Source = source.WithZone("").String()
-		}
+		current.setLogin(ctx, login, browser)
 		current.keepUntil(expiry)
 		if isNew {
 			return current.id, s.putNew(ctx, tx, current, client)
@@ -68,6 +64,14 @@ func (s *Sessions) Start(ctx context.Context, login *commonv1.Login, browser *is
 		current.put(tx)
 		return current.id, nil
 	})
+}
+
+func (s session) setLogin(ctx context.Context, login *commonv1.Login, browser *issuerv1.Browser) {
+	s.Login = tokens.WithoutSession(login)
+	s.UserAgent = browser.GetUserAgent()
+	if source := request.From(ctx).Source; source.IsValid() {
+		s.Source = source.WithZone("").String()
+	}
 }
 
 // putNew stores a session if its user has room. One who has none can still reach the account page, to make some.
@@ -110,41 +114,22 @@ func (s *Sessions) resume(ctx context.Context, tx *store.Txn, id string, login *
 	if last.GetLogin().GetUserUid() != login.GetUserUid() {
 		return session{}, s.end(ctx, tx, last, causeReplaced)
 	}
-	if last.GetRestored() {
-		return session{}, nil
-	}
 	return last, nil
 }
 
 // CheckCookie refuses a login from the cookie of a session that has ended. browser may be nil.
 func (s *Sessions) CheckCookie(ctx context.Context, from store.Reader, login *commonv1.Login, browser *issuerv1.Browser) error {
 	if login.GetSessionId() == "" {
-		return s.checkUnrecorded(ctx, login, browser)
+		return checkNotLoggedOut(ctx, from, login, browser)
 	}
 	current, err := load(ctx, from, login.GetSessionId())
 	if err != nil {
 		return err
 	}
-	if !current.isOpen(s.deps.Now()) || current.GetLogin().GetUserUid() != login.GetUserUid() {
+	if !current.isCurrent(s.deps.Now()) || current.GetLogin().GetUserUid() != login.GetUserUid() {
 		return errEnded()
 	}
 	return nil
-}
-
-// checkUnrecorded holds a cookie that has no record, and that no logout can end, to the time that one authorization
-// request may take. A cookie for single sign-on that was made in storage format 1 would otherwise last for hours.
-func (s *Sessions) checkUnrecorded(ctx context.Context, login *commonv1.Login, browser *issuerv1.Browser) error {
-	if !isSingleSignOn(browser) {
-		return nil
-	}
-	if s.deps.Now().Sub(login.GetTime().AsTime()) < seconds(s.deps.Config().OAuth.Session.MaxAgeSeconds) {
-		return nil
-	}
-	migrated, err := s.deps.Store.Migrated(ctx)
-	if err != nil || !migrated {
-		return err
-	}
-	return errEnded()
 }
 
 func errEnded() error { return fault.New(fault.LoginEnded, "the session has ended; log in again") }
@@ -161,7 +146,7 @@ func (s *Sessions) Join(ctx context.Context, tx *store.Txn, admission tokens.Adm
 	if err != nil {
 		return err
 	}
-	if !current.isOpen(now) {
+	if !current.isCurrent(now) {
 		return errEnded()
 	}
 
