@@ -71,6 +71,26 @@ func TestAHoldLastsUntilItIsMendedOrConfirmed(t *testing.T) {
 	require.True(t, f.round().GetHeld(), "a confirmation is for one round")
 }
 
+func TestAFewAnswersAtTheEndOfAnOutageLiftNoHold(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, 20)
+	f.startReplica()
+	mistake := goneBelow(18)
+	f.answerWith(mistake)
+	require.True(t, f.round().GetHeld())
+
+	// The provider is back for the last three, of whom two are present.
+	f.answerWith(func(ctx context.Context, identity string, times int) error {
+		if times == 1 && identity < person(17) {
+			return errDown
+		}
+		return mistake(ctx, identity, times)
+	})
+	round := f.round()
+	assert.True(t, round.GetHeld())
+	assert.Zero(t, round.GetEnded())
+}
+
 func TestABaseDNThatGoesWrongLateInARoundEndsNobody(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, 30)

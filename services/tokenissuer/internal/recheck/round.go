@@ -225,11 +225,12 @@ func (r *round) mayHold() bool {
 
 // tooManyMissing compares the missing with the present. Those that got no answer might be either.
 func (r *round) tooManyMissing() bool {
-	if r.previous.GetHeld() && r.current.GetPresent() == 0 && r.current.GetUnanswered() > 0 {
-		// An outage does not show that the mistake has been mended.
-		return r.mayHold()
+	suspected := r.current.GetMissing()
+	if r.previous.GetHeld() {
+		// An outage does not show that the mistake has been mended, and its marks are still there to be acted on.
+		suspected += r.current.GetUnanswered()
 	}
-	return r.mayHold() && r.current.GetMissing() > r.current.GetPresent()
+	return r.mayHold() && suspected > r.current.GetPresent()
 }
 
 // hasSourceChanged reports whether those who were present early in the round have gone too. A base DN that goes wrong
