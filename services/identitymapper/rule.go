@@ -76,7 +76,9 @@ func (r accessRule) counts(m membership, login *commonv1.Login, user *recordpb.U
 	if m.source == sourceAdministrator || m.source == login.GetIdentity() {
 		return true
 	}
-	return r.isConfigured(m.source) && !r.isTooOld(m.source, stateOf(user, m.source).GetGroupsTime().AsTime())
+	// An ending deletes the identity's memberships, but an import can bring them back.
+	state := stateOf(user, m.source)
+	return !state.GetEnded() && r.isConfigured(m.source) && !r.isTooOld(m.source, state.GetGroupsTime().AsTime())
 }
 
 func (r accessRule) isConfigured(identity string) bool {

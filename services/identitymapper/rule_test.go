@@ -145,6 +145,23 @@ func TestWhatRestsOnAnIdentityEndsWithItForGood(t *testing.T) {
 	}
 }
 
+// No round asks about an identity that has been ended, so nothing would take such a membership away again.
+func TestAnImportBringsBackNoGroupOfAnEndedIdentity(t *testing.T) {
+	f := newFixture(t)
+	f.logInAnn("p", "ops")
+	other := f.logInAnn("q", "dev")
+	exported := must(f.GetGroup(f.ctx, &mapperv1.GetGroupRequest{Name: "ops"}))
+	f.markMissing()
+	must(f.EndMissingIdentity(f.ctx, &mapperv1.EndMissingIdentityRequest{Identity: "p:1"}))
+
+	record := &mapperv1.DirectoryRecord{Record: &mapperv1.DirectoryRecord_Group{Group: exported}}
+	must(f.ImportDirectory(f.ctx, &mapperv1.ImportDirectoryRequest{Records: []*mapperv1.DirectoryRecord{record}}))
+	require.Equal(t, []string{"dev"}, f.resolveWith(bothProviders, other).GetGroups())
+
+	f.logInAnn("p", "ops")
+	require.Equal(t, []string{"dev", "ops"}, f.resolveWith(bothProviders, other).GetGroups())
+}
+
 func TestSavingALinkUnchangedEndsNothing(t *testing.T) {
 	f := newFixture(t)
 	login := f.logInAnn("p", "ops")
