@@ -40,10 +40,18 @@ func (p Policy) Do(ctx context.Context, attempt func() error) error {
 		if err == nil || !p.If(err) || attempts == p.MaxAttempts {
 			return err
 		}
-		select {
-		case <-ctx.Done():
+		if !Sleep(ctx, p.Backoff(attempts)) {
 			return err
-		case <-time.After(p.Backoff(attempts)):
 		}
+	}
+}
+
+// Sleep waits for a time. It returns false if ctx ends first.
+func Sleep(ctx context.Context, duration time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(duration):
+		return true
 	}
 }

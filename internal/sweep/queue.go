@@ -8,6 +8,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/panics"
+	"github.com/sekisho/sekisho/internal/retry"
 )
 
 const (
@@ -71,16 +72,8 @@ func (q *Queue) sweepOne(ctx context.Context, name string) {
 	case err == nil || ctx.Err() != nil:
 	case fault.Is(err, fault.Unavailable):
 		q.Add(name)
-		sleep(ctx, queueRetryDelay)
+		retry.Sleep(ctx, queueRetryDelay)
 	default:
 		q.log.WarnContext(ctx, "could not delete dead records", "owner", name, "error", err)
-	}
-}
-
-// sleep returns early if ctx ends.
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }

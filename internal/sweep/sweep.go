@@ -13,6 +13,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/panics"
+	"github.com/sekisho/sekisho/internal/retry"
 	"github.com/sekisho/sekisho/internal/store"
 )
 
@@ -88,7 +89,7 @@ func (s *Sweeper) poll(ctx context.Context, warning string, work func(context.Co
 			s.log.WarnContext(ctx, warning, "error", err)
 		}
 		wasFailing = err != nil
-		sleep(ctx, pollInterval)
+		retry.Sleep(ctx, pollInterval)
 	}
 }
 
@@ -171,7 +172,7 @@ func (r *run) sweepTable(ctx context.Context, task Task) error {
 		if !more {
 			return nil
 		}
-		sleep(ctx, pausePerWork*took)
+		retry.Sleep(ctx, pausePerWork*took)
 	}
 }
 

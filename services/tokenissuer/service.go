@@ -152,7 +152,7 @@ func New(deps Deps) *Service {
 		Store:         deps.Store,
 		Authenticator: deps.Authenticator,
 		Mapper:        deps.Mapper,
-		LoggedIn:      []store.Table{tokens.PrincipalIndex(), sessions.Index().Table},
+		LoggedIn:      []store.Table{tokens.Index().Table, sessions.Index().Table},
 		Config:        currentConfig,
 		Log:           deps.Log,
 		Now:           deps.Now,

@@ -14,6 +14,7 @@ import (
 
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/priority"
+	"github.com/sekisho/sekisho/internal/retry"
 	"github.com/sekisho/sekisho/internal/telemetry"
 )
 
@@ -146,7 +147,7 @@ func mebibytes(bytes int64) string { return fmt.Sprintf("%d MiB", bytes>>20) }
 func (g *Guard) Run(ctx context.Context) {
 	for {
 		g.measure(ctx)
-		if !sleep(ctx, settleTime) {
+		if !retry.Sleep(ctx, settleTime) {
 			return
 		}
 		select {
@@ -214,15 +215,5 @@ func (g *Guard) renew(u usage) {
 		log.Warn("issuing has stopped, because etcd is near its quota")
 	} else {
 		log.Info("issuing has resumed, because etcd has room again")
-	}
-}
-
-// sleep returns false if ctx ends first.
-func sleep(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
 	}
 }

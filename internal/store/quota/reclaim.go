@@ -10,6 +10,8 @@ import (
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/sekisho/sekisho/internal/retry"
 )
 
 const (
@@ -46,7 +48,7 @@ func NewReclaimer(cluster *Cluster, log *slog.Logger) *Reclaimer {
 
 // Run reclaims whenever there is need, until ctx ends.
 func (r *Reclaimer) Run(ctx context.Context) {
-	for pause := settleTime; sleep(ctx, pause); {
+	for pause := settleTime; retry.Sleep(ctx, pause); {
 		pause = idleInterval
 		u, err := r.cluster.measure(ctx)
 		if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/sekisho/sekisho/internal/fault"
 	"github.com/sekisho/sekisho/internal/names"
 	"github.com/sekisho/sekisho/internal/panics"
+	"github.com/sekisho/sekisho/internal/retry"
 	"github.com/sekisho/sekisho/internal/store"
 	authnv1 "github.com/sekisho/sekisho/proto/sekisho/authenticator/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
@@ -124,10 +125,7 @@ func (r *Rounds) runAndLog(ctx context.Context, provider string) {
 		return
 	}
 	r.Log.WarnContext(ctx, "a round of rechecks was interrupted, and will be resumed", "provider", provider, "error", err)
-	select {
-	case <-ctx.Done():
-	case <-time.After(pauseAfterFailure):
-	}
+	retry.Sleep(ctx, pauseAfterFailure)
 }
 
 func (r *Rounds) interval() time.Duration {

@@ -22,9 +22,6 @@ const (
 // Table is where tokens are stored.
 func Table() store.Table { return table }
 
-// PrincipalIndex is the table whose keys start with the name of a user who has a token.
-func PrincipalIndex() store.Table { return principalIndex }
-
 // digestIn returns the digest in a key of the table or of an index.
 func digestIn(key store.Key) string {
 	parts := key.Parts()
