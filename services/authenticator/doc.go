@@ -21,8 +21,10 @@
 //	instance.provenIdentity  identity.go      validates and cleans the identity that the provider returned
 //
 // A login at the provider's own page is two calls, [Service.BeginLogin] and [Service.FinishLogin] (redirect.go).
-// [Service.RecheckIdentity] asks about someone who logged in earlier (recheck.go). These name one provider, so they
-// have no race and no throttle, and they start at instance.call.
+// These name one provider, so they have no race and no throttle, and they start at instance.call.
+//
+// [Service.RecheckIdentity] and [Service.RecheckWithToken] ask about someone who logged in earlier (recheck.go). They
+// go through instance.recheck, which has a limit of its own, so that they cannot take the places of logins.
 //
 // # Three kinds of failure
 //

@@ -19,8 +19,8 @@ func (s *Service) BackUpDirectory(
 
 // Restore writes a record from a backup.
 //
-// Unless keepTokens is set, each user gets a new epoch. Leaving the tokens out of the restore is not enough: a session
-// exists only as a cookie, so restoring the old epoch would bring back a session that was revoked after the backup.
+// Unless keepTokens is set, each user gets a new epoch. Leaving the tokens out of the restore is not enough: a login
+// may exist only as a cookie, so restoring the old epoch would bring back one that was revoked after the backup.
 func Restore(tx *store.Txn, entry store.Entry, keepTokens bool) error {
 	if entry.Key.Table() != users || keepTokens {
 		tx.PutEntry(entry)
