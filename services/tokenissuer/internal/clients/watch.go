@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sekisho/sekisho/internal/retry"
 	"github.com/sekisho/sekisho/internal/store"
 )
 
@@ -37,23 +38,11 @@ func (s *Syncer) Run(ctx context.Context) {
 	s.presence.Leave(ctx)
 }
 
-// repeat calls step until ctx ends. It logs only the first of a run of failures.
+// repeat calls step until ctx ends.
 func (s *Syncer) repeat(ctx context.Context, interval time.Duration, step func(context.Context) error) {
-	ticks := time.NewTicker(interval)
-	defer ticks.Stop()
-	failing := false
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks.C:
-		}
-		err := step(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			s.log.WarnContext(ctx, "could not keep the config's clients in etcd; will try again", "error", err)
-		}
-		failing = err != nil
-	}
+	retry.Every(ctx, interval, step, func(err error) {
+		s.log.WarnContext(ctx, "could not keep the config's clients in etcd; will try again", "error", err)
+	})
 }
 
 func (s *Syncer) announce(ctx context.Context) error {

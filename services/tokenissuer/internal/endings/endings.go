@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/sekisho/sekisho/internal/paging"
-	"github.com/sekisho/sekisho/internal/panics"
+	"github.com/sekisho/sekisho/internal/retry"
 	"github.com/sekisho/sekisho/internal/store"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 )
@@ -36,21 +36,9 @@ func NewFeed(records *store.Store, mapper mapperv1.IdentityMapperServiceClient, 
 
 // Run calls Drain every second until ctx ends.
 func (f *Feed) Run(ctx context.Context) {
-	polls := time.NewTicker(pollInterval)
-	defer polls.Stop()
-	wasFailing := false
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-polls.C:
-		}
-		err := panics.Catch(func() error { return f.Drain(ctx) })
-		if err != nil && !wasFailing && ctx.Err() == nil {
-			f.log.WarnContext(ctx, "could not follow up on ended logins; will try again", "error", err)
-		}
-		wasFailing = err != nil
-	}
+	retry.Every(ctx, pollInterval, f.Drain, func(err error) {
+		f.log.WarnContext(ctx, "could not follow up on ended logins; will try again", "error", err)
+	})
 }
 
 // Drain handles and acknowledges every ending on the list. One that fails stays there, and holds up no other.
