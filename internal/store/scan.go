@@ -31,9 +31,10 @@ func (s *Store) ScanAt(ctx context.Context, at Revision, prefix, after Key, limi
 	end := clientv3.GetPrefixRangeEnd(s.path(prefix))
 
 	page := &scanPage{limit: limit}
-	err = s.streamRange(ctx, start, end, at, page)
-	if status.Code(err) == codes.Unimplemented {
-		// etcd has no streaming read before 3.7.
+	err = s.streamRange(withReplyLimit(ctx), start, end, at, page)
+	if status.Code(err) == codes.Unimplemented || isOverReplyLimit(err) {
+		// etcd has no streaming read before 3.7, and cannot be asked for smaller chunks.
+		page = &scanPage{limit: limit}
 		err = s.getRange(ctx, start, end, at, page)
 	}
 	telemetry.Etcd("scan", len(page.entries), err)
@@ -102,13 +103,21 @@ func (s *Store) stream(ctx context.Context, start, end string, at Revision, take
 }
 
 // getRange is streamRange in several reads at one revision. etcd can limit a read only by its count, so each asks for
-// as many entries as would fit if they were like those so far.
+// as many entries as would fit if they were like those so far, and for fewer if they turn out much larger.
 func (s *Store) getRange(ctx context.Context, start, end string, at Revision, page *scanPage) error {
 	const firstCount = 16
-	count := firstCount
+	count, maxCount := firstCount, page.limit
 	for {
-		count = min(count, page.limit-len(page.entries))
-		reply, err := s.client.Get(ctx, start, clientv3.WithRange(end), clientv3.WithRev(int64(at)), clientv3.WithLimit(int64(count)))
+		count = min(count, maxCount, page.limit-len(page.entries))
+		readCtx := ctx
+		if count > 1 {
+			readCtx = withReplyLimit(ctx)
+		}
+		reply, err := s.client.Get(readCtx, start, clientv3.WithRange(end), clientv3.WithRev(int64(at)), clientv3.WithLimit(int64(count)))
+		if count > 1 && isOverReplyLimit(err) {
+			maxCount = max(1, count/8)
+			continue
+		}
 		if err != nil {
 			return err
 		}

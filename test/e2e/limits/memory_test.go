@@ -12,10 +12,12 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/sekisho/sekisho/internal/paging"
 	"github.com/sekisho/sekisho/internal/pki"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
+	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
 	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
@@ -105,6 +107,68 @@ func TestLargeTokensOfRelease1TakeLittleMemory(t *testing.T) {
 	s.DisableUser(t, user)
 	etcd := s.Etcd.Client(t)
 	h.Await(t, "the tokens to be swept", func() bool { return countKeys(t, etcd, issuerPrefix+"principal-tokens/"+user+"/") == 0 })
+	requireSmallPeaks(t, s)
+}
+
+// plantLargeGrants stores grants of the 1 MiB that release 1 let in, after a small one.
+func plantLargeGrants(t *testing.T, s *h.Server, count int) {
+	t.Helper()
+	const grantField = 1
+	_, err := s.Issuer(t, pki.Admin).CreateGrant(t.Context(), &issuerv1.CreateGrantRequest{Grant: &issuerv1.Grant{
+		User: &commonv1.ObjectReference{Name: "a", Uid: "a"}, Client: "openshift-cli-client", Scopes: []string{"user:info"},
+	}})
+	require.NoError(t, err)
+	etcd := s.Etcd.Client(t)
+	stored, err := etcd.Get(t.Context(), issuerPrefix+"grants/a/", clientv3.WithPrefix())
+	require.NoError(t, err)
+	require.Len(t, stored.Kvs, 1)
+	addition := &issuerv1.Grant{}
+	for i := range 1000 {
+		addition.Scopes = append(addition.Scopes, fmt.Sprintf("role:%d:%s", i, strings.Repeat("n", 1000)))
+	}
+	for i := range count {
+		name := fmt.Sprint("holder", i)
+		user, err := s.Mapper(t).CreateUser(t.Context(), &mapperv1.CreateUserRequest{
+			User: &mapperv1.User{Metadata: &commonv1.ObjectMeta{Name: name}},
+		})
+		require.NoError(t, err)
+		addition.User = &commonv1.ObjectReference{Name: name, Uid: user.GetMetadata().GetUid()}
+		encoded, err := proto.Marshal(addition)
+		require.NoError(t, err)
+		record := protowire.AppendBytes(protowire.AppendTag(stored.Kvs[0].Value, grantField, protowire.BytesType), encoded)
+		_, err = etcd.Put(t.Context(), strings.Replace(string(stored.Kvs[0].Key), "/a/", "/"+name+"/", 1), string(record))
+		require.NoError(t, err)
+	}
+}
+
+func TestLargeGrantsOfRelease1TakeLittleMemory(t *testing.T) {
+	t.Parallel()
+	const count = 64
+	s := startToMeasure(t)
+	plantLargeGrants(t, s, count)
+	issuer := s.Issuer(t, pki.Admin)
+
+	var group errgroup.Group
+	for range 3 {
+		group.Go(func() error {
+			listed := 0
+			for page, err := range paging.Pages(func(token string) (*issuerv1.ListGrantsResponse, error) {
+				return issuer.ListGrants(t.Context(), &issuerv1.ListGrantsRequest{PageSize: 1000, PageToken: token})
+			}) {
+				if err != nil {
+					return err
+				}
+				for _, grant := range page.GetGrants() {
+					if len(grant.GetScopes()) > 1 {
+						listed++
+					}
+				}
+			}
+			assert.Equal(t, count, listed)
+			return nil
+		})
+	}
+	require.NoError(t, group.Wait())
 	requireSmallPeaks(t, s)
 }
 

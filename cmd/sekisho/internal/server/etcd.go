@@ -105,6 +105,7 @@ func (s *server) connectEtcd(ctx context.Context) (*clientv3.Client, error) {
 		grpc.WithStaticStreamWindowSize(128 << 10),
 		grpc.WithStaticConnWindowSize(4 * dial.WindowBytes),
 	}
+	options = append(options, store.DialOptions()...)
 	if s.etcdUsesTLS() {
 		options = append(options, grpc.WithTransportCredentials(s.etcdIdentity.Credentials()))
 	} else {
