@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -24,6 +25,7 @@ type backChannelIssuer interface {
 	ReviewToken(context.Context, *issuerv1.ReviewTokenRequest, ...grpc.CallOption) (*issuerv1.ReviewTokenResponse, error)
 	RevokeToken(context.Context, *issuerv1.RevokeTokenRequest, ...grpc.CallOption) (*emptypb.Empty, error)
 	GetUserInfo(context.Context, *issuerv1.GetUserInfoRequest, ...grpc.CallOption) (*issuerv1.GetUserInfoResponse, error)
+	GetFeatures(context.Context, *issuerv1.GetFeaturesRequest, ...grpc.CallOption) (*issuerv1.GetFeaturesResponse, error)
 	IntrospectToken(
 		context.Context, *issuerv1.IntrospectTokenRequest, ...grpc.CallOption,
 	) (*issuerv1.ReviewTokenResponse, error)
@@ -41,6 +43,8 @@ type backChannel struct {
 	urls   *site.URLs
 	errors respond.Errors
 	now    func() time.Time
+	// logoutIsOn is set once token-issuer has said that it sends logout tokens, which it never takes back.
+	logoutIsOn atomic.Bool
 }
 
 // endpoint writes a successful response, or returns an error.

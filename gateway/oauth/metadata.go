@@ -1,10 +1,13 @@
 package oauth
 
 import (
+	"context"
 	"net/http"
+	"time"
 
 	"github.com/sekisho/sekisho/gateway/internal/respond"
 	"github.com/sekisho/sekisho/internal/scope"
+	issuerv1 "github.com/sekisho/sekisho/proto/sekisho/tokenissuer/v1"
 )
 
 // serverMetadata is the document of both RFC 8414 and OpenID Connect Discovery.
@@ -34,7 +37,8 @@ type serverMetadata struct {
 	RequestURIParameter bool `json:"request_uri_parameter_supported"`
 }
 
-func (b *backChannel) metadata(w http.ResponseWriter, _ *http.Request) {
+func (b *backChannel) metadata(w http.ResponseWriter, r *http.Request) {
+	logout := b.offersLogout(r.Context())
 	authMethods := []string{"client_secret_basic", "client_secret_post", "none"}
 	respond.JSON(w, http.StatusOK, serverMetadata{
 		Issuer:                b.urls.Issuer(),
@@ -59,8 +63,24 @@ func (b *backChannel) metadata(w http.ResponseWriter, _ *http.Request) {
 			"preferred_username", "sid", "sub",
 		},
 		ISSParameter:         true,
-		BackchannelLogout:    true,
-		BackchannelLogoutSID: true,
+		BackchannelLogout:    logout,
+		BackchannelLogoutSID: logout,
 		RequestURIParameter:  false,
 	})
+}
+
+// offersLogout reports whether back-channel logout is known to be on. Discovery is served even if token-issuer is
+// down, or is of release 1 and cannot be asked.
+func (b *backChannel) offersLogout(ctx context.Context) bool {
+	if b.logoutIsOn.Load() {
+		return true
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	features, err := b.issuer.GetFeatures(ctx, &issuerv1.GetFeaturesRequest{})
+	if err != nil || !features.GetBackchannelLogout() {
+		return false
+	}
+	b.logoutIsOn.Store(true)
+	return true
 }

@@ -46,3 +46,12 @@ func (s *Service) ListSessions(ctx context.Context, req *issuerv1.ListSessionsRe
 func (s *Service) DeleteSession(ctx context.Context, req *issuerv1.DeleteSessionRequest) (*emptypb.Empty, error) {
 	return emptyReply(s.sessions.Delete(ctx, rpc.CallerOf(ctx), req))
 }
+
+// GetFeatures says which of the features that depend on the storage format are on.
+func (s *Service) GetFeatures(ctx context.Context, _ *issuerv1.GetFeaturesRequest) (*issuerv1.GetFeaturesResponse, error) {
+	migrated, err := s.Store.Migrated(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &issuerv1.GetFeaturesResponse{BackchannelLogout: migrated}, nil
+}

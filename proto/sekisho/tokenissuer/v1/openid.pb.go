@@ -196,6 +196,89 @@ func (x *GetSigningKeysResponse) GetKeySet() []byte {
 	return nil
 }
 
+// The request for GetFeatures.
+type GetFeaturesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetFeaturesRequest) Reset() {
+	*x = GetFeaturesRequest{}
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetFeaturesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetFeaturesRequest) ProtoMessage() {}
+
+func (x *GetFeaturesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetFeaturesRequest.ProtoReflect.Descriptor instead.
+func (*GetFeaturesRequest) Descriptor() ([]byte, []int) {
+	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{4}
+}
+
+// What discovery may advertise. A feature that is on stays on.
+type GetFeaturesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether a client can be told that a session has ended.
+	BackchannelLogout bool `protobuf:"varint,1,opt,name=backchannel_logout,json=backchannelLogout,proto3" json:"backchannel_logout,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *GetFeaturesResponse) Reset() {
+	*x = GetFeaturesResponse{}
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetFeaturesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetFeaturesResponse) ProtoMessage() {}
+
+func (x *GetFeaturesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetFeaturesResponse.ProtoReflect.Descriptor instead.
+func (*GetFeaturesResponse) Descriptor() ([]byte, []int) {
+	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *GetFeaturesResponse) GetBackchannelLogout() bool {
+	if x != nil {
+		return x.BackchannelLogout
+	}
+	return false
+}
+
 // The request for CheckLogout: the parameters of OpenID Connect RP-Initiated Logout.
 type CheckLogoutRequest struct {
 	state                 protoimpl.MessageState `protogen:"open.v1"`
@@ -208,7 +291,7 @@ type CheckLogoutRequest struct {
 
 func (x *CheckLogoutRequest) Reset() {
 	*x = CheckLogoutRequest{}
-	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[4]
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -220,7 +303,7 @@ func (x *CheckLogoutRequest) String() string {
 func (*CheckLogoutRequest) ProtoMessage() {}
 
 func (x *CheckLogoutRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[4]
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -233,7 +316,7 @@ func (x *CheckLogoutRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckLogoutRequest.ProtoReflect.Descriptor instead.
 func (*CheckLogoutRequest) Descriptor() ([]byte, []int) {
-	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{4}
+	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CheckLogoutRequest) GetIdTokenHint() string {
@@ -270,7 +353,7 @@ type CheckLogoutResponse struct {
 
 func (x *CheckLogoutResponse) Reset() {
 	*x = CheckLogoutResponse{}
-	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[5]
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -282,7 +365,7 @@ func (x *CheckLogoutResponse) String() string {
 func (*CheckLogoutResponse) ProtoMessage() {}
 
 func (x *CheckLogoutResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[5]
+	mi := &file_sekisho_tokenissuer_v1_openid_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -295,7 +378,7 @@ func (x *CheckLogoutResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckLogoutResponse.ProtoReflect.Descriptor instead.
 func (*CheckLogoutResponse) Descriptor() ([]byte, []int) {
-	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{5}
+	return file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CheckLogoutResponse) GetUserUid() string {
@@ -324,7 +407,10 @@ const file_sekisho_tokenissuer_v1_openid_proto_rawDesc = "" +
 	"\x06claims\x18\x01 \x01(\fR\x06claims\"\x17\n" +
 	"\x15GetSigningKeysRequest\"1\n" +
 	"\x16GetSigningKeysResponse\x12\x17\n" +
-	"\akey_set\x18\x01 \x01(\fR\x06keySet\"\xa7\x01\n" +
+	"\akey_set\x18\x01 \x01(\fR\x06keySet\"\x14\n" +
+	"\x12GetFeaturesRequest\"D\n" +
+	"\x13GetFeaturesResponse\x12-\n" +
+	"\x12backchannel_logout\x18\x01 \x01(\bR\x11backchannelLogout\"\xa7\x01\n" +
 	"\x12CheckLogoutRequest\x12'\n" +
 	"\rid_token_hint\x18\x01 \x01(\tB\x03\x80\x01\x01R\vidTokenHint\x12%\n" +
 	"\tclient_id\x18\x02 \x01(\tB\b\xbaH\x05r\x03(\x80\bR\bclientId\x12A\n" +
@@ -346,14 +432,16 @@ func file_sekisho_tokenissuer_v1_openid_proto_rawDescGZIP() []byte {
 	return file_sekisho_tokenissuer_v1_openid_proto_rawDescData
 }
 
-var file_sekisho_tokenissuer_v1_openid_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_sekisho_tokenissuer_v1_openid_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_sekisho_tokenissuer_v1_openid_proto_goTypes = []any{
 	(*GetUserInfoRequest)(nil),     // 0: sekisho.tokenissuer.v1.GetUserInfoRequest
 	(*GetUserInfoResponse)(nil),    // 1: sekisho.tokenissuer.v1.GetUserInfoResponse
 	(*GetSigningKeysRequest)(nil),  // 2: sekisho.tokenissuer.v1.GetSigningKeysRequest
 	(*GetSigningKeysResponse)(nil), // 3: sekisho.tokenissuer.v1.GetSigningKeysResponse
-	(*CheckLogoutRequest)(nil),     // 4: sekisho.tokenissuer.v1.CheckLogoutRequest
-	(*CheckLogoutResponse)(nil),    // 5: sekisho.tokenissuer.v1.CheckLogoutResponse
+	(*GetFeaturesRequest)(nil),     // 4: sekisho.tokenissuer.v1.GetFeaturesRequest
+	(*GetFeaturesResponse)(nil),    // 5: sekisho.tokenissuer.v1.GetFeaturesResponse
+	(*CheckLogoutRequest)(nil),     // 6: sekisho.tokenissuer.v1.CheckLogoutRequest
+	(*CheckLogoutResponse)(nil),    // 7: sekisho.tokenissuer.v1.CheckLogoutResponse
 }
 var file_sekisho_tokenissuer_v1_openid_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -374,7 +462,7 @@ func file_sekisho_tokenissuer_v1_openid_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sekisho_tokenissuer_v1_openid_proto_rawDesc), len(file_sekisho_tokenissuer_v1_openid_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -146,7 +146,7 @@ const file_sekisho_tokenissuer_v1_token_issuer_proto_rawDesc = "" +
 	"\x0ewithout_tokens\x18\x02 \x01(\bR\rwithoutTokens\"H\n" +
 	"\x12ReplaceKeysRequest\x12\x18\n" +
 	"\asigning\x18\x01 \x01(\bR\asigning\x12\x18\n" +
-	"\acookies\x18\x02 \x01(\bR\acookies2\xd7&\n" +
+	"\acookies\x18\x02 \x01(\bR\acookies2\xc4'\n" +
 	"\x12TokenIssuerService\x12\x87\x01\n" +
 	"\vReviewToken\x12*.sekisho.tokenissuer.v1.ReviewTokenRequest\x1a+.sekisho.tokenissuer.v1.ReviewTokenResponse\"\x1f\x82\xd3\xe4\x93\x02\x16:\x01*\"\x11/v1/tokens:review\x90\x02\x02\x12\x80\x01\n" +
 	"\x12CheckAuthorization\x121.sekisho.tokenissuer.v1.CheckAuthorizationRequest\x1a2.sekisho.tokenissuer.v1.CheckAuthorizationResponse\"\x03\x90\x02\x01\x12e\n" +
@@ -161,7 +161,8 @@ const file_sekisho_tokenissuer_v1_token_issuer_proto_rawDesc = "" +
 	"\x10GetDeviceConsent\x12/.sekisho.tokenissuer.v1.GetDeviceConsentRequest\x1a\x1f.sekisho.tokenissuer.v1.Consent\"\x03\x90\x02\x01\x12S\n" +
 	"\fAnswerDevice\x12+.sekisho.tokenissuer.v1.AnswerDeviceRequest\x1a\x16.google.protobuf.Empty\x12k\n" +
 	"\vGetUserInfo\x12*.sekisho.tokenissuer.v1.GetUserInfoRequest\x1a+.sekisho.tokenissuer.v1.GetUserInfoResponse\"\x03\x90\x02\x02\x12t\n" +
-	"\x0eGetSigningKeys\x12-.sekisho.tokenissuer.v1.GetSigningKeysRequest\x1a..sekisho.tokenissuer.v1.GetSigningKeysResponse\"\x03\x90\x02\x02\x12]\n" +
+	"\x0eGetSigningKeys\x12-.sekisho.tokenissuer.v1.GetSigningKeysRequest\x1a..sekisho.tokenissuer.v1.GetSigningKeysResponse\"\x03\x90\x02\x02\x12k\n" +
+	"\vGetFeatures\x12*.sekisho.tokenissuer.v1.GetFeaturesRequest\x1a+.sekisho.tokenissuer.v1.GetFeaturesResponse\"\x03\x90\x02\x01\x12]\n" +
 	"\x11SaveUpstreamToken\x120.sekisho.tokenissuer.v1.SaveUpstreamTokenRequest\x1a\x16.google.protobuf.Empty\x12\x91\x01\n" +
 	"\x0fRecheckProvider\x12..sekisho.tokenissuer.v1.RecheckProviderRequest\x1a%.sekisho.tokenissuer.v1.RecheckStatus\"'\x82\xd3\xe4\x93\x02!:\x01*\"\x1c/v1/providers/{name}:recheck\x12\x99\x01\n" +
 	"\x10GetRecheckStatus\x12/.sekisho.tokenissuer.v1.GetRecheckStatusRequest\x1a%.sekisho.tokenissuer.v1.RecheckStatus\"-\x82\xd3\xe4\x93\x02$\x12\"/v1/providers/{name}/recheckStatus\x90\x02\x01\x12k\n" +
@@ -227,58 +228,60 @@ var file_sekisho_tokenissuer_v1_token_issuer_proto_goTypes = []any{
 	(*AnswerDeviceRequest)(nil),          // 12: sekisho.tokenissuer.v1.AnswerDeviceRequest
 	(*GetUserInfoRequest)(nil),           // 13: sekisho.tokenissuer.v1.GetUserInfoRequest
 	(*GetSigningKeysRequest)(nil),        // 14: sekisho.tokenissuer.v1.GetSigningKeysRequest
-	(*SaveUpstreamTokenRequest)(nil),     // 15: sekisho.tokenissuer.v1.SaveUpstreamTokenRequest
-	(*RecheckProviderRequest)(nil),       // 16: sekisho.tokenissuer.v1.RecheckProviderRequest
-	(*GetRecheckStatusRequest)(nil),      // 17: sekisho.tokenissuer.v1.GetRecheckStatusRequest
-	(*CheckLogoutRequest)(nil),           // 18: sekisho.tokenissuer.v1.CheckLogoutRequest
-	(*StartSessionRequest)(nil),          // 19: sekisho.tokenissuer.v1.StartSessionRequest
-	(*LogOutRequest)(nil),                // 20: sekisho.tokenissuer.v1.LogOutRequest
-	(*GetSessionRequest)(nil),            // 21: sekisho.tokenissuer.v1.GetSessionRequest
-	(*ListSessionsRequest)(nil),          // 22: sekisho.tokenissuer.v1.ListSessionsRequest
-	(*DeleteSessionRequest)(nil),         // 23: sekisho.tokenissuer.v1.DeleteSessionRequest
-	(*CreatePersonalTokenRequest)(nil),   // 24: sekisho.tokenissuer.v1.CreatePersonalTokenRequest
-	(*GetPersonalTokenRulesRequest)(nil), // 25: sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
-	(*GetCookieKeysRequest)(nil),         // 26: sekisho.tokenissuer.v1.GetCookieKeysRequest
-	(*GetTokenRequest)(nil),              // 27: sekisho.tokenissuer.v1.GetTokenRequest
-	(*ListTokensRequest)(nil),            // 28: sekisho.tokenissuer.v1.ListTokensRequest
-	(*DeleteTokenRequest)(nil),           // 29: sekisho.tokenissuer.v1.DeleteTokenRequest
-	(*GetClientRequest)(nil),             // 30: sekisho.tokenissuer.v1.GetClientRequest
-	(*ListClientsRequest)(nil),           // 31: sekisho.tokenissuer.v1.ListClientsRequest
-	(*CreateClientRequest)(nil),          // 32: sekisho.tokenissuer.v1.CreateClientRequest
-	(*UpdateClientRequest)(nil),          // 33: sekisho.tokenissuer.v1.UpdateClientRequest
-	(*DeleteClientRequest)(nil),          // 34: sekisho.tokenissuer.v1.DeleteClientRequest
-	(*RotateClientSecretRequest)(nil),    // 35: sekisho.tokenissuer.v1.RotateClientSecretRequest
-	(*ImportClientsRequest)(nil),         // 36: sekisho.tokenissuer.v1.ImportClientsRequest
-	(*GetGrantRequest)(nil),              // 37: sekisho.tokenissuer.v1.GetGrantRequest
-	(*ListGrantsRequest)(nil),            // 38: sekisho.tokenissuer.v1.ListGrantsRequest
-	(*CreateGrantRequest)(nil),           // 39: sekisho.tokenissuer.v1.CreateGrantRequest
-	(*UpdateGrantRequest)(nil),           // 40: sekisho.tokenissuer.v1.UpdateGrantRequest
-	(*DeleteGrantRequest)(nil),           // 41: sekisho.tokenissuer.v1.DeleteGrantRequest
-	(*ReviewTokenResponse)(nil),          // 42: sekisho.tokenissuer.v1.ReviewTokenResponse
-	(*CheckAuthorizationResponse)(nil),   // 43: sekisho.tokenissuer.v1.CheckAuthorizationResponse
-	(*AuthorizeResponse)(nil),            // 44: sekisho.tokenissuer.v1.AuthorizeResponse
-	(*Consent)(nil),                      // 45: sekisho.tokenissuer.v1.Consent
-	(*emptypb.Empty)(nil),                // 46: google.protobuf.Empty
-	(*IssuedToken)(nil),                  // 47: sekisho.tokenissuer.v1.IssuedToken
-	(*AuthorizeDeviceResponse)(nil),      // 48: sekisho.tokenissuer.v1.AuthorizeDeviceResponse
-	(*GetUserInfoResponse)(nil),          // 49: sekisho.tokenissuer.v1.GetUserInfoResponse
-	(*GetSigningKeysResponse)(nil),       // 50: sekisho.tokenissuer.v1.GetSigningKeysResponse
-	(*RecheckStatus)(nil),                // 51: sekisho.tokenissuer.v1.RecheckStatus
-	(*CheckLogoutResponse)(nil),          // 52: sekisho.tokenissuer.v1.CheckLogoutResponse
-	(*StartSessionResponse)(nil),         // 53: sekisho.tokenissuer.v1.StartSessionResponse
-	(*Session)(nil),                      // 54: sekisho.tokenissuer.v1.Session
-	(*ListSessionsResponse)(nil),         // 55: sekisho.tokenissuer.v1.ListSessionsResponse
-	(*PersonalTokenRules)(nil),           // 56: sekisho.tokenissuer.v1.PersonalTokenRules
-	(*GetCookieKeysResponse)(nil),        // 57: sekisho.tokenissuer.v1.GetCookieKeysResponse
-	(*Token)(nil),                        // 58: sekisho.tokenissuer.v1.Token
-	(*ListTokensResponse)(nil),           // 59: sekisho.tokenissuer.v1.ListTokensResponse
-	(*Client)(nil),                       // 60: sekisho.tokenissuer.v1.Client
-	(*ListClientsResponse)(nil),          // 61: sekisho.tokenissuer.v1.ListClientsResponse
-	(*RotateClientSecretResponse)(nil),   // 62: sekisho.tokenissuer.v1.RotateClientSecretResponse
-	(*ImportClientsResponse)(nil),        // 63: sekisho.tokenissuer.v1.ImportClientsResponse
-	(*v1.BackupPage)(nil),                // 64: sekisho.common.v1.BackupPage
-	(*Grant)(nil),                        // 65: sekisho.tokenissuer.v1.Grant
-	(*ListGrantsResponse)(nil),           // 66: sekisho.tokenissuer.v1.ListGrantsResponse
+	(*GetFeaturesRequest)(nil),           // 15: sekisho.tokenissuer.v1.GetFeaturesRequest
+	(*SaveUpstreamTokenRequest)(nil),     // 16: sekisho.tokenissuer.v1.SaveUpstreamTokenRequest
+	(*RecheckProviderRequest)(nil),       // 17: sekisho.tokenissuer.v1.RecheckProviderRequest
+	(*GetRecheckStatusRequest)(nil),      // 18: sekisho.tokenissuer.v1.GetRecheckStatusRequest
+	(*CheckLogoutRequest)(nil),           // 19: sekisho.tokenissuer.v1.CheckLogoutRequest
+	(*StartSessionRequest)(nil),          // 20: sekisho.tokenissuer.v1.StartSessionRequest
+	(*LogOutRequest)(nil),                // 21: sekisho.tokenissuer.v1.LogOutRequest
+	(*GetSessionRequest)(nil),            // 22: sekisho.tokenissuer.v1.GetSessionRequest
+	(*ListSessionsRequest)(nil),          // 23: sekisho.tokenissuer.v1.ListSessionsRequest
+	(*DeleteSessionRequest)(nil),         // 24: sekisho.tokenissuer.v1.DeleteSessionRequest
+	(*CreatePersonalTokenRequest)(nil),   // 25: sekisho.tokenissuer.v1.CreatePersonalTokenRequest
+	(*GetPersonalTokenRulesRequest)(nil), // 26: sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
+	(*GetCookieKeysRequest)(nil),         // 27: sekisho.tokenissuer.v1.GetCookieKeysRequest
+	(*GetTokenRequest)(nil),              // 28: sekisho.tokenissuer.v1.GetTokenRequest
+	(*ListTokensRequest)(nil),            // 29: sekisho.tokenissuer.v1.ListTokensRequest
+	(*DeleteTokenRequest)(nil),           // 30: sekisho.tokenissuer.v1.DeleteTokenRequest
+	(*GetClientRequest)(nil),             // 31: sekisho.tokenissuer.v1.GetClientRequest
+	(*ListClientsRequest)(nil),           // 32: sekisho.tokenissuer.v1.ListClientsRequest
+	(*CreateClientRequest)(nil),          // 33: sekisho.tokenissuer.v1.CreateClientRequest
+	(*UpdateClientRequest)(nil),          // 34: sekisho.tokenissuer.v1.UpdateClientRequest
+	(*DeleteClientRequest)(nil),          // 35: sekisho.tokenissuer.v1.DeleteClientRequest
+	(*RotateClientSecretRequest)(nil),    // 36: sekisho.tokenissuer.v1.RotateClientSecretRequest
+	(*ImportClientsRequest)(nil),         // 37: sekisho.tokenissuer.v1.ImportClientsRequest
+	(*GetGrantRequest)(nil),              // 38: sekisho.tokenissuer.v1.GetGrantRequest
+	(*ListGrantsRequest)(nil),            // 39: sekisho.tokenissuer.v1.ListGrantsRequest
+	(*CreateGrantRequest)(nil),           // 40: sekisho.tokenissuer.v1.CreateGrantRequest
+	(*UpdateGrantRequest)(nil),           // 41: sekisho.tokenissuer.v1.UpdateGrantRequest
+	(*DeleteGrantRequest)(nil),           // 42: sekisho.tokenissuer.v1.DeleteGrantRequest
+	(*ReviewTokenResponse)(nil),          // 43: sekisho.tokenissuer.v1.ReviewTokenResponse
+	(*CheckAuthorizationResponse)(nil),   // 44: sekisho.tokenissuer.v1.CheckAuthorizationResponse
+	(*AuthorizeResponse)(nil),            // 45: sekisho.tokenissuer.v1.AuthorizeResponse
+	(*Consent)(nil),                      // 46: sekisho.tokenissuer.v1.Consent
+	(*emptypb.Empty)(nil),                // 47: google.protobuf.Empty
+	(*IssuedToken)(nil),                  // 48: sekisho.tokenissuer.v1.IssuedToken
+	(*AuthorizeDeviceResponse)(nil),      // 49: sekisho.tokenissuer.v1.AuthorizeDeviceResponse
+	(*GetUserInfoResponse)(nil),          // 50: sekisho.tokenissuer.v1.GetUserInfoResponse
+	(*GetSigningKeysResponse)(nil),       // 51: sekisho.tokenissuer.v1.GetSigningKeysResponse
+	(*GetFeaturesResponse)(nil),          // 52: sekisho.tokenissuer.v1.GetFeaturesResponse
+	(*RecheckStatus)(nil),                // 53: sekisho.tokenissuer.v1.RecheckStatus
+	(*CheckLogoutResponse)(nil),          // 54: sekisho.tokenissuer.v1.CheckLogoutResponse
+	(*StartSessionResponse)(nil),         // 55: sekisho.tokenissuer.v1.StartSessionResponse
+	(*Session)(nil),                      // 56: sekisho.tokenissuer.v1.Session
+	(*ListSessionsResponse)(nil),         // 57: sekisho.tokenissuer.v1.ListSessionsResponse
+	(*PersonalTokenRules)(nil),           // 58: sekisho.tokenissuer.v1.PersonalTokenRules
+	(*GetCookieKeysResponse)(nil),        // 59: sekisho.tokenissuer.v1.GetCookieKeysResponse
+	(*Token)(nil),                        // 60: sekisho.tokenissuer.v1.Token
+	(*ListTokensResponse)(nil),           // 61: sekisho.tokenissuer.v1.ListTokensResponse
+	(*Client)(nil),                       // 62: sekisho.tokenissuer.v1.Client
+	(*ListClientsResponse)(nil),          // 63: sekisho.tokenissuer.v1.ListClientsResponse
+	(*RotateClientSecretResponse)(nil),   // 64: sekisho.tokenissuer.v1.RotateClientSecretResponse
+	(*ImportClientsResponse)(nil),        // 65: sekisho.tokenissuer.v1.ImportClientsResponse
+	(*v1.BackupPage)(nil),                // 66: sekisho.common.v1.BackupPage
+	(*Grant)(nil),                        // 67: sekisho.tokenissuer.v1.Grant
+	(*ListGrantsResponse)(nil),           // 68: sekisho.tokenissuer.v1.ListGrantsResponse
 }
 var file_sekisho_tokenissuer_v1_token_issuer_proto_depIdxs = []int32{
 	2,  // 0: sekisho.tokenissuer.v1.TokenIssuerService.ReviewToken:input_type -> sekisho.tokenissuer.v1.ReviewTokenRequest
@@ -294,79 +297,81 @@ var file_sekisho_tokenissuer_v1_token_issuer_proto_depIdxs = []int32{
 	12, // 10: sekisho.tokenissuer.v1.TokenIssuerService.AnswerDevice:input_type -> sekisho.tokenissuer.v1.AnswerDeviceRequest
 	13, // 11: sekisho.tokenissuer.v1.TokenIssuerService.GetUserInfo:input_type -> sekisho.tokenissuer.v1.GetUserInfoRequest
 	14, // 12: sekisho.tokenissuer.v1.TokenIssuerService.GetSigningKeys:input_type -> sekisho.tokenissuer.v1.GetSigningKeysRequest
-	15, // 13: sekisho.tokenissuer.v1.TokenIssuerService.SaveUpstreamToken:input_type -> sekisho.tokenissuer.v1.SaveUpstreamTokenRequest
-	16, // 14: sekisho.tokenissuer.v1.TokenIssuerService.RecheckProvider:input_type -> sekisho.tokenissuer.v1.RecheckProviderRequest
-	17, // 15: sekisho.tokenissuer.v1.TokenIssuerService.GetRecheckStatus:input_type -> sekisho.tokenissuer.v1.GetRecheckStatusRequest
-	18, // 16: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:input_type -> sekisho.tokenissuer.v1.CheckLogoutRequest
-	19, // 17: sekisho.tokenissuer.v1.TokenIssuerService.StartSession:input_type -> sekisho.tokenissuer.v1.StartSessionRequest
-	20, // 18: sekisho.tokenissuer.v1.TokenIssuerService.LogOut:input_type -> sekisho.tokenissuer.v1.LogOutRequest
-	21, // 19: sekisho.tokenissuer.v1.TokenIssuerService.GetSession:input_type -> sekisho.tokenissuer.v1.GetSessionRequest
-	22, // 20: sekisho.tokenissuer.v1.TokenIssuerService.ListSessions:input_type -> sekisho.tokenissuer.v1.ListSessionsRequest
-	23, // 21: sekisho.tokenissuer.v1.TokenIssuerService.DeleteSession:input_type -> sekisho.tokenissuer.v1.DeleteSessionRequest
-	24, // 22: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:input_type -> sekisho.tokenissuer.v1.CreatePersonalTokenRequest
-	25, // 23: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:input_type -> sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
-	26, // 24: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:input_type -> sekisho.tokenissuer.v1.GetCookieKeysRequest
-	1,  // 25: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:input_type -> sekisho.tokenissuer.v1.ReplaceKeysRequest
-	27, // 26: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:input_type -> sekisho.tokenissuer.v1.GetTokenRequest
-	28, // 27: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:input_type -> sekisho.tokenissuer.v1.ListTokensRequest
-	29, // 28: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:input_type -> sekisho.tokenissuer.v1.DeleteTokenRequest
-	30, // 29: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:input_type -> sekisho.tokenissuer.v1.GetClientRequest
-	31, // 30: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:input_type -> sekisho.tokenissuer.v1.ListClientsRequest
-	32, // 31: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:input_type -> sekisho.tokenissuer.v1.CreateClientRequest
-	33, // 32: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:input_type -> sekisho.tokenissuer.v1.UpdateClientRequest
-	34, // 33: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:input_type -> sekisho.tokenissuer.v1.DeleteClientRequest
-	35, // 34: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:input_type -> sekisho.tokenissuer.v1.RotateClientSecretRequest
-	36, // 35: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:input_type -> sekisho.tokenissuer.v1.ImportClientsRequest
-	0,  // 36: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:input_type -> sekisho.tokenissuer.v1.BackUpIssuerRequest
-	37, // 37: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:input_type -> sekisho.tokenissuer.v1.GetGrantRequest
-	38, // 38: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:input_type -> sekisho.tokenissuer.v1.ListGrantsRequest
-	39, // 39: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:input_type -> sekisho.tokenissuer.v1.CreateGrantRequest
-	40, // 40: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:input_type -> sekisho.tokenissuer.v1.UpdateGrantRequest
-	41, // 41: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:input_type -> sekisho.tokenissuer.v1.DeleteGrantRequest
-	42, // 42: sekisho.tokenissuer.v1.TokenIssuerService.ReviewToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
-	43, // 43: sekisho.tokenissuer.v1.TokenIssuerService.CheckAuthorization:output_type -> sekisho.tokenissuer.v1.CheckAuthorizationResponse
-	44, // 44: sekisho.tokenissuer.v1.TokenIssuerService.Authorize:output_type -> sekisho.tokenissuer.v1.AuthorizeResponse
-	45, // 45: sekisho.tokenissuer.v1.TokenIssuerService.GetConsent:output_type -> sekisho.tokenissuer.v1.Consent
-	46, // 46: sekisho.tokenissuer.v1.TokenIssuerService.Approve:output_type -> google.protobuf.Empty
-	47, // 47: sekisho.tokenissuer.v1.TokenIssuerService.Exchange:output_type -> sekisho.tokenissuer.v1.IssuedToken
-	42, // 48: sekisho.tokenissuer.v1.TokenIssuerService.IntrospectToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
-	46, // 49: sekisho.tokenissuer.v1.TokenIssuerService.RevokeToken:output_type -> google.protobuf.Empty
-	48, // 50: sekisho.tokenissuer.v1.TokenIssuerService.AuthorizeDevice:output_type -> sekisho.tokenissuer.v1.AuthorizeDeviceResponse
-	45, // 51: sekisho.tokenissuer.v1.TokenIssuerService.GetDeviceConsent:output_type -> sekisho.tokenissuer.v1.Consent
-	46, // 52: sekisho.tokenissuer.v1.TokenIssuerService.AnswerDevice:output_type -> google.protobuf.Empty
-	49, // 53: sekisho.tokenissuer.v1.TokenIssuerService.GetUserInfo:output_type -> sekisho.tokenissuer.v1.GetUserInfoResponse
-	50, // 54: sekisho.tokenissuer.v1.TokenIssuerService.GetSigningKeys:output_type -> sekisho.tokenissuer.v1.GetSigningKeysResponse
-	46, // 55: sekisho.tokenissuer.v1.TokenIssuerService.SaveUpstreamToken:output_type -> google.protobuf.Empty
-	51, // 56: sekisho.tokenissuer.v1.TokenIssuerService.RecheckProvider:output_type -> sekisho.tokenissuer.v1.RecheckStatus
-	51, // 57: sekisho.tokenissuer.v1.TokenIssuerService.GetRecheckStatus:output_type -> sekisho.tokenissuer.v1.RecheckStatus
-	52, // 58: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:output_type -> sekisho.tokenissuer.v1.CheckLogoutResponse
-	53, // 59: sekisho.tokenissuer.v1.TokenIssuerService.StartSession:output_type -> sekisho.tokenissuer.v1.StartSessionResponse
-	46, // 60: sekisho.tokenissuer.v1.TokenIssuerService.LogOut:output_type -> google.protobuf.Empty
-	54, // 61: sekisho.tokenissuer.v1.TokenIssuerService.GetSession:output_type -> sekisho.tokenissuer.v1.Session
-	55, // 62: sekisho.tokenissuer.v1.TokenIssuerService.ListSessions:output_type -> sekisho.tokenissuer.v1.ListSessionsResponse
-	46, // 63: sekisho.tokenissuer.v1.TokenIssuerService.DeleteSession:output_type -> google.protobuf.Empty
-	47, // 64: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:output_type -> sekisho.tokenissuer.v1.IssuedToken
-	56, // 65: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:output_type -> sekisho.tokenissuer.v1.PersonalTokenRules
-	57, // 66: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:output_type -> sekisho.tokenissuer.v1.GetCookieKeysResponse
-	46, // 67: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:output_type -> google.protobuf.Empty
-	58, // 68: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:output_type -> sekisho.tokenissuer.v1.Token
-	59, // 69: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:output_type -> sekisho.tokenissuer.v1.ListTokensResponse
-	46, // 70: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:output_type -> google.protobuf.Empty
-	60, // 71: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:output_type -> sekisho.tokenissuer.v1.Client
-	61, // 72: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:output_type -> sekisho.tokenissuer.v1.ListClientsResponse
-	60, // 73: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:output_type -> sekisho.tokenissuer.v1.Client
-	60, // 74: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:output_type -> sekisho.tokenissuer.v1.Client
-	46, // 75: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:output_type -> google.protobuf.Empty
-	62, // 76: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:output_type -> sekisho.tokenissuer.v1.RotateClientSecretResponse
-	63, // 77: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:output_type -> sekisho.tokenissuer.v1.ImportClientsResponse
-	64, // 78: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:output_type -> sekisho.common.v1.BackupPage
-	65, // 79: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:output_type -> sekisho.tokenissuer.v1.Grant
-	66, // 80: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:output_type -> sekisho.tokenissuer.v1.ListGrantsResponse
-	65, // 81: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:output_type -> sekisho.tokenissuer.v1.Grant
-	65, // 82: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:output_type -> sekisho.tokenissuer.v1.Grant
-	46, // 83: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:output_type -> google.protobuf.Empty
-	42, // [42:84] is the sub-list for method output_type
-	0,  // [0:42] is the sub-list for method input_type
+	15, // 13: sekisho.tokenissuer.v1.TokenIssuerService.GetFeatures:input_type -> sekisho.tokenissuer.v1.GetFeaturesRequest
+	16, // 14: sekisho.tokenissuer.v1.TokenIssuerService.SaveUpstreamToken:input_type -> sekisho.tokenissuer.v1.SaveUpstreamTokenRequest
+	17, // 15: sekisho.tokenissuer.v1.TokenIssuerService.RecheckProvider:input_type -> sekisho.tokenissuer.v1.RecheckProviderRequest
+	18, // 16: sekisho.tokenissuer.v1.TokenIssuerService.GetRecheckStatus:input_type -> sekisho.tokenissuer.v1.GetRecheckStatusRequest
+	19, // 17: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:input_type -> sekisho.tokenissuer.v1.CheckLogoutRequest
+	20, // 18: sekisho.tokenissuer.v1.TokenIssuerService.StartSession:input_type -> sekisho.tokenissuer.v1.StartSessionRequest
+	21, // 19: sekisho.tokenissuer.v1.TokenIssuerService.LogOut:input_type -> sekisho.tokenissuer.v1.LogOutRequest
+	22, // 20: sekisho.tokenissuer.v1.TokenIssuerService.GetSession:input_type -> sekisho.tokenissuer.v1.GetSessionRequest
+	23, // 21: sekisho.tokenissuer.v1.TokenIssuerService.ListSessions:input_type -> sekisho.tokenissuer.v1.ListSessionsRequest
+	24, // 22: sekisho.tokenissuer.v1.TokenIssuerService.DeleteSession:input_type -> sekisho.tokenissuer.v1.DeleteSessionRequest
+	25, // 23: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:input_type -> sekisho.tokenissuer.v1.CreatePersonalTokenRequest
+	26, // 24: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:input_type -> sekisho.tokenissuer.v1.GetPersonalTokenRulesRequest
+	27, // 25: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:input_type -> sekisho.tokenissuer.v1.GetCookieKeysRequest
+	1,  // 26: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:input_type -> sekisho.tokenissuer.v1.ReplaceKeysRequest
+	28, // 27: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:input_type -> sekisho.tokenissuer.v1.GetTokenRequest
+	29, // 28: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:input_type -> sekisho.tokenissuer.v1.ListTokensRequest
+	30, // 29: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:input_type -> sekisho.tokenissuer.v1.DeleteTokenRequest
+	31, // 30: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:input_type -> sekisho.tokenissuer.v1.GetClientRequest
+	32, // 31: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:input_type -> sekisho.tokenissuer.v1.ListClientsRequest
+	33, // 32: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:input_type -> sekisho.tokenissuer.v1.CreateClientRequest
+	34, // 33: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:input_type -> sekisho.tokenissuer.v1.UpdateClientRequest
+	35, // 34: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:input_type -> sekisho.tokenissuer.v1.DeleteClientRequest
+	36, // 35: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:input_type -> sekisho.tokenissuer.v1.RotateClientSecretRequest
+	37, // 36: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:input_type -> sekisho.tokenissuer.v1.ImportClientsRequest
+	0,  // 37: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:input_type -> sekisho.tokenissuer.v1.BackUpIssuerRequest
+	38, // 38: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:input_type -> sekisho.tokenissuer.v1.GetGrantRequest
+	39, // 39: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:input_type -> sekisho.tokenissuer.v1.ListGrantsRequest
+	40, // 40: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:input_type -> sekisho.tokenissuer.v1.CreateGrantRequest
+	41, // 41: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:input_type -> sekisho.tokenissuer.v1.UpdateGrantRequest
+	42, // 42: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:input_type -> sekisho.tokenissuer.v1.DeleteGrantRequest
+	43, // 43: sekisho.tokenissuer.v1.TokenIssuerService.ReviewToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
+	44, // 44: sekisho.tokenissuer.v1.TokenIssuerService.CheckAuthorization:output_type -> sekisho.tokenissuer.v1.CheckAuthorizationResponse
+	45, // 45: sekisho.tokenissuer.v1.TokenIssuerService.Authorize:output_type -> sekisho.tokenissuer.v1.AuthorizeResponse
+	46, // 46: sekisho.tokenissuer.v1.TokenIssuerService.GetConsent:output_type -> sekisho.tokenissuer.v1.Consent
+	47, // 47: sekisho.tokenissuer.v1.TokenIssuerService.Approve:output_type -> google.protobuf.Empty
+	48, // 48: sekisho.tokenissuer.v1.TokenIssuerService.Exchange:output_type -> sekisho.tokenissuer.v1.IssuedToken
+	43, // 49: sekisho.tokenissuer.v1.TokenIssuerService.IntrospectToken:output_type -> sekisho.tokenissuer.v1.ReviewTokenResponse
+	47, // 50: sekisho.tokenissuer.v1.TokenIssuerService.RevokeToken:output_type -> google.protobuf.Empty
+	49, // 51: sekisho.tokenissuer.v1.TokenIssuerService.AuthorizeDevice:output_type -> sekisho.tokenissuer.v1.AuthorizeDeviceResponse
+	46, // 52: sekisho.tokenissuer.v1.TokenIssuerService.GetDeviceConsent:output_type -> sekisho.tokenissuer.v1.Consent
+	47, // 53: sekisho.tokenissuer.v1.TokenIssuerService.AnswerDevice:output_type -> google.protobuf.Empty
+	50, // 54: sekisho.tokenissuer.v1.TokenIssuerService.GetUserInfo:output_type -> sekisho.tokenissuer.v1.GetUserInfoResponse
+	51, // 55: sekisho.tokenissuer.v1.TokenIssuerService.GetSigningKeys:output_type -> sekisho.tokenissuer.v1.GetSigningKeysResponse
+	52, // 56: sekisho.tokenissuer.v1.TokenIssuerService.GetFeatures:output_type -> sekisho.tokenissuer.v1.GetFeaturesResponse
+	47, // 57: sekisho.tokenissuer.v1.TokenIssuerService.SaveUpstreamToken:output_type -> google.protobuf.Empty
+	53, // 58: sekisho.tokenissuer.v1.TokenIssuerService.RecheckProvider:output_type -> sekisho.tokenissuer.v1.RecheckStatus
+	53, // 59: sekisho.tokenissuer.v1.TokenIssuerService.GetRecheckStatus:output_type -> sekisho.tokenissuer.v1.RecheckStatus
+	54, // 60: sekisho.tokenissuer.v1.TokenIssuerService.CheckLogout:output_type -> sekisho.tokenissuer.v1.CheckLogoutResponse
+	55, // 61: sekisho.tokenissuer.v1.TokenIssuerService.StartSession:output_type -> sekisho.tokenissuer.v1.StartSessionResponse
+	47, // 62: sekisho.tokenissuer.v1.TokenIssuerService.LogOut:output_type -> google.protobuf.Empty
+	56, // 63: sekisho.tokenissuer.v1.TokenIssuerService.GetSession:output_type -> sekisho.tokenissuer.v1.Session
+	57, // 64: sekisho.tokenissuer.v1.TokenIssuerService.ListSessions:output_type -> sekisho.tokenissuer.v1.ListSessionsResponse
+	47, // 65: sekisho.tokenissuer.v1.TokenIssuerService.DeleteSession:output_type -> google.protobuf.Empty
+	48, // 66: sekisho.tokenissuer.v1.TokenIssuerService.CreatePersonalToken:output_type -> sekisho.tokenissuer.v1.IssuedToken
+	58, // 67: sekisho.tokenissuer.v1.TokenIssuerService.GetPersonalTokenRules:output_type -> sekisho.tokenissuer.v1.PersonalTokenRules
+	59, // 68: sekisho.tokenissuer.v1.TokenIssuerService.GetCookieKeys:output_type -> sekisho.tokenissuer.v1.GetCookieKeysResponse
+	47, // 69: sekisho.tokenissuer.v1.TokenIssuerService.ReplaceKeys:output_type -> google.protobuf.Empty
+	60, // 70: sekisho.tokenissuer.v1.TokenIssuerService.GetToken:output_type -> sekisho.tokenissuer.v1.Token
+	61, // 71: sekisho.tokenissuer.v1.TokenIssuerService.ListTokens:output_type -> sekisho.tokenissuer.v1.ListTokensResponse
+	47, // 72: sekisho.tokenissuer.v1.TokenIssuerService.DeleteToken:output_type -> google.protobuf.Empty
+	62, // 73: sekisho.tokenissuer.v1.TokenIssuerService.GetClient:output_type -> sekisho.tokenissuer.v1.Client
+	63, // 74: sekisho.tokenissuer.v1.TokenIssuerService.ListClients:output_type -> sekisho.tokenissuer.v1.ListClientsResponse
+	62, // 75: sekisho.tokenissuer.v1.TokenIssuerService.CreateClient:output_type -> sekisho.tokenissuer.v1.Client
+	62, // 76: sekisho.tokenissuer.v1.TokenIssuerService.UpdateClient:output_type -> sekisho.tokenissuer.v1.Client
+	47, // 77: sekisho.tokenissuer.v1.TokenIssuerService.DeleteClient:output_type -> google.protobuf.Empty
+	64, // 78: sekisho.tokenissuer.v1.TokenIssuerService.RotateClientSecret:output_type -> sekisho.tokenissuer.v1.RotateClientSecretResponse
+	65, // 79: sekisho.tokenissuer.v1.TokenIssuerService.ImportClients:output_type -> sekisho.tokenissuer.v1.ImportClientsResponse
+	66, // 80: sekisho.tokenissuer.v1.TokenIssuerService.BackUpIssuer:output_type -> sekisho.common.v1.BackupPage
+	67, // 81: sekisho.tokenissuer.v1.TokenIssuerService.GetGrant:output_type -> sekisho.tokenissuer.v1.Grant
+	68, // 82: sekisho.tokenissuer.v1.TokenIssuerService.ListGrants:output_type -> sekisho.tokenissuer.v1.ListGrantsResponse
+	67, // 83: sekisho.tokenissuer.v1.TokenIssuerService.CreateGrant:output_type -> sekisho.tokenissuer.v1.Grant
+	67, // 84: sekisho.tokenissuer.v1.TokenIssuerService.UpdateGrant:output_type -> sekisho.tokenissuer.v1.Grant
+	47, // 85: sekisho.tokenissuer.v1.TokenIssuerService.DeleteGrant:output_type -> google.protobuf.Empty
+	43, // [43:86] is the sub-list for method output_type
+	0,  // [0:43] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name

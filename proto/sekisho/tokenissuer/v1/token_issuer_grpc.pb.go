@@ -34,6 +34,7 @@ const (
 	TokenIssuerService_AnswerDevice_FullMethodName          = "/sekisho.tokenissuer.v1.TokenIssuerService/AnswerDevice"
 	TokenIssuerService_GetUserInfo_FullMethodName           = "/sekisho.tokenissuer.v1.TokenIssuerService/GetUserInfo"
 	TokenIssuerService_GetSigningKeys_FullMethodName        = "/sekisho.tokenissuer.v1.TokenIssuerService/GetSigningKeys"
+	TokenIssuerService_GetFeatures_FullMethodName           = "/sekisho.tokenissuer.v1.TokenIssuerService/GetFeatures"
 	TokenIssuerService_SaveUpstreamToken_FullMethodName     = "/sekisho.tokenissuer.v1.TokenIssuerService/SaveUpstreamToken"
 	TokenIssuerService_RecheckProvider_FullMethodName       = "/sekisho.tokenissuer.v1.TokenIssuerService/RecheckProvider"
 	TokenIssuerService_GetRecheckStatus_FullMethodName      = "/sekisho.tokenissuer.v1.TokenIssuerService/GetRecheckStatus"
@@ -104,6 +105,8 @@ type TokenIssuerServiceClient interface {
 	GetUserInfo(ctx context.Context, in *GetUserInfoRequest, opts ...grpc.CallOption) (*GetUserInfoResponse, error)
 	// Returns the keys that verify ID tokens. The first call creates them, and a later one rotates them when that is due.
 	GetSigningKeys(ctx context.Context, in *GetSigningKeysRequest, opts ...grpc.CallOption) (*GetSigningKeysResponse, error)
+	// Says which of the features that depend on the storage format are on.
+	GetFeatures(ctx context.Context, in *GetFeaturesRequest, opts ...grpc.CallOption) (*GetFeaturesResponse, error)
 	// Keeps, sealed, the token with which a login's provider can be asked about it. It replaces the identity's last one.
 	SaveUpstreamToken(ctx context.Context, in *SaveUpstreamTokenRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Has a round of rechecks of a provider begin now, or as soon as the present one has closed. It does not wait.
@@ -300,6 +303,16 @@ func (c *tokenIssuerServiceClient) GetSigningKeys(ctx context.Context, in *GetSi
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(GetSigningKeysResponse)
 	err := c.cc.Invoke(ctx, TokenIssuerService_GetSigningKeys_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *tokenIssuerServiceClient) GetFeatures(ctx context.Context, in *GetFeaturesRequest, opts ...grpc.CallOption) (*GetFeaturesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetFeaturesResponse)
+	err := c.cc.Invoke(ctx, TokenIssuerService_GetFeatures_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -635,6 +648,8 @@ type TokenIssuerServiceServer interface {
 	GetUserInfo(context.Context, *GetUserInfoRequest) (*GetUserInfoResponse, error)
 	// Returns the keys that verify ID tokens. The first call creates them, and a later one rotates them when that is due.
 	GetSigningKeys(context.Context, *GetSigningKeysRequest) (*GetSigningKeysResponse, error)
+	// Says which of the features that depend on the storage format are on.
+	GetFeatures(context.Context, *GetFeaturesRequest) (*GetFeaturesResponse, error)
 	// Keeps, sealed, the token with which a login's provider can be asked about it. It replaces the identity's last one.
 	SaveUpstreamToken(context.Context, *SaveUpstreamTokenRequest) (*emptypb.Empty, error)
 	// Has a round of rechecks of a provider begin now, or as soon as the present one has closed. It does not wait.
@@ -745,6 +760,9 @@ func (UnimplementedTokenIssuerServiceServer) GetUserInfo(context.Context, *GetUs
 }
 func (UnimplementedTokenIssuerServiceServer) GetSigningKeys(context.Context, *GetSigningKeysRequest) (*GetSigningKeysResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetSigningKeys not implemented")
+}
+func (UnimplementedTokenIssuerServiceServer) GetFeatures(context.Context, *GetFeaturesRequest) (*GetFeaturesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetFeatures not implemented")
 }
 func (UnimplementedTokenIssuerServiceServer) SaveUpstreamToken(context.Context, *SaveUpstreamTokenRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method SaveUpstreamToken not implemented")
@@ -1084,6 +1102,24 @@ func _TokenIssuerService_GetSigningKeys_Handler(srv interface{}, ctx context.Con
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(TokenIssuerServiceServer).GetSigningKeys(ctx, req.(*GetSigningKeysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _TokenIssuerService_GetFeatures_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetFeaturesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(TokenIssuerServiceServer).GetFeatures(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: TokenIssuerService_GetFeatures_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(TokenIssuerServiceServer).GetFeatures(ctx, req.(*GetFeaturesRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1668,6 +1704,10 @@ var TokenIssuerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetSigningKeys",
 			Handler:    _TokenIssuerService_GetSigningKeys_Handler,
+		},
+		{
+			MethodName: "GetFeatures",
+			Handler:    _TokenIssuerService_GetFeatures_Handler,
 		},
 		{
 			MethodName: "SaveUpstreamToken",
