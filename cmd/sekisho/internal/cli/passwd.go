@@ -20,7 +20,8 @@ func passwdCommand() *cobra.Command {
 		Long: `Add a user to an htpasswd file, change their password, or remove them.
 
 The password is prompted for, or read from standard input, and is hashed with bcrypt. FILE is created if it does
-not exist. A running server sees the change at once. The tokens that the user already has stay valid.`,
+not exist. A running server sees the change at once. A new password leaves the user's tokens valid.
+Removing the user ends them at the next recheck.`,
 		Example: "  sekisho passwd data/authenticator/users.htpasswd ann",
 		Args:    cobra.ExactArgs(2),
 	}
