@@ -53,3 +53,9 @@ func (s *Store) FinishRestore(ctx context.Context) error {
 	})
 	return err
 }
+
+// EntryOfBackup returns the entry for a record of a backup. A server of release 1 that was left running through the
+// migration backs up records as etcd holds them, with the marker of format 2.
+func EntryOfBackup(key string, value []byte) Entry {
+	return Entry{Key: Key(key), Value: recordIn(value)}
+}

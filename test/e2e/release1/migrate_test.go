@@ -187,3 +187,19 @@ func TestABackupBeforeTheMigrationIsTheWayBack(t *testing.T) {
 	f.checkAccessTokens(t, old)
 	f.checkLogins(t, old)
 }
+
+func TestABackupThatRelease1ServesAfterTheMigrationCanBeRestored(t *testing.T) {
+	t.Parallel()
+	old, upgraded := startBothVersions(t)
+	f := populate(t, old, release1)
+	upgraded.migrate(t).Output(t)
+	backup := old.Dir.Path("backup.jsonl")
+	current.command(t, "backup", backup, "--data-dir", string(old.Dir), "--server", old.URL).Output(t)
+	old.stop(t)
+	upgraded.stop(t)
+
+	current.command(t, "restore", backup, "--config", old.ConfigFile(), "--replace", "--keep-tokens").Output(t)
+	upgraded.serve(t, current)
+	f.checkAccessTokens(t, upgraded)
+	f.checkLogins(t, upgraded)
+}

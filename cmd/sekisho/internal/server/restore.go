@@ -152,7 +152,7 @@ func (b *restoreBatch) add(ctx context.Context, record backupfile.Record) error 
 	}
 	b.service = record.Service
 	b.bytes += size
-	b.entries = append(b.entries, store.Entry{Key: store.Key(record.Key), Value: record.Value})
+	b.entries = append(b.entries, store.EntryOfBackup(record.Key, record.Value))
 	return nil
 }
 
