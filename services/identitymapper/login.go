@@ -100,6 +100,11 @@ func (s *Service) mapUserAndGroups(
 	if err := note(tx, user, proven); err != nil {
 		return loginProgress{}, err
 	}
+	if proven.GetGroupsHidden() {
+		if err := requireNoMemberships(ctx, tx, nameOf(user.GetUser()), identityNameOf(proven)); err != nil {
+			return loginProgress{}, err
+		}
+	}
 	if proven.GetGroups() == nil {
 		// The provider cannot report groups, so the stored memberships stay as they are.
 		return loginProgress{user: user, groupsInSync: true}, nil
@@ -109,6 +114,19 @@ func (s *Service) mapUserAndGroups(
 		return loginProgress{}, err
 	}
 	return loginProgress{user: user, groupsInSync: inSync}, nil
+}
+
+// requireNoMemberships keeps a recheck that could see no groups from passing for an answer about someone who has some.
+func requireNoMemberships(ctx context.Context, tx *store.Txn, user, identity string) error {
+	stored, err := loadMemberships(ctx, tx, memberships.Prefix(user, identity))
+	if err != nil || len(stored) == 0 {
+		return err
+	}
+	failure := fault.New(fault.ProviderUnavailable, "no group can be seen at the identity provider %q any more; "+
+		"check groups.baseDN, and that the search account may read the groups and their members", names.ProviderOf(identity))
+	// A round logs one of its failures.
+	failure.Quiet = true
+	return failure
 }
 
 // findOrCreateUser returns the user that the identity logs in as, or the reason that it may not log in.

@@ -159,6 +159,7 @@ func TestOpenLDAPFaultsEndNobody(t *testing.T) {
 	addEntry(t, admin, team, "objectClass", "organizationalUnit", "ou", "team")
 	people := []string{hireAt(t, admin, team, "ann"), hireAt(t, admin, team, "bob")}
 	group := addPosixGroup(t, admin, "admins", "ann")
+	replaceAttribute(t, admin, group, "memberUid", "ann", "bob")
 	c := startCompany(t, peer.keys(team, ldapByDN, ldapReader, ldapPosix, "timeoutSeconds: 3"))
 	ann := c.logIn(t, "ann")
 	c.Token(t, "bob")
@@ -236,9 +237,35 @@ func TestOpenLDAPGroupsThatCannotBeSeenAreNotRemoved(t *testing.T) {
 
 	require.NoError(t, admin.Del(goldap.NewDelRequest(group, nil)))
 	for _, p := range providers {
-		_, err := p.Recheck.Recheck(t.Context(), alice)
-		require.ErrorIs(t, err, provider.ErrUnclear)
+		identity := recheck(p)
+		assert.False(t, identity.GroupsKnown)
+		assert.True(t, identity.GroupsHidden)
 	}
+}
+
+func TestAnEmptyGroupBaseIsUnclearOnlyForThoseWhoHadGroups(t *testing.T) {
+	t.Parallel()
+	peer := startDirectory(t, "slapd.sh", t.TempDir())
+	admin := peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
+	hireAt(t, admin, ldapUsers, "ann")
+	hireAt(t, admin, ldapUsers, "bob")
+	group := addPosixGroup(t, admin, "admins", "ann")
+	c := startCompany(t, peer.keys(ldapUsers, ldapByDN, ldapReader, ldapPosix))
+	ann, bob := c.logIn(t, "ann"), c.logIn(t, "bob")
+
+	require.NoError(t, admin.Del(goldap.NewDelRequest(group, nil)))
+	// The provider is opened anew, and so has never seen a group.
+	reopened := peer.keys(ldapUsers, ldapByDN, ldapReader, ldapPosix, "timeoutSeconds: 9")
+	c.Reconfigure(t, ldapConfig(map[string]string{"corp": reopened}))
+	c.Recheck(t, "corp").Fails(t, 1, "no clear answer about 1")
+	c.awaitMetric(t, `sekisho_recheck_identities{finding="unanswered",provider="corp"} 1`)
+	h.Await(t, "the remedy in the log", func() bool { return strings.Contains(c.Gateway().Log(), "check groups.baseDN") })
+	assert.True(t, c.administers(t, ann.commandLine))
+	assert.Equal(t, http.StatusServiceUnavailable, c.app.Refresh(t, ann.app.Refresh).Status)
+	h.IssuedTokens(t, c.app.Refresh(t, bob.app.Refresh))
+
+	assert.False(t, c.administers(t, c.Token(t, "ann")))
+	assert.Contains(t, c.Recheck(t, "corp").Output(t), "Present: 2.")
 }
 
 func TestAWrongBaseDNIsHeldUntilConfirmed(t *testing.T) {

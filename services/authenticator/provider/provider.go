@@ -144,6 +144,9 @@ type Identity struct {
 	// Groups is ignored unless GroupsKnown is set, so that "in no groups" differs from "the provider cannot say".
 	Groups      []string
 	GroupsKnown bool
+	// GroupsHidden is for a recheck that looked for groups and could see none at all, not even other people's. That
+	// is an unclear answer about someone who has groups from this provider, and a clear one about anyone else.
+	GroupsHidden bool
 	// AuthTime is when a provider with a session of its own says that it authenticated the person, or zero if it does
 	// not say. The authenticator sets it after CheckPassword.
 	AuthTime time.Time

@@ -77,7 +77,7 @@ func reportRound(out io.Writer, round *issuerv1.RecheckRound) error {
 		return errors.New("so many seem to be gone that none was ended; check the provider's config, or give --confirm")
 	}
 	if count := round.GetUnanswered(); count > 0 {
-		return fmt.Errorf("the provider gave no clear answer about %d, who keep their access; the authenticator's log says why", count)
+		return fmt.Errorf("the provider gave no clear answer about %d, who keep their access; the server's log says why", count)
 	}
 	return nil
 }

@@ -71,11 +71,8 @@ func (d *directory) recheck(ctx context.Context, c *conn, id string) (provider.I
 	if err != nil {
 		return provider.Identity{}, fmt.Errorf("groups: %w", err)
 	}
-	// A directory that has no groups yet is not at fault, and must not fail everyone's refreshes.
-	if !identity.GroupsKnown && d.sawGroups.Load() {
-		return provider.Identity{}, fmt.Errorf("%w: no group can be seen any more; "+
-			"check groups.baseDN, and that the search account may read the groups and their members", provider.ErrUnclear)
-	}
+	// A directory that has no groups yet is not at fault, so this is no error here.
+	identity.GroupsHidden = !identity.GroupsKnown
 	return identity, nil
 }
 
