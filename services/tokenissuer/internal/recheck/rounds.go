@@ -189,7 +189,11 @@ func (r *Rounds) checkConfigured(provider string) error {
 	entry := r.Config().OAuth.ProviderNamed(provider)
 	switch {
 	case entry == nil:
-		return fault.New(fault.ProviderUnknown, "there is no identity provider %q", provider)
+		var configured []string
+		for _, other := range r.Config().OAuth.IdentityProviders {
+			configured = append(configured, other.Name)
+		}
+		return fault.New(fault.ProviderUnknown, "there is no identity provider %q; the config has %q", provider, configured)
 	case entry.Provider.RecheckSupport() == config.RecheckNever:
 		return fault.New(fault.ProviderUnknown, "the identity provider %q is of a kind that cannot be rechecked", provider)
 	case !entry.Provider.Recheck:
