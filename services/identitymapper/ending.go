@@ -20,6 +20,19 @@ func putEnding(tx *store.Txn, user string) {
 	}
 }
 
+// putEndingsOfMembers is putEnding for those who leave a group, since a client may have admitted them by it. The rest
+// of a great many are left to token-issuer's sweep, which keeps the transaction small.
+func putEndingsOfMembers(tx *store.Txn, removed []membership) {
+	const maxUsers = 100
+	noted := map[string]bool{}
+	for _, m := range removed {
+		if !noted[m.user] && len(noted) < maxUsers {
+			noted[m.user] = true
+			putEnding(tx, m.user)
+		}
+	}
+}
+
 // ListEndings lists the endings that have not been acknowledged. A page token is the last user of the page before.
 func (s *Service) ListEndings(ctx context.Context, req *mapperv1.ListEndingsRequest) (*mapperv1.ListEndingsResponse, error) {
 	var after store.Key

@@ -149,6 +149,7 @@ func putGroup(ctx context.Context, tx *store.Txn, meta *commonv1.ObjectMeta, bef
 		}
 	}
 	putGroupRecord(tx, meta)
+	putEndingsOfMembers(tx, removed)
 	auditMemberships(ctx, tx, added, removed)
 	return groupWithMembers(meta, slices.Concat(kept, added))
 }

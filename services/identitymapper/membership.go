@@ -151,6 +151,7 @@ func (s *Service) syncGroups(
 			m.deleteAndTouchGroup(tx)
 		}
 	}
+	putEndingsOfMembers(tx, removed)
 	auditMemberships(ctx, tx, added, removed)
 	return len(batches) == 1, nil
 }
@@ -174,6 +175,7 @@ func (s *Service) deleteMemberships(
 			for _, m := range batch {
 				deleteOne(m, batchTx)
 			}
+			putEndingsOfMembers(batchTx, batch)
 			auditMemberships(ctx, batchTx, nil, batch)
 			return nil
 		})
@@ -184,6 +186,7 @@ func (s *Service) deleteMemberships(
 	for _, m := range batches[last] {
 		deleteOne(m, tx)
 	}
+	putEndingsOfMembers(tx, batches[last])
 	auditMemberships(ctx, tx, nil, batches[last])
 	return nil
 }

@@ -94,6 +94,37 @@ func TestEveryEndingTellsEveryClient(t *testing.T) {
 	}
 }
 
+func TestLeavingAClientsGroupsTellsThatClient(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Setup{Config: singleSignOn})
+	sekisho := h.CLI(t, "--data-dir", string(s.Dir))
+	user := s.NewUser(t)
+	v := s.NewVisitor(t)
+	for _, group := range []string{"left", "kept"} {
+		sekisho.With("groups", "create", group, user).Output(t)
+	}
+	logInTo := func(groups ...string) (*app, login) {
+		client := newApp(t, s, httptest.NewServer)
+		update := sekisho.With("clients", "update", client.Name)
+		for _, group := range groups {
+			update = update.With("--allowed-group", group)
+		}
+		update.Output(t)
+		return client, client.logIn(t, v, user, "prompt", "login")
+	}
+	lost, held := logInTo("left")
+	stillAllowed, _ := logInTo("left", "kept")
+	edited, _ := logInTo("kept")
+	sekisho.With("clients", "update", edited.Name, "--allowed-group", "typo").Output(t)
+
+	sekisho.With("groups", "remove-users", "left", user).Output(t)
+	lost.awaitLogout(t, held.sid)
+	sessions := s.Sessions(t, user)
+	require.Len(t, sessions, 1)
+	assert.ElementsMatch(t, []string{stillAllowed.Name, edited.Name}, sessions[0].GetClients())
+	assert.Zero(t, stillAllowed.attemptCount()+edited.attemptCount())
+}
+
 func TestAUserWhoHasOnlyASessionIsRechecked(t *testing.T) {
 	t.Parallel()
 	s := h.Start(t, h.Setup{Config: singleSignOn})

@@ -171,8 +171,10 @@ type Participant struct {
 	Authority *Authority `protobuf:"bytes,1,opt,name=authority,proto3" json:"authority,omitempty"`
 	// Whether it had a backchannelLogoutURI then. The replica that ends the session may have a config that lacks it.
 	WantsLogoutToken bool `protobuf:"varint,2,opt,name=wants_logout_token,json=wantsLogoutToken,proto3" json:"wants_logout_token,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// One of its allowedGroups that the user was in then, if it had any. It tells leaving a group from a change of the list.
+	AdmittingGroup string `protobuf:"bytes,3,opt,name=admitting_group,json=admittingGroup,proto3" json:"admitting_group,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Participant) Reset() {
@@ -217,6 +219,13 @@ func (x *Participant) GetWantsLogoutToken() bool {
 		return x.WantsLogoutToken
 	}
 	return false
+}
+
+func (x *Participant) GetAdmittingGroup() string {
+	if x != nil {
+		return x.AdmittingGroup
+	}
+	return ""
 }
 
 // A logout token that has yet to be delivered. Stored at logout-notices/<client>/<when it is due>/<random ID>.
@@ -324,10 +333,11 @@ const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
 	"\x1dunrecorded_cookie_expire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x1aunrecordedCookieExpireTime\"E\n" +
 	"\x06Logout\x12;\n" +
 	"\vexpire_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"\x83\x01\n" +
+	"expireTime\"\xac\x01\n" +
 	"\vParticipant\x12F\n" +
 	"\tauthority\x18\x01 \x01(\v2(.sekisho.tokenissuer.record.v1.AuthorityR\tauthority\x12,\n" +
-	"\x12wants_logout_token\x18\x02 \x01(\bR\x10wantsLogoutToken\"\xe3\x01\n" +
+	"\x12wants_logout_token\x18\x02 \x01(\bR\x10wantsLogoutToken\x12'\n" +
+	"\x0fadmitting_group\x18\x03 \x01(\tR\x0eadmittingGroup\"\xe3\x01\n" +
 	"\fLogoutNotice\x12\x1d\n" +
 	"\n" +
 	"client_uid\x18\x01 \x01(\tR\tclientUid\x12!\n" +

@@ -122,7 +122,11 @@ func (s *Sessions) review(ctx context.Context, tx *store.Txn, indexKey store.Key
 			return err
 		}
 		allDead = allDead && validity.Dead
-		if _, revoked := causeOf(validity); revoked || validity.Withdrawn {
+		isLost, err := s.hasLostPart(ctx, participant, validity)
+		if err != nil {
+			return err
+		}
+		if isLost {
 			lost = append(lost, participant)
 		} else {
 			kept = append(kept, participant)
@@ -137,4 +141,17 @@ func (s *Sessions) review(ctx context.Context, tx *store.Txn, indexKey store.Key
 		current.put(tx)
 	}
 	return s.deps.Notices.Queue(ctx, tx, current.id, lost)
+}
+
+// hasLostPart reports whether a client is to be told, though the session goes on. A change of the client's own rules
+// tells nobody, since it may be a slip, or be in only one replica's config.
+func (s *Sessions) hasLostPart(ctx context.Context, participant *recordpb.Participant, validity tokens.Validity) (bool, error) {
+	if _, revoked := causeOf(validity); revoked || validity.Withdrawn {
+		return true, nil
+	}
+	refusedByClient := !validity.Active && validity.LoginReason == mapperv1.InactiveReason_INACTIVE_REASON_UNSPECIFIED
+	if !refusedByClient || participant.GetAdmittingGroup() == "" {
+		return false, nil
+	}
+	return s.deps.Resolver.HasLeftGroup(ctx, participant.GetAuthority().GetLogin(), participant.GetAdmittingGroup())
 }

@@ -180,7 +180,11 @@ func newParticipant(admission tokens.Admission) *recordpb.Participant {
 	kept.Audiences = nil
 	kept.RedirectUri = ""
 	kept.Session = nil
-	return &recordpb.Participant{Authority: kept, WantsLogoutToken: admission.Client().WantsLogoutToken()}
+	return &recordpb.Participant{
+		Authority:        kept,
+		WantsLogoutToken: admission.Client().WantsLogoutToken(),
+		AdmittingGroup:   admission.AdmittingGroup(),
+	}
 }
 
 func seconds(n int32) time.Duration { return time.Duration(n) * time.Second }

@@ -2,6 +2,7 @@ package tokens
 
 import (
 	"context"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -69,6 +70,27 @@ func (r *Resolver) ValidityOfLogin(ctx context.Context, login *commonv1.Login) (
 		return Validity{}, err
 	}
 	return status{user: user}.validity(), nil
+}
+
+// HasLeftGroup reports whether a login's user has no membership of a group, not even one that is suspended.
+func (r *Resolver) HasLeftGroup(ctx context.Context, login *commonv1.Login, group string) (bool, error) {
+	// When no providers are given, every provider's memberships count.
+	reply, err := r.mapper.ResolveLogins(ctx, &mapperv1.ResolveLoginsRequest{Queries: []*mapperv1.LoginQuery{{Login: login}}})
+	if err != nil {
+		return false, err
+	}
+	user := reply.GetResults()[0]
+	return user.GetActive() && !slices.Contains(user.GetGroups(), group), nil
+}
+
+// AdmittingGroup returns one of the client's allowed groups that the user is in, or "" if the client allows everyone.
+func (a Admission) AdmittingGroup() string {
+	for _, group := range a.Client().GetAllowedGroups() {
+		if slices.Contains(a.status.user.GetGroups(), group) {
+			return group
+		}
+	}
+	return ""
 }
 
 func (s status) validity() Validity {
