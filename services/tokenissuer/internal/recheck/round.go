@@ -309,7 +309,8 @@ func (r *round) report(ctx context.Context) {
 		return
 	}
 	counts := fmt.Sprintf("%d of %d identities seem to be gone", r.current.GetMissing(), asked(r.current))
-	log.ErrorContext(ctx, counts+`, so none is ended; mend the provider's config, or run "sekisho provider recheck NAME --confirm"`)
+	remedy := fmt.Sprintf(`mend the provider's config, or run "sekisho provider recheck %s --confirm"`, r.provider)
+	log.ErrorContext(ctx, counts+", so none is ended; "+remedy)
 	if !r.previous.GetHeld() {
 		audit.Write(ctx, audit.Record{Event: audit.RecheckHeld, Provider: r.provider, Detail: counts})
 	}
