@@ -42,7 +42,7 @@ func (s *Store) TryWithLock(ctx context.Context, name string, work func(context.
 	if err != nil {
 		return translate(err)
 	}
-	defer session.Close() //nolint:errcheck // If the lease cannot be revoked, it expires.
+	defer session.Close() // If the lease cannot be revoked, it expires.
 
 	err = concurrency.NewMutex(session, s.path(locks.Key(name))).TryLock(acquireCtx)
 	if errors.Is(err, concurrency.ErrLocked) {

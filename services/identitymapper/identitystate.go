@@ -27,13 +27,13 @@ func stateOf(user *recordpb.User, identity string) *recordpb.IdentityState {
 
 // editState returns the state of one of the user's identities, for a caller who will change it and put the user.
 func editState(user *recordpb.User, identity string) *recordpb.IdentityState {
-	if user.IdentityStates == nil {
+	if user.GetIdentityStates() == nil {
 		user.IdentityStates = map[string]*recordpb.IdentityState{}
 	}
-	if user.IdentityStates[identity] == nil {
+	if stateOf(user, identity) == nil {
 		user.IdentityStates[identity] = &recordpb.IdentityState{}
 	}
-	return user.IdentityStates[identity]
+	return stateOf(user, identity)
 }
 
 // hasIdentityStates reports whether the transaction may write them. A gateway of release 1 would drop the identity's
@@ -51,8 +51,8 @@ func listIdentity(tx *store.Txn, user *recordpb.User, identity string) {
 
 // unlistIdentity takes an identity off the user's list, which ends the logins through it. The caller puts the user.
 func unlistIdentity(ctx context.Context, tx *store.Txn, user *recordpb.User, identity string, cause endCause) {
-	user.User.Identities = slices.DeleteFunc(user.User.Identities, func(listed string) bool { return listed == identity })
-	delete(user.IdentityStates, identity)
+	user.User.Identities = slices.DeleteFunc(user.GetUser().GetIdentities(), func(listed string) bool { return listed == identity })
+	delete(user.GetIdentityStates(), identity)
 	if user.GetUser().GetDisabled() {
 		tx.Delete(banKey(identity, nameOf(user.GetUser())))
 	}

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/sekisho/sekisho/internal/names"
 )
 
 // model is what the manual says the records must be. It knows nothing of epochs: it just strikes tokens out.
@@ -41,9 +43,10 @@ func (m model) clone() model {
 	return model{users: maps.Clone(m.users), identities: maps.Clone(m.identities), logins: maps.Clone(m.logins)}
 }
 
-func providerOf(identity string) string { return identity[:strings.Index(identity, ":")] }
-
-func accountOf(identity string) string { return identity[strings.Index(identity, ":")+1:] }
+func accountOf(identity string) string {
+	_, account, _ := strings.Cut(identity, ":")
+	return account
+}
 
 // logIn applies the mapping method add, and returns the user, or "" for a refusal.
 func (m model) logIn(identity string, groups []string) string {
@@ -117,7 +120,7 @@ func (m model) deleteUser(name string) {
 func (m model) groupsOf(name string, configured map[string]bool) []string {
 	groups := []string{"system:authenticated:oauth"}
 	for identity, stored := range m.identities {
-		if stored.user == name && configured[providerOf(identity)] {
+		if stored.user == name && configured[names.ProviderOf(identity)] {
 			groups = append(groups, stored.groups...)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sekisho/sekisho/internal/fault"
+	"github.com/sekisho/sekisho/internal/names"
 	"github.com/sekisho/sekisho/internal/pki"
 	commonv1 "github.com/sekisho/sekisho/proto/sekisho/common/v1"
 	mapperv1 "github.com/sekisho/sekisho/proto/sekisho/identitymapper/v1"
@@ -155,7 +156,7 @@ func (g *game) check() {
 	g.t.Helper()
 	for token, key := range g.issued {
 		login, live := g.model.logins[key]
-		live = live && slices.Contains(login.accessTokens, token) && g.configured[providerOf(login.identity)]
+		live = live && slices.Contains(login.accessTokens, token) && g.configured[names.ProviderOf(login.identity)]
 		review, err := g.issuer.ReviewToken(g.t.Context(), &issuerv1.ReviewTokenRequest{Token: token, Unchecked: true})
 		if !live {
 			require.True(g.t, fault.Is(err, fault.TokenInvalid), "a token of %s outlives its source: %v", key, err)
@@ -211,10 +212,10 @@ func (g *game) refresh() {
 	g.t.Logf("%s is refreshed", key)
 	login := g.model.logins[key]
 	response := g.app.Refresh(g.t, login.refreshToken)
-	if !g.configured[providerOf(login.identity)] || g.removed[login.identity] {
+	if !g.configured[names.ProviderOf(login.identity)] || g.removed[login.identity] {
 		require.NotEqual(g.t, http.StatusOK, response.Status)
 		// The refresh may have brought a round forward, whose end the game must wait for.
-		g.recheck(providerOf(login.identity))
+		g.recheck(names.ProviderOf(login.identity))
 		return
 	}
 	tokens := h.IssuedTokens(g.t, response)
@@ -231,7 +232,7 @@ func (g *game) redeemCode() {
 	g.t.Logf("a code of %s is redeemed", key)
 	response := g.app.Redeem(g.t, g.codes[key])
 	delete(g.codes, key)
-	if login, live := g.model.logins[key]; !live || !g.configured[providerOf(login.identity)] {
+	if login, live := g.model.logins[key]; !live || !g.configured[names.ProviderOf(login.identity)] {
 		require.Equal(g.t, "invalid_grant", response.OAuthError(g.t, http.StatusBadRequest))
 		return
 	}
@@ -253,7 +254,7 @@ func (g *game) recheck(provider string) {
 	g.t.Logf("%s is rechecked", provider)
 	g.server.AwaitRecheck(g.t, provider)
 	for identity, removed := range g.removed {
-		if removed && providerOf(identity) == provider {
+		if removed && names.ProviderOf(identity) == provider {
 			g.model.endIdentity(identity)
 		}
 	}

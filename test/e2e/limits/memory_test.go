@@ -66,7 +66,7 @@ func plantLargeTokens(t *testing.T, etcd *clientv3.Client, user string, count in
 		scopes = protowire.AppendTag(scopes, scopesField, protowire.BytesType)
 		scopes = protowire.AppendString(scopes, fmt.Sprintf("role:%d:%s", i, strings.Repeat("n", 1000)))
 	}
-	record := protowire.AppendBytes(protowire.AppendTag(stored.Kvs[0].Value, authorityField, protowire.BytesType), scopes)
+	record := protowire.AppendBytes(protowire.AppendTag(stored.Kvs[0].GetValue(), authorityField, protowire.BytesType), scopes)
 
 	var puts []clientv3.Op
 	for i := range count {

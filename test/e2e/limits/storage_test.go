@@ -98,7 +98,8 @@ func TestADeletedUsersRecordsGo(t *testing.T) {
 	s.CreateGroup(t, "made-by-hand", "ann")
 	issuer := s.Issuer(t, pki.Gateway)
 	request := &issuerv1.AuthorizationRequest{ClientId: "asking", Scopes: []string{"user:full"}}
-	for _, request.ResponseType = range []string{"token", "code"} {
+	for _, responseType := range []string{"token", "code"} {
+		request.ResponseType = responseType
 		_, err := issuer.Approve(t.Context(), &issuerv1.ApproveRequest{Request: request, Login: login, Scopes: request.GetScopes()})
 		require.NoError(t, err)
 		_, err = issuer.Authorize(t.Context(), &issuerv1.AuthorizeRequest{Request: request, Login: login})

@@ -22,7 +22,7 @@ func (r *Rounds) load(ctx context.Context, from store.Reader, provider string) (
 	if !record.Exists() {
 		record.Value = &recordpb.Rechecks{AnsweredTime: timestamppb.New(r.Now())}
 	}
-	if record.Value.Status == nil {
+	if record.Value.GetStatus() == nil {
 		record.Value.Status = &issuerv1.RecheckStatus{}
 	}
 	return record, nil

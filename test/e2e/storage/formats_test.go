@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"flag"
+	"fmt"
 	"maps"
 	"net/http"
 	"os"
@@ -19,19 +20,30 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/sekisho/sekisho/internal/store"
 	h "github.com/sekisho/sekisho/test/internal/harness"
 )
 
 var fixtureDir = flag.String("write-fixture", "",
 	"write this version's records to a new `DIR`, as the fixture of a new format")
 
-// TestFormat1 opens what the first release stored. If it fails, the change needs a migration: never edit the fixture.
-func TestFormat1(t *testing.T) {
+// TestFormats opens what was stored in each format. If it fails, the change needs a migration: never edit a fixture.
+func TestFormats(t *testing.T) {
 	t.Parallel()
 	if *fixtureDir != "" {
 		writeFixture(t, *fixtureDir)
 	}
-	const dir = "testdata/format1/"
+	for format := store.OldestFormat; format <= store.Format; format++ {
+		name := fmt.Sprint("format", format)
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			checkFixture(t, "testdata/"+name+"/")
+		})
+	}
+}
+
+func checkFixture(t *testing.T, dir string) {
+	t.Helper()
 	var data dataset
 	require.NoError(t, json.Unmarshal([]byte(h.ReadFile(t, dir+"held.json")), &data))
 	masterKey := h.ReadFile(t, dir+"master.key")
@@ -109,6 +121,9 @@ func writeFixture(t *testing.T, dir string) {
 	serve(t, s)
 	held, err := json.MarshalIndent(populate(t, s), "", "  ")
 	require.NoError(t, err)
+	backup := h.ReadFile(t, takeBackup(t, s))
+	// A running server holds keys that only their leases would remove.
+	s.Gateway().Stop()
 	var dump strings.Builder
 	stored := s.Etcd.Dump(t)
 	for _, key := range slices.Sorted(maps.Keys(stored)) {
@@ -128,7 +143,7 @@ func writeFixture(t *testing.T, dir string) {
 		"held.json":    string(held) + "\n",
 		"etcd.txt":     dump.String(),
 		"master.key":   h.ReadFile(t, s.Dir.MasterKey()),
-		"backup.jsonl": h.ReadFile(t, takeBackup(t, s)),
+		"backup.jsonl": backup,
 	} {
 		require.NoFileExists(t, filepath.Join(dir, name))
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
