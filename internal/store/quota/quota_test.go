@@ -196,8 +196,13 @@ func TestAnEtcdThatIsLeftAloneKeepsItsHistory(t *testing.T) {
 	_, err := etcd.Get(t.Context(), "/", clientv3.WithRev(1))
 	require.NoError(t, err)
 
-	_, err = etcd.Compact(t.Context(), etcd.status(t).Header.GetRevision())
+	_, err = etcd.Compact(t.Context(), etcd.status(t).Header.GetRevision(), clientv3.WithCompactPhysical())
 	require.NoError(t, err)
+	// A compaction can make the file grow, and then that must be shrunk too.
+	if etcd.status(t).DbSize > quotaBytes/2*9/10 {
+		_, err = etcd.Defragment(t.Context(), "")
+		require.NoError(t, err)
+	}
 	awaitRoom(t, s)
 }
 
