@@ -28,14 +28,15 @@ type Family struct {
 // ErrNoFamily means that a refresh token is unknown, has expired or has been revoked.
 var ErrNoFamily = errors.New("the refresh token has no active family")
 
-// FindFamily returns the active family that a refresh token claims to belong to, or ErrNoFamily. It does not check
-// that the token is the current one. Family.StateOf does.
+// FindFamily returns the family that a refresh token claims to belong to, or ErrNoFamily. It does not check that the
+// token is the current one. Family.StateOf does. It also returns a family that is suspended, so that Admit can name
+// the cause, and so that a recheck may first bring the user's groups up to date.
 func (r *Resolver) FindFamily(ctx context.Context, from store.Reader, refreshToken string) (Family, error) {
 	digest, ok := opaque.FamilyDigest(refreshToken)
 	if !ok {
 		return Family{}, ErrNoFamily
 	}
-	token, err := r.loadActive(ctx, from, digest)
+	token, err := r.loadUnlessDead(ctx, from, digest)
 	if errors.Is(err, errNotActive) {
 		return Family{}, ErrNoFamily
 	}
