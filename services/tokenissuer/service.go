@@ -120,7 +120,7 @@ func New(deps Deps) *Service {
 	s.signing = keys.NewSigning(s.vault, currentConfig, deps.Now)
 	s.cookies = keys.NewCookies(s.vault, currentConfig, deps.Now)
 
-	indexes := []usage.Index{tokens.Index(), flows.CodeIndex(), flows.DeviceIndex(), sessions.Index()}
+	indexes := []usage.Index{tokens.Index(), flows.CodeIndex(), flows.DeviceIndex(), sessions.Index(), backchannel.Index()}
 	maxBytesPerUser := func() int64 { return currentConfig().Sekisho.MaxBytesPerUser }
 	s.meter = usage.NewMeter(deps.Store, indexes, maxBytesPerUser, func(owner string) { s.sweeps.queue.Add(owner) }, deps.Now)
 

@@ -277,3 +277,31 @@ func TestSessionsCountTowardsTheLimit(t *testing.T) {
 	requireReason(t, fault.LimitExceeded, err)
 	assert.NoError(t, logIn(builtin.AccountClient))
 }
+
+func TestLogoutTokensThatWaitCountAgainstTheirUser(t *testing.T) {
+	f := startWithLogoutURI(t)
+	f.configure("", smallLimit)
+	logInAndOut := func() error {
+		login := f.login("ann")
+		started, err := f.StartSession(f.ctx, &issuerv1.StartSessionRequest{Login: login, Browser: withSingleSignOn(""), ClientId: "app"})
+		if err != nil {
+			return err
+		}
+		login.SessionId = started.GetSessionId()
+		_, err = f.authorizeIn(login, ask("app", "token"))
+		f.logOut(login)
+		f.wait(time.Minute)
+		require.NoError(t, f.Sweep(f.ctx))
+		return err
+	}
+	var err error
+	for i := 0; i < 100 && err == nil; i++ {
+		err = logInAndOut()
+	}
+	requireReason(t, fault.LimitExceeded, err)
+
+	f.wait(24 * time.Hour)
+	require.NoError(t, f.Sweep(f.ctx))
+	assert.Zero(t, f.stored("user-notices"))
+	require.NoError(t, logInAndOut())
+}

@@ -191,3 +191,29 @@ func TestAnotherReplicaGoesOnWithARound(t *testing.T) {
 	assert.Equal(t, 1, f.timesAsked(person(100)))
 	assert.Nil(t, f.review(last))
 }
+
+func TestMarksFromBeforeARoundRestartedStillWeighInIt(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, 30)
+	var answers atomic.Int32
+	// The base DN goes wrong after 16 answers. In the second pass the directory is down, but for the last few checks.
+	const firstPass, sample = 30, 10
+	f.answerWith(func(context.Context, string, int) error {
+		switch n := answers.Add(1); {
+		case n <= 16:
+			return nil
+		case n <= firstPass+sample:
+			return errGone
+		case n <= firstPass+sample+26:
+			return errDown
+		case n <= firstPass+sample+29:
+			return nil
+		default:
+			return errGone
+		}
+	})
+	f.startReplica()
+	round := f.round()
+	assert.True(t, round.GetHeld())
+	assert.Zero(t, round.GetEnded())
+}

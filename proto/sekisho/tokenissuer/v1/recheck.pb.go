@@ -253,7 +253,7 @@ type RecheckRound struct {
 	CloseTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=close_time,json=closeTime,proto3" json:"close_time,omitempty"`
 	// How many identities the provider still has.
 	Present int32 `protobuf:"varint,4,opt,name=present,proto3" json:"present,omitempty"`
-	// How many seemed to be gone.
+	// How many seemed to be gone. One that got no answer counts here too, if it seemed so when it last got one.
 	Missing int32 `protobuf:"varint,5,opt,name=missing,proto3" json:"missing,omitempty"`
 	// How many got no clear answer.
 	Unanswered int32 `protobuf:"varint,6,opt,name=unanswered,proto3" json:"unanswered,omitempty"`

@@ -244,14 +244,14 @@ func (n *Notices) postpone(tx *store.Txn, moved notice, delay time.Duration) not
 
 func (n *Notices) remove(ctx context.Context, done notice) error {
 	_, err := n.deps.Store.Update(ctx, func(tx *store.Txn) error {
-		tx.Delete(done.Key)
+		deleteNotice(tx, done)
 		return nil
 	})
 	return err
 }
 
 func (n *Notices) giveUp(ctx context.Context, tx *store.Txn, expired notice) {
-	tx.Delete(expired.Key)
+	deleteNotice(tx, expired)
 	tx.AfterCommit(func() {
 		telemetry.LogoutNotices.WithLabelValues(resultAbandoned).Inc()
 		n.deps.Log.ErrorContext(ctx, "gave up on a logout token; the user may still be logged in to the client",

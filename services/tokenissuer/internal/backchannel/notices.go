@@ -24,12 +24,17 @@ import (
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/clients"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/keys"
 	"github.com/sekisho/sekisho/services/tokenissuer/internal/recordpb"
+	"github.com/sekisho/sekisho/services/tokenissuer/internal/usage"
 )
 
 const (
 	table       store.Table = "logout-notices"
 	giveUpAfter             = 24 * time.Hour
 )
+
+// Index counts the notices that wait against their users' limits. A logout is never refused, but someone who logs in and
+// out without end while a client is down is refused the next login.
+func Index() usage.Index { return usage.Index{Table: "user-notices"} }
 
 // Deps is what Notices works with. A reload replaces what its functions return.
 type Deps struct {
@@ -67,13 +72,19 @@ func (n *Notices) Queue(ctx context.Context, tx *store.Txn, sessionID string, pa
 		if !participant.GetWantsLogoutToken() && !client.WantsLogoutToken() {
 			continue
 		}
-		put(tx, authorization.GetClient(), now, &recordpb.LogoutNotice{
+		owner := usage.UserOf(authorization.GetLogin())
+		expiry := now.Add(giveUpAfter)
+		queued := &recordpb.LogoutNotice{
 			ClientUid:   authorization.GetClientUid(),
 			ClientEpoch: authorization.GetClientEpoch(),
 			UserUid:     authorization.GetLogin().GetUserUid(),
 			SessionId:   sessionID,
-			ExpireTime:  timestamppb.New(now.Add(giveUpAfter)),
-		})
+			ExpireTime:  timestamppb.New(expiry),
+			User:        owner.Name,
+			UsageId:     rand.Text(),
+		}
+		put(tx, authorization.GetClient(), now, queued)
+		Index().PutEntry(tx, usage.Record{Owner: owner, ID: queued.GetUsageId(), Value: queued, Expiry: expiry})
 		tx.AfterCommit(n.wake)
 	}
 	return nil
@@ -91,6 +102,11 @@ func put(tx *store.Txn, client string, due time.Time, notice *recordpb.LogoutNot
 	key := table.Key(client, sortable(due), rand.Text())
 	tx.Put(key, notice)
 	return key
+}
+
+func deleteNotice(tx *store.Txn, done notice) {
+	tx.Delete(done.Key)
+	Index().DeleteEntry(tx, done.Value.GetUser(), done.Value.GetUsageId())
 }
 
 // sortable writes a time so that keys are in its order.

@@ -120,6 +120,11 @@ type page struct {
 	lastUser   string
 }
 
+// marked returns the identities that were marked as missing when the page was read.
+func (p page) marked() []*mapperv1.IdentityToRecheck {
+	return slices.DeleteFunc(slices.Clone(p.identities), func(identity *mapperv1.IdentityToRecheck) bool { return !identity.GetMissing() })
+}
+
 // eachPage goes through the provider's identities whose users have a token or a session.
 func (r *round) eachPage(ctx context.Context, afterUser string, visit func(context.Context, page) error) error {
 	for {
@@ -143,9 +148,14 @@ func (r *round) checkPage(ctx context.Context, page page) error {
 		return nil
 	}
 	r.pace.SetLimit(r.rate())
+	marked := namesOf(page.marked())
 	err := r.paced(ctx, namesOf(page.identities), func(identity string) error {
 		found, err := r.checker.check(ctx, identity)
 		r.count(identity, found, err)
+		if found == unanswered && slices.Contains(marked, identity) {
+			// Its mark stands, and the close may act on that, so it must weigh in the decision to hold.
+			r.count(identity, missing, nil)
+		}
 		return nil
 	})
 	if err != nil {
@@ -225,12 +235,7 @@ func (r *round) mayHold() bool {
 
 // tooManyMissing compares the missing with the present. Those that got no answer might be either.
 func (r *round) tooManyMissing() bool {
-	suspected := r.current.GetMissing()
-	if r.previous.GetHeld() {
-		// An outage does not show that the mistake has been mended, and its marks are still there to be acted on.
-		suspected += r.current.GetUnanswered()
-	}
-	return r.mayHold() && suspected > r.current.GetPresent()
+	return r.mayHold() && r.current.GetMissing() > r.current.GetPresent()
 }
 
 // hasSourceChanged reports whether those who were present early in the round have gone too. A base DN that goes wrong
@@ -252,8 +257,7 @@ func (r *round) hasSourceChanged(ctx context.Context) (bool, error) {
 
 // endMissing asks again about each identity that is marked as missing, and ends those that still are.
 func (r *round) endMissing(ctx context.Context, page page) error {
-	marked := slices.DeleteFunc(page.identities, func(identity *mapperv1.IdentityToRecheck) bool { return !identity.GetMissing() })
-	return r.paced(ctx, namesOf(marked), func(identity string) error {
+	return r.paced(ctx, namesOf(page.marked()), func(identity string) error {
 		found, err := r.checker.ask(ctx, identity)
 		if found == unanswered {
 			r.count(identity, found, err)

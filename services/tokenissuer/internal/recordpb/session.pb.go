@@ -238,7 +238,10 @@ type LogoutNotice struct {
 	// When to give up.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// How many attempts have begun.
-	Attempts      int32 `protobuf:"varint,6,opt,name=attempts,proto3" json:"attempts,omitempty"`
+	Attempts int32 `protobuf:"varint,6,opt,name=attempts,proto3" json:"attempts,omitempty"`
+	// A notice moves, so it is counted under an ID of its own, by a Usage at user-notices/<user>/<usage_id>.
+	User          string `protobuf:"bytes,7,opt,name=user,proto3" json:"user,omitempty"`
+	UsageId       string `protobuf:"bytes,8,opt,name=usage_id,json=usageId,proto3" json:"usage_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -315,6 +318,20 @@ func (x *LogoutNotice) GetAttempts() int32 {
 	return 0
 }
 
+func (x *LogoutNotice) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *LogoutNotice) GetUsageId() string {
+	if x != nil {
+		return x.UsageId
+	}
+	return ""
+}
+
 var File_tokenissuer_internal_recordpb_session_proto protoreflect.FileDescriptor
 
 const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
@@ -337,7 +354,7 @@ const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
 	"\vParticipant\x12F\n" +
 	"\tauthority\x18\x01 \x01(\v2(.sekisho.tokenissuer.record.v1.AuthorityR\tauthority\x12,\n" +
 	"\x12wants_logout_token\x18\x02 \x01(\bR\x10wantsLogoutToken\x12'\n" +
-	"\x0fadmitting_group\x18\x03 \x01(\tR\x0eadmittingGroup\"\xe3\x01\n" +
+	"\x0fadmitting_group\x18\x03 \x01(\tR\x0eadmittingGroup\"\x92\x02\n" +
 	"\fLogoutNotice\x12\x1d\n" +
 	"\n" +
 	"client_uid\x18\x01 \x01(\tR\tclientUid\x12!\n" +
@@ -347,7 +364,9 @@ const file_tokenissuer_internal_recordpb_session_proto_rawDesc = "" +
 	"session_id\x18\x04 \x01(\tR\tsessionId\x12;\n" +
 	"\vexpire_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"expireTime\x12\x1a\n" +
-	"\battempts\x18\x06 \x01(\x05R\battemptsBIZGgithub.com/sekisho/sekisho/services/tokenissuer/internal/recordpbb\x06proto3"
+	"\battempts\x18\x06 \x01(\x05R\battempts\x12\x12\n" +
+	"\x04user\x18\a \x01(\tR\x04user\x12\x19\n" +
+	"\busage_id\x18\b \x01(\tR\ausageIdBIZGgithub.com/sekisho/sekisho/services/tokenissuer/internal/recordpbb\x06proto3"
 
 var (
 	file_tokenissuer_internal_recordpb_session_proto_rawDescOnce sync.Once

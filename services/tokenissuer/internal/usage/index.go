@@ -52,6 +52,17 @@ func (i Index) put(tx *store.Txn, record Record, entry *recordpb.Usage) {
 	tx.PutUntil(i.Table.Key(record.Owner.Name, record.ID), entry, record.Expiry)
 }
 
+// PutEntry writes only the index entry, whatever the limit. It is for an Index with no Records, whose caller stores
+// the record elsewhere.
+func (i Index) PutEntry(tx *store.Txn, record Record) {
+	tx.PutUntil(i.Table.Key(record.Owner.Name, record.ID), record.Usage(), record.Expiry)
+}
+
+// DeleteEntry undoes PutEntry.
+func (i Index) DeleteEntry(tx *store.Txn, ownerName, id string) {
+	tx.Delete(i.Table.Key(ownerName, id))
+}
+
 // Delete deletes a record and its index entry.
 func (i Index) Delete(tx *store.Txn, owner Owner, id string) {
 	tx.Delete(i.Records.Key(id))
