@@ -139,10 +139,11 @@ func startOpenLDAP(t *testing.T, people int) (slapd *h.Process, address, ca stri
 		fmt.Fprintf(&seed, "dn: %s\nobjectClass: inetOrgPerson\nuid: user%d\n", dn(i), i)
 		fmt.Fprintf(&seed, "cn: User %d\nsn: User\nmail: user%d@example.test\nuserPassword: password\n\n", i, i)
 	}
-	for group := range people / groupSize {
+	groups := people / groupSize
+	for group := range groups {
 		fmt.Fprintf(&seed, "dn: cn=team%d,ou=groups,dc=example,dc=test\nobjectClass: groupOfNames\ncn: team%d\n", group, group)
 		for i := range groupSize {
-			fmt.Fprintf(&seed, "member: %s\n", dn(group*groupSize+i))
+			fmt.Fprintf(&seed, "member: %s\n", dn(i*groups+group))
 		}
 		seed.WriteString("\n")
 	}

@@ -21,7 +21,7 @@ import (
 )
 
 // Patience is the timeout of every wait. It is long, because its job is to find what is stuck, not what is slow.
-const Patience = 60 * time.Second
+const Patience = 2 * time.Minute
 
 // Result is the output and exit code of a command.
 type Result struct {
