@@ -33,9 +33,14 @@ func deleteBans(tx *store.Txn, user *mapperv1.User) {
 	}
 }
 
-// checkNotBanned refuses an identity that a disabled user lists. entries are those below its banPrefix.
-func checkNotBanned(ctx context.Context, tx *store.Txn, identity string, entries []store.Entry) error {
-	for _, entry := range entries {
+// checkNotBanned refuses an identity that a disabled user lists.
+func checkNotBanned(ctx context.Context, tx *store.Txn, identity string) error {
+	prefix := banPrefix(identity)
+	found, err := tx.Get(ctx, prefix)
+	if err != nil {
+		return err
+	}
+	for _, entry := range found.Entries(prefix) {
 		stored, err := loadUser(ctx, tx, entry.Key.Parts()[1])
 		if err != nil {
 			return err

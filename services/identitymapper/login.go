@@ -93,7 +93,19 @@ type loginProgress struct {
 func (s *Service) mapUserAndGroups(
 	ctx context.Context, tx *store.Txn, proven *commonv1.ProvenIdentity, note sighting,
 ) (loginProgress, error) {
-	user, err := s.findOrCreateUser(ctx, tx, proven)
+	// Most identities are linked to the user with their preferred name. Reading that user and their memberships
+	// together with the identity usually saves two round trips.
+	identity := identityNameOf(proven)
+	preferredName := preferredUserName(proven)
+	keys := []store.Key{identities.Key(identity), users.Key(preferredName)}
+	if proven.GetGroups() != nil {
+		keys = append(keys, memberships.Prefix(preferredName, identity))
+	}
+	found, err := tx.Get(ctx, keys...)
+	if err != nil {
+		return loginProgress{}, err
+	}
+	user, err := s.findOrCreateUser(ctx, tx, proven, found)
 	if err != nil {
 		return loginProgress{}, err
 	}
@@ -101,7 +113,7 @@ func (s *Service) mapUserAndGroups(
 		return loginProgress{}, err
 	}
 	if proven.GetGroupsHidden() {
-		if err := requireNoMemberships(ctx, tx, nameOf(user.GetUser()), identityNameOf(proven)); err != nil {
+		if err := requireNoMemberships(ctx, tx, nameOf(user.GetUser()), identity); err != nil {
 			return loginProgress{}, err
 		}
 	}
@@ -109,10 +121,15 @@ func (s *Service) mapUserAndGroups(
 		// The provider cannot report groups, so the stored memberships stay as they are.
 		return loginProgress{user: user, groupsInSync: true}, nil
 	}
-	inSync, err := s.syncGroups(ctx, tx, nameOf(user.GetUser()), identityNameOf(proven), proven.GetGroups().GetNames())
-	if err != nil {
-		return loginProgress{}, err
+	name := nameOf(user.GetUser())
+	if name != preferredName {
+		found, err = tx.Get(ctx, memberships.Prefix(name, identity))
+		if err != nil {
+			return loginProgress{}, err
+		}
 	}
+	stored := decodeMemberships(found.Entries(memberships.Prefix(name, identity)))
+	inSync := s.syncGroups(ctx, tx, name, identity, stored, proven.GetGroups().GetNames())
 	return loginProgress{user: user, groupsInSync: inSync}, nil
 }
 
@@ -129,32 +146,24 @@ func requireNoMemberships(ctx context.Context, tx *store.Txn, user, identity str
 	return failure
 }
 
-// findOrCreateUser returns the user that the identity logs in as, or the reason that it may not log in.
+// findOrCreateUser returns the user that the identity logs in as, or the reason that it may not log in. found has the
+// identity, and the user with its preferred name.
 func (s *Service) findOrCreateUser(
-	ctx context.Context, tx *store.Txn, proven *commonv1.ProvenIdentity,
+	ctx context.Context, tx *store.Txn, proven *commonv1.ProvenIdentity, found store.Result,
 ) (*recordpb.User, error) {
-	// Most identities are linked to the user with their preferred name. Reading that user together with the
-	// identity usually saves a round trip.
 	preferredName := preferredUserName(proven)
-	identityKey := identities.Key(identityNameOf(proven))
-	preferredUserKey := users.Key(preferredName)
-	bansKey := banPrefix(identityNameOf(proven))
-	found, err := tx.Get(ctx, identityKey, preferredUserKey, bansKey)
+	identity, err := store.Decode[*recordpb.Identity](found.Entry(identities.Key(identityNameOf(proven))))
 	if err != nil {
 		return nil, err
 	}
-	identity, err := store.Decode[*recordpb.Identity](found.Entry(identityKey))
-	if err != nil {
-		return nil, err
-	}
-	user, err := store.Decode[*recordpb.User](found.Entry(preferredUserKey))
+	user, err := store.Decode[*recordpb.User](found.Entry(users.Key(preferredName)))
 	if err != nil {
 		return nil, err
 	}
 
 	// An identity whose user was deleted is treated as a new one.
 	if !identity.Exists() || identity.Value.GetUserDeleted() {
-		if err := checkNotBanned(ctx, tx, identityNameOf(proven), found.Entries(bansKey)); err != nil {
+		if err := checkNotBanned(ctx, tx, identityNameOf(proven)); err != nil {
 			return nil, err
 		}
 		return s.provisionIdentity(ctx, tx, proven, user.Value)

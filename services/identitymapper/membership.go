@@ -103,16 +103,11 @@ func splitIntoBatches(all []membership) [][]membership {
 	return append(batches, all[start:])
 }
 
-// syncGroups makes the identity's memberships match the groups that its provider reported. If the changes do not fit
-// in one transaction, it makes some of them, removals first, and returns false. It must then be run again.
+// syncGroups makes the identity's stored memberships match the groups that its provider reported. If the changes do
+// not fit in one transaction, it makes some of them, removals first, and returns false. It must then be run again.
 func (s *Service) syncGroups(
-	ctx context.Context, tx *store.Txn, user, identity string, reported []string,
-) (inSync bool, err error) {
-	stored, err := loadMemberships(ctx, tx, memberships.Prefix(user, identity))
-	if err != nil {
-		return false, err
-	}
-
+	ctx context.Context, tx *store.Txn, user, identity string, stored []membership, reported []string,
+) (inSync bool) {
 	// toAdd starts with every reported group, and loses those that are already stored.
 	toAdd := make(map[string]bool, len(reported))
 	for _, group := range reported {
@@ -130,7 +125,7 @@ func (s *Service) syncGroups(
 		changes = append(changes, membership{group: group, user: user, source: identity})
 	}
 	if len(changes) == 0 {
-		return true, nil
+		return true
 	}
 
 	// A concurrent transaction that deletes or unlinks the user has read the user. Touching the user makes that
@@ -153,7 +148,7 @@ func (s *Service) syncGroups(
 	}
 	putEndingsOfMembers(tx, removed)
 	auditMemberships(ctx, tx, added, removed)
-	return len(batches) == 1, nil
+	return len(batches) == 1
 }
 
 // deleteMemberships calls deleteOne for every membership below the prefixes.

@@ -25,8 +25,9 @@ const (
 	// A round aims to take half the interval, within these numbers of checks in a second.
 	minRate = 50
 	maxRate = 500
-	// maxInFlight is how many of a round's checks may be waiting for the provider.
-	maxInFlight = 8
+	// maxInFlight is how many of a round's checks may be waiting for the provider. That many start together, so
+	// that they share round trips to etcd. Evenly spaced checks would cost validation far more.
+	maxInFlight = 16
 
 	// minToHold is the fewest identities of which more than half being missing is taken for a mistake.
 	minToHold = 20
@@ -74,7 +75,7 @@ func (r *Rounds) runIfDue(ctx context.Context, provider string) error {
 		provider:  provider,
 		previous:  record.GetStatus().GetLastRound(),
 		confirmed: record.GetConfirmedRound() == current.GetNumber(),
-		pace:      rate.NewLimiter(minRate, 1),
+		pace:      rate.NewLimiter(minRate, maxInFlight),
 		current:   current,
 		sample:    record.GetSample(),
 	}
@@ -195,14 +196,16 @@ func (r *round) paced(ctx context.Context, identities []string, work func(identi
 	var group errgroup.Group
 	group.SetLimit(maxInFlight)
 	var stopped error
-	for _, identity := range identities {
-		stopped = cmp.Or(r.pace.Wait(ctx), r.checkConfigured(r.provider))
+	for burst := range slices.Chunk(identities, maxInFlight) {
+		stopped = cmp.Or(r.pace.WaitN(ctx, len(burst)), r.checkConfigured(r.provider))
 		if stopped != nil {
 			break
 		}
-		group.Go(func() error {
-			return panics.Catch(func() error { return work(identity) })
-		})
+		for _, identity := range burst {
+			group.Go(func() error {
+				return panics.Catch(func() error { return work(identity) })
+			})
+		}
 	}
 	return cmp.Or(group.Wait(), stopped, ctx.Err())
 }
