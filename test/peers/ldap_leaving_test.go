@@ -130,9 +130,9 @@ func hireAt(t *testing.T, admin *goldap.Conn, parent, name string) string {
 		"objectClass", "inetOrgPerson", "uid", name, "cn", name, "sn", name, "userPassword", h.Password(name))
 }
 
-func addPosixGroup(t *testing.T, admin *goldap.Conn, name, member string) string {
+func addAdminsGroup(t *testing.T, admin *goldap.Conn, member string) string {
 	t.Helper()
-	return addEntry(t, admin, "cn="+name+","+ldapGroups, "objectClass", "posixGroup", "cn", name, "gidNumber", "1", "memberUid", member)
+	return addEntry(t, admin, "cn=admins,"+ldapGroups, "objectClass", "posixGroup", "cn", "admins", "gidNumber", "1", "memberUid", member)
 }
 
 func TestLeavingOpenLDAP(t *testing.T) {
@@ -144,7 +144,7 @@ func TestLeavingOpenLDAP(t *testing.T) {
 		admin: admin,
 		hire:  func(name string) string { return hireAt(t, admin, ldapUsers, name) },
 		makeAdmins: func(name, _ string) func() {
-			group := addPosixGroup(t, admin, "admins", name)
+			group := addAdminsGroup(t, admin, name)
 			return func() { replaceAttribute(t, admin, group, "memberUid") }
 		},
 		disable: func(dn string) { replaceAttribute(t, admin, dn, "pwdAccountLockedTime", "000001010000Z") },
@@ -158,7 +158,7 @@ func TestOpenLDAPFaultsEndNobody(t *testing.T) {
 	admin := peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
 	addEntry(t, admin, team, "objectClass", "organizationalUnit", "ou", "team")
 	people := []string{hireAt(t, admin, team, "ann"), hireAt(t, admin, team, "bob")}
-	group := addPosixGroup(t, admin, "admins", "ann")
+	group := addAdminsGroup(t, admin, "ann")
 	replaceAttribute(t, admin, group, "memberUid", "ann", "bob")
 	c := startCompany(t, peer.keys(team, ldapByDN, ldapReader, ldapPosix, "timeoutSeconds: 3"))
 	ann := c.logIn(t, "ann")
@@ -249,7 +249,7 @@ func TestAnEmptyGroupBaseIsUnclearOnlyForThoseWhoHadGroups(t *testing.T) {
 	admin := peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
 	hireAt(t, admin, ldapUsers, "ann")
 	hireAt(t, admin, ldapUsers, "bob")
-	group := addPosixGroup(t, admin, "admins", "ann")
+	group := addAdminsGroup(t, admin, "ann")
 	c := startCompany(t, peer.keys(ldapUsers, ldapByDN, ldapReader, ldapPosix))
 	ann, bob := c.logIn(t, "ann"), c.logIn(t, "bob")
 
@@ -272,7 +272,7 @@ func TestAWrongBaseDNIsHeldUntilConfirmed(t *testing.T) {
 	t.Parallel()
 	peer := startDirectory(t, "slapd.sh", t.TempDir())
 	admin := peer.connect(t, "cn=admin,"+ldapBase, "admin-pw")
-	addPosixGroup(t, admin, "admins", "alice")
+	addAdminsGroup(t, admin, "alice")
 	keys := func(base string) string { return peer.keys(base, ldapByUUID, ldapReader, ldapPosix) }
 	c := startCompany(t, keys(ldapUsers))
 	alice := c.logIn(t, "alice")

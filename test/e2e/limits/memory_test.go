@@ -135,8 +135,8 @@ func plantLargeGrants(t *testing.T, s *h.Server, count int) {
 		addition.User = &commonv1.ObjectReference{Name: name, Uid: user.GetMetadata().GetUid()}
 		encoded, err := proto.Marshal(addition)
 		require.NoError(t, err)
-		record := protowire.AppendBytes(protowire.AppendTag(stored.Kvs[0].Value, grantField, protowire.BytesType), encoded)
-		_, err = etcd.Put(t.Context(), strings.Replace(string(stored.Kvs[0].Key), "/a/", "/"+name+"/", 1), string(record))
+		record := protowire.AppendBytes(protowire.AppendTag(stored.Kvs[0].GetValue(), grantField, protowire.BytesType), encoded)
+		_, err = etcd.Put(t.Context(), strings.Replace(string(stored.Kvs[0].GetKey()), "/a/", "/"+name+"/", 1), string(record))
 		require.NoError(t, err)
 	}
 }
