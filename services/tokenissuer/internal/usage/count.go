@@ -44,8 +44,12 @@ var errFarOver = errors.New("the owner is far over the limit")
 func (m *Meter) count(ctx context.Context, owner Owner, limit int64) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, countTimeout)
 	defer cancel()
+	indexes, err := m.indexesWith(ctx, owner)
+	if err != nil {
+		return 0, err
+	}
 	sum := &tally{owner: owner, limit: limit, now: m.now()}
-	for _, index := range m.indexes {
+	for _, index := range indexes {
 		err := m.store.WalkSmall(ctx, index.Table.Prefix(owner.Name), func(entries []store.Entry) error {
 			if err := m.addPage(ctx, sum, index, entries); err != nil {
 				return err
@@ -63,6 +67,26 @@ func (m *Meter) count(ctx context.Context, owner Owner, limit int64) (int64, err
 		}
 	}
 	return sum.bytes(), nil
+}
+
+// indexesWith returns the indexes in which the owner has an entry. Most are empty for most owners, and this one read
+// shares its round trip with other callers, which a scan of each could not.
+func (m *Meter) indexesWith(ctx context.Context, owner Owner) ([]Index, error) {
+	heads := make([]store.Key, len(m.indexes))
+	for i, index := range m.indexes {
+		heads[i] = index.Table.Prefix(owner.Name).Head()
+	}
+	found, err := m.store.Get(ctx, heads...)
+	if err != nil {
+		return nil, err
+	}
+	var indexes []Index
+	for i, index := range m.indexes {
+		if len(found.Entries(heads[i])) > 0 {
+			indexes = append(indexes, index)
+		}
+	}
+	return indexes, nil
 }
 
 func (m *Meter) addPage(ctx context.Context, sum *tally, index Index, entries []store.Entry) error {
