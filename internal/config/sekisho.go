@@ -67,7 +67,7 @@ func (s *Sekisho) checkAdministrators(at Cursor, providers []IdentityProvider) {
 			item.Errorf("%q %v; a bare user name will not do, since any provider could claim it", identity, err)
 			continue
 		}
-		provider, _, _ := strings.Cut(identity, ":")
+		provider := names.ProviderOf(identity)
 		if !slices.ContainsFunc(providers, func(p IdentityProvider) bool { return p.Name == provider }) {
 			item.Warnf("no identity provider is named %q", provider)
 		}
