@@ -146,5 +146,6 @@ func fillAndRecover(t *testing.T, metricsAddress string, servers ...*h.Server) {
 		})
 		assert.NotContains(t, replica.Gateway().Log(), "nospace_alarm=true")
 	}
-	assert.Contains(t, metrics(), "sekisho_storage_full 0")
+	// A restarted server may find the store just under the limit, and stop issuing once more before the sweep makes room.
+	h.Await(t, "the store not to be full", func() bool { return strings.Contains(metrics(), "sekisho_storage_full 0") })
 }
